@@ -1,0 +1,67 @@
+//! The `rlnx` command as a process: its cold start and its peak memory.
+
+use std::fs::{self, File};
+use std::io::{BufWriter, Write};
+use std::path::Path;
+use std::process::{Command, Stdio};
+
+use anyhow::{Context, Result, ensure};
+use rlnx_benches::timing::{Contender, interleave, readable};
+use rlnx_benches::workload::{to_json, witness};
+use rlnx_benches::zerokit::Zerokit;
+
+pub fn write_witnesses(out: impl Write, members: u64, messages_each: u64) -> Result<()> {
+    let mut out = BufWriter::new(out);
+    for message in 0..messages_each {
+        for member in 0..members {
+            writeln!(out, "{}", to_json(&witness(member, message)))?;
+        }
+    }
+    Ok(out.flush()?)
+}
+
+pub fn cold_zerokit() -> Result<()> {
+    super::pool(1)?.install(|| Zerokit::default().prove(&witness(0, 0)).map(drop))
+}
+
+fn succeed(command: &mut Command) -> usize {
+    assert!(command.stdout(Stdio::null()).status().is_ok_and(|status| status.success()), "{command:?} failed");
+    1
+}
+
+/// Runs `rlnx` under GNU time, and returns its peak resident memory in MB.
+fn peak_megabytes(rlnx: &Path, subcommand: &str, input: &Path, output: &Path) -> Result<f64> {
+    let mut command = Command::new("time");
+    command.args(["-f", "%M"]).arg(rlnx).arg(subcommand).arg(input).stdout(File::create(output)?);
+    let run = command.output().context("cannot run GNU time")?;
+    ensure!(run.status.success(), "{command:?} failed");
+    Ok(String::from_utf8_lossy(&run.stderr).trim().parse::<f64>()? * 1024.0 / 1e6)
+}
+
+pub fn run(out: &mut impl Write, rounds: u64, rlnx: &Path) -> Result<()> {
+    ensure!(rlnx.is_file(), "{} is missing; run `cargo build --release`", rlnx.display());
+    let folder = tempfile::tempdir()?;
+    let [witnesses, proofs, verdicts] = ["witnesses", "proofs", "verdicts"].map(|name| folder.path().join(name));
+    write_witnesses(File::create(&witnesses)?, 1, 1)?;
+    let this = std::env::current_exe()?;
+    let cold = |simd: &'static str| {
+        let witnesses = &witnesses;
+        let run = move |_| succeed(Command::new(rlnx).args(["prove", "--threads", "1"]).arg(witnesses).env("RLNX_SIMD", simd));
+        Box::new(run) as Contender<'_>
+    };
+    let times = interleave(rounds, &mut [Box::new(|_| succeed(Command::new(&this).arg("cold-zerokit"))), cold("on"), cold("off")]);
+    writeln!(out, "Start and prove one witness, one thread: zerokit {}", readable(times.seconds(0)))?;
+    for (i, name) in [(1, "rlnx"), (2, "rlnx with RLNX_SIMD=off")] {
+        writeln!(out, "- {name}: {} ({:.0}% of it)", readable(times.seconds(i)), 100.0 / times.speed_up(i))?;
+    }
+
+    writeln!(out, "Peak memory on all cores:")?;
+    for (members, repeats) in [(250, 40), (2500, 80)] {
+        write_witnesses(File::create(&witnesses)?, members, 1)?;
+        writeln!(out, "- proving for {members} members: {:.0} MB", peak_megabytes(rlnx, "prove", &witnesses, &proofs)?)?;
+        fs::write(&proofs, fs::read(&proofs)?.repeat(repeats))?;
+        let peak = peak_megabytes(rlnx, "verify", &proofs, &verdicts)?;
+        writeln!(out, "- verifying {} proofs: {peak:.0} MB", members * repeats as u64)?;
+    }
+    Ok(())
+}

@@ -1,0 +1,32 @@
+//! Witnesses for benchmarks.
+
+use rlnx_protocol::{Fr, Identity, MerklePath, Witness, field, hash_to_field};
+
+/// Message `message` of member `member`. Members share no node of their paths, so nothing that was
+/// computed for one helps another.
+pub fn witness(member: u64, message: u64) -> Witness {
+    let value = |what: &str, number: u64| hash_to_field(format!("{what} {number} of {member}").as_bytes());
+    let siblings = (0..20).map(|height| value("sibling", height)).collect();
+    Witness {
+        identity_secret: Identity::from_seed(&member.to_le_bytes()).secret().clone(),
+        user_message_limit: 100,
+        message_id: message % 100,
+        path: MerklePath::new(member.wrapping_mul(0x9e37_79b9) % (1 << 20), siblings).expect("the index has 20 bits"),
+        x: value("message", message),
+        external_nullifier: hash_to_field(&(message / 100).to_le_bytes()),
+    }
+}
+
+/// As `rlnx prove` reads it.
+pub fn to_json(witness: &Witness) -> serde_json::Value {
+    let list = |values: &[Fr]| values.iter().copied().map(field::to_decimal).collect::<Vec<_>>();
+    serde_json::json!({
+        "identitySecret": field::to_decimal(*witness.identity_secret.expose()),
+        "userMessageLimit": witness.user_message_limit,
+        "messageId": witness.message_id,
+        "pathElements": list(witness.path.siblings()),
+        "identityPathIndex": witness.path.turns().map(u8::from).collect::<Vec<_>>(),
+        "x": field::to_decimal(witness.x),
+        "externalNullifier": field::to_decimal(witness.external_nullifier),
+    })
+}

@@ -1,0 +1,31 @@
+//! The Waku Network's circuit. The build script has checked the files' hashes, so they parse and
+//! their points need no check.
+
+use ark_serialize::Compress;
+
+use crate::cursor::Cursor;
+use crate::{VerifyingKey, arkzkey};
+
+macro_rules! embedded {
+    ($name:literal) => {
+        include_bytes!(concat!(env!("OUT_DIR"), "/", $name))
+    };
+}
+
+/// The verifying key of the Waku Network's circuit.
+pub fn builtin_verifying_key() -> VerifyingKey {
+    let mut cursor = Cursor::new("verifying key", embedded!("verifying_key"));
+    arkzkey::verifying_key(&mut cursor, Compress::No).expect("the embedded key parses")
+}
+
+#[cfg(feature = "builtin-proving-key")]
+impl crate::Circuit {
+    /// The Waku Network's circuit: RLN-V2 of depth 20, with its ceremony's key.
+    pub fn builtin() -> Self {
+        let parse = || {
+            let key = arkzkey::read(embedded!("rln_final.arkzkey"), Compress::No)?;
+            Self::new(key, crate::graph::Graph::from_bytes(embedded!("graph.bin"))?)
+        };
+        Self { trusted: true, ..parse().expect("the embedded circuit parses") }
+    }
+}

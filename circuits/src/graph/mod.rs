@@ -1,0 +1,97 @@
+//! Witness programs in the form of circom-witnesscalc: a list of operations on earlier results.
+
+mod read;
+mod wire_format;
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+
+use ark_bn254::Fr;
+
+/// An operation on one value.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[allow(missing_docs, reason = "these are circom's operators")]
+pub enum Unary {
+    Neg,
+    Id,
+    Not,
+    BitNot,
+    Sqrt,
+}
+
+/// An operation on two values.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[allow(missing_docs, reason = "these are circom's operators")]
+pub enum Binary {
+    Mul,
+    Div,
+    Add,
+    Sub,
+    Pow,
+    IntDiv,
+    Mod,
+    Eq,
+    Ne,
+    Lt,
+    Gt,
+    Le,
+    Ge,
+    And,
+    Or,
+    Shl,
+    Shr,
+    BitOr,
+    BitAnd,
+    BitXor,
+}
+
+/// One step. Operands are the numbers of earlier nodes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Node {
+    /// The input in this slot. Slot 0 holds one.
+    Input(u32),
+    /// This entry of [`Graph::constants`].
+    Constant(u32),
+    /// An operation on one node.
+    Unary(Unary, u32),
+    /// An operation on two nodes.
+    Binary(Binary, u32, u32),
+    /// The second node if the first is not zero, else the third.
+    Select(u32, u32, u32),
+}
+
+/// A witness program in which every number is in range.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Graph {
+    nodes: Vec<Node>,
+    constants: Vec<Fr>,
+    wires: Vec<u32>,
+    inputs: BTreeMap<String, Range<usize>>,
+}
+
+impl Graph {
+    /// The steps in order.
+    pub fn nodes(&self) -> &[Node] {
+        &self.nodes
+    }
+
+    /// The values of the constant nodes.
+    pub fn constants(&self) -> &[Fr] {
+        &self.constants
+    }
+
+    /// For each wire, the node that computes it.
+    pub fn wires(&self) -> &[u32] {
+        &self.wires
+    }
+
+    /// The slots of the input called `name`.
+    pub fn input(&self, name: &str) -> Option<Range<usize>> {
+        self.inputs.get(name).cloned()
+    }
+
+    /// The number of input slots.
+    pub fn slots(&self) -> usize {
+        self.inputs.values().map(|slots| slots.end).max().unwrap_or(1)
+    }
+}

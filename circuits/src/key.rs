@@ -1,0 +1,85 @@
+//! A Groth16 proving key in snarkjs's form.
+
+use ark_bn254::{Bn254, Fr};
+
+use crate::{CircuitError, VerifyingKey};
+
+/// One side of the constraints: a row for each, holding coefficients and their wires.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Matrix {
+    terms: Vec<(Fr, usize)>,
+    ends: Vec<usize>,
+}
+
+impl Matrix {
+    pub(crate) fn push_row(&mut self, terms: impl IntoIterator<Item = (Fr, usize)>) {
+        self.terms.extend(terms);
+        self.ends.push(self.terms.len());
+    }
+
+    /// The rows in order.
+    pub fn rows(&self) -> impl ExactSizeIterator<Item = &[(Fr, usize)]> {
+        let start = |row: usize| row.checked_sub(1).map_or(0, |before| self.ends[before]);
+        self.ends.iter().enumerate().map(move |(row, &end)| &self.terms[start(row)..end])
+    }
+}
+
+/// The points of a key and the A and B matrices of its circuit.
+///
+/// There is no C matrix: a prover takes c = a·b row by row. After the constraints comes one more
+/// row for each public wire, with that wire for `a` and zero for `b`. The H bases are for the
+/// values of A·B − C on the odd powers of the root of unity of twice the domain's order.
+#[derive(Clone, Debug, PartialEq)]
+pub struct ProvingKey {
+    points: ark_groth16::ProvingKey<Bn254>,
+    a: Matrix,
+    b: Matrix,
+}
+
+impl ProvingKey {
+    /// Checks that all lengths and wire numbers fit together.
+    pub(crate) fn new(points: ark_groth16::ProvingKey<Bn254>, a: Matrix, b: Matrix) -> Result<Self, CircuitError> {
+        let (wires, public) = (points.a_query.len(), points.vk.gamma_abc_g1.len());
+        let (rows, domain) = (a.ends.len(), points.h_query.len());
+        let problem = if public == 0 || public + points.l_query.len() != wires || points.b_g2_query.len() != wires {
+            "its lists of points differ in length"
+        } else if b.ends.len() != rows || !domain.is_power_of_two() || domain < rows + public {
+            "its H points do not fit its constraints"
+        } else if a.terms.iter().chain(&b.terms).any(|(_, wire)| *wire >= wires) {
+            "a constraint names a wire that does not exist"
+        } else {
+            return Ok(Self { points, a, b });
+        };
+        Err(CircuitError::Damaged { what: "proving key", problem: problem.into() })
+    }
+
+    /// The points, as arkworks holds them.
+    pub fn points(&self) -> &ark_groth16::ProvingKey<Bn254> {
+        &self.points
+    }
+
+    /// The key that verifies this key's proofs.
+    pub fn verifying_key(&self) -> &VerifyingKey {
+        &self.points.vk
+    }
+
+    /// The A and B matrices, without the rows for the public wires.
+    pub fn matrices(&self) -> [&Matrix; 2] {
+        [&self.a, &self.b]
+    }
+
+    /// The number of wires, the constant one included.
+    pub fn wires(&self) -> usize {
+        self.points.a_query.len()
+    }
+
+    /// The number of wires that are public, the constant one included. They come first.
+    pub fn public_wires(&self) -> usize {
+        self.points.vk.gamma_abc_g1.len()
+    }
+
+    /// The size of the evaluation domain.
+    pub fn domain_size(&self) -> usize {
+        self.points.h_query.len()
+    }
+}

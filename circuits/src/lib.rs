@@ -1,0 +1,39 @@
+//! RLN circuits as data: keys, witness programs and the files that they come in.
+//!
+//! The built-in circuit is the Waku Network's: RLN-V2 of depth 20, with its ceremony's key.
+
+mod arkzkey;
+mod builtin;
+mod circuit;
+mod cursor;
+pub mod graph;
+mod key;
+mod reduction;
+
+pub use builtin::builtin_verifying_key;
+pub use circuit::Circuit;
+pub use key::{Matrix, ProvingKey};
+pub use reduction::SnarkjsReduction;
+
+/// A Groth16 verifying key.
+pub type VerifyingKey = ark_groth16::VerifyingKey<ark_bn254::Bn254>;
+
+/// Why a circuit cannot be used.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum CircuitError {
+    /// A file is not what its format demands.
+    #[error("the {what} is damaged: {problem}")]
+    Damaged {
+        /// The kind of file.
+        what: &'static str,
+        /// What is wrong.
+        problem: String,
+    },
+    /// The parts are sound, but not of one circuit.
+    #[error("the circuit's files do not belong together: {0}")]
+    Mismatch(String),
+    /// The file is sound, but holds something else than an RLN circuit over BN254.
+    #[error("not a supported circuit: {0}")]
+    Unsupported(String),
+}

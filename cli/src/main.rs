@@ -1,0 +1,43 @@
+//! The `rlnx` command.
+
+mod commands;
+mod options;
+mod stream;
+
+use std::io::{self, Write};
+use std::process::ExitCode;
+
+use clap::Parser;
+
+/// Proves and verifies Rate-Limiting Nullifiers.
+#[derive(Parser)]
+#[command(name = "rlnx", version, after_help = "Exit status: 0 all good; 1 some item was refused; 2 the command could not run.")]
+struct Cli {
+    #[command(subcommand)]
+    command: commands::Command,
+    #[command(flatten)]
+    compute: options::Compute,
+}
+
+/// How a command that could run has ended.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Status {
+    AllGood,
+    SomeRefused,
+}
+
+fn main() -> ExitCode {
+    let Cli { command, compute } = Cli::parse();
+    match compute.start_threads().and_then(|()| command.run(&compute)) {
+        Ok(Status::AllGood) => ExitCode::SUCCESS,
+        Ok(Status::SomeRefused) => ExitCode::from(1),
+        Err(error) => {
+            // Whoever closed the pipe, as `head` does, has what they wanted.
+            let cause = error.root_cause().downcast_ref::<io::Error>();
+            if cause.is_none_or(|cause| cause.kind() != io::ErrorKind::BrokenPipe) {
+                writeln!(io::stderr(), "rlnx: {error:#}").ok();
+            }
+            ExitCode::from(2)
+        }
+    }
+}

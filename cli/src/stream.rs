@@ -1,0 +1,136 @@
+//! Records in, answers out: in order, in bounded memory, and in batches of whatever is waiting.
+
+use std::fs::File;
+use std::io::{self, BufWriter, IsTerminal, Read, Write};
+use std::path::PathBuf;
+use std::sync::mpsc::{self, Receiver};
+
+use anyhow::{Context, Result};
+use clap::Args;
+use indicatif::{ProgressBar, ProgressStyle};
+use rlnx_text::{InputError, Records};
+use serde::Serialize;
+
+use crate::Status;
+
+#[derive(Args)]
+pub struct Input {
+    /// JSON Lines, one object or an array, of up to 1 MiB a record [default: standard input]
+    file: Option<PathBuf>,
+}
+
+/// What a command does with each record.
+pub trait Job {
+    type Item: Send + 'static;
+    type Answer: Serialize;
+
+    /// What the progress bar counts.
+    const UNIT: &'static str;
+
+    /// Runs on the reader's thread.
+    fn parse(text: &str) -> Result<Self::Item, InputError>;
+
+    fn batch_size(&self) -> usize;
+
+    /// One answer for each item.
+    fn run(&mut self, items: &[Self::Item]) -> Result<Vec<Self::Answer>>;
+
+    fn unreadable(error: InputError) -> Self::Answer;
+
+    fn is_refusal(answer: &Self::Answer) -> bool;
+}
+
+#[derive(Serialize)]
+struct Line<A> {
+    #[serde(flatten)]
+    answer: A,
+    /// Where a refused record starts.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    line: Option<u64>,
+}
+
+type Parsed<T> = io::Result<(u64, Result<T, InputError>)>;
+
+pub struct Stream {
+    name: String,
+    reader: Box<dyn Read + Send>,
+    progress: ProgressBar,
+}
+
+fn progress_bar(file_len: Option<u64>, unit: &str) -> ProgressBar {
+    // Answers on the same terminal show the progress already, and would tear the bar.
+    if io::stdout().is_terminal() {
+        return ProgressBar::hidden();
+    }
+    let (bar, template) = match file_len {
+        Some(len) => (ProgressBar::new(len), format!("{{wide_bar}} {{msg}} {unit}, {{eta}} left")),
+        None => (ProgressBar::no_length(), format!("{{spinner}} {{msg}} {unit}, {{elapsed}}")),
+    };
+    bar.with_style(ProgressStyle::with_template(&template).unwrap_or_else(|_| ProgressStyle::default_bar()))
+}
+
+impl Input {
+    /// Opens the input, so that a wrong path is reported before any slow set-up.
+    pub fn open<J: Job>(&self) -> Result<Stream> {
+        let Some(path) = self.file.as_ref().filter(|path| path.as_os_str() != "-") else {
+            let progress = progress_bar(None, J::UNIT);
+            return Ok(Stream { name: "standard input".into(), reader: Box::new(io::stdin()), progress });
+        };
+        let name = path.display().to_string();
+        let file = File::open(path).with_context(|| format!("cannot open {name}"))?;
+        let len = file.metadata().ok().filter(|metadata| metadata.is_file()).map(|metadata| metadata.len());
+        let progress = progress_bar(len, J::UNIT);
+        Ok(Stream { name, reader: Box::new(progress.wrap_read(file)), progress })
+    }
+}
+
+fn read_ahead<J: Job>(reader: Box<dyn Read + Send>, capacity: usize) -> Result<Receiver<Parsed<J::Item>>> {
+    let (sender, receiver) = mpsc::sync_channel(capacity);
+    let parse: fn(&str) -> Result<J::Item, InputError> = J::parse;
+    let read = move || {
+        let mut parsed = Records::new(reader).map(|record| {
+            record.map(|record| (record.line, record.text.and_then(|text| parse(&text))))
+        });
+        parsed.try_for_each(|parsed| sender.send(parsed)).ok();
+    };
+    std::thread::Builder::new().name("reader".into()).spawn(read).context("cannot start the reader")?;
+    Ok(receiver)
+}
+
+impl Stream {
+    pub fn answer<J: Job>(self, mut job: J) -> Result<Status> {
+        let waiting = read_ahead::<J>(self.reader, job.batch_size())?;
+        let mut output = BufWriter::new(io::stdout().lock());
+        let (mut status, mut done) = (Status::AllGood, 0);
+        while let Ok(first) = waiting.recv() {
+            let (mut items, mut records, mut failure) = (Vec::new(), Vec::new(), Ok(()));
+            for parsed in std::iter::once(first).chain(waiting.try_iter()).take(job.batch_size()) {
+                match parsed {
+                    Ok((line, item)) => records.push((line, item.map(|item| items.push(item)).err())),
+                    Err(error) => failure = Err(error),
+                }
+            }
+            done += records.len();
+            let mut answers = job.run(&items)?.into_iter();
+            for (line, error) in records {
+                let answer = error.map(J::unreadable).or_else(|| answers.next()).context("a record got no answer")?;
+                let line = J::is_refusal(&answer).then_some(line);
+                if line.is_some() {
+                    status = Status::SomeRefused;
+                }
+                write_line(&mut output, &Line { answer, line })?;
+            }
+            output.flush().context("cannot write the output")?;
+            self.progress.set_message(done.to_string());
+            failure.with_context(|| format!("cannot read {}", self.name))?;
+        }
+        self.progress.finish_and_clear();
+        Ok(status)
+    }
+}
+
+/// Writes one line of JSON.
+pub fn write_line(output: &mut impl Write, value: &impl Serialize) -> Result<()> {
+    let written = serde_json::to_writer(&mut *output, value).map_err(io::Error::from);
+    written.and_then(|()| output.write_all(b"\n")).context("cannot write the output")
+}

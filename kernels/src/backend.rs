@@ -1,0 +1,114 @@
+//! What a prover asks of a processor or a device.
+
+use ark_bn254::{Fr, G1Affine, G1Projective, G2Affine, G2Projective};
+
+/// Why a backend gave no result.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum BackendError {
+    /// The backend cannot run on this machine.
+    #[error("{reason}; {remedy}")]
+    Unavailable {
+        /// What is missing.
+        reason: String,
+        /// How to mend it.
+        remedy: String,
+    },
+    /// A vector does not fit the bases or the domain.
+    #[error("a vector has {actual} values where {expected} are needed")]
+    Length {
+        /// The length that fits.
+        expected: usize,
+        /// The length given.
+        actual: usize,
+    },
+    /// No transform of this size exists.
+    #[error("a transform's size must be a power of two up to 2^27, not {0}")]
+    DomainSize(usize),
+    /// Memory ran out, or the work exceeds what the device can address.
+    #[error("out of memory: {0}")]
+    OutOfMemory(String),
+    /// The device stopped answering.
+    #[error("the device was lost: {0}")]
+    DeviceLost(String),
+    /// A result failed its check.
+    #[error("the device computed a wrong result: {0}")]
+    WrongResult(String),
+    /// The driver or library reported another fault.
+    #[error("the device failed: {0}")]
+    Failed(String),
+}
+
+/// A processor or device that runs the heavy steps of a Groth16 proof.
+///
+/// Bases must lie in their prime-order group. They may repeat or be infinity.
+pub trait Backend: Send + Sync {
+    /// The name that `--backend` takes.
+    fn name(&self) -> &'static str;
+
+    /// The hardware, for people.
+    fn device(&self) -> String;
+
+    /// Takes bases in G1.
+    fn load_g1(&self, bases: &[G1Affine]) -> Result<Box<dyn Bases<G1Projective>>, BackendError>;
+
+    /// Takes bases in G2.
+    fn load_g2(&self, bases: &[G2Affine]) -> Result<Box<dyn Bases<G2Projective>>, BackendError>;
+
+    /// Prepares transforms over the roots of unity of order `size`.
+    fn load_transform(&self, size: usize) -> Result<Box<dyn Transform>, BackendError>;
+
+    /// Takes the H bases of a snarkjs-style key, one for each point of the domain.
+    fn load_quotient(&self, bases: &[G1Affine]) -> Result<Box<dyn Quotient>, BackendError>;
+}
+
+/// Bases that a backend holds.
+pub trait Bases<Point>: Send + Sync {
+    /// One sum for each vector. A vector has one scalar for each base.
+    fn msm(&self, batch: &[&[Fr]]) -> Result<Vec<Point>, BackendError>;
+
+    /// Does now any precomputation that would otherwise wait until use has repaid it.
+    fn warm_up(&self) {}
+}
+
+/// Transforms of one size. `values` holds any number of vectors, one after another.
+pub trait Transform: Send + Sync {
+    /// From coefficients to values at the powers of arkworks' root of unity.
+    fn forward(&self, values: &mut [Fr]) -> Result<(), BackendError>;
+
+    /// From values to coefficients.
+    fn inverse(&self, values: &mut [Fr]) -> Result<(), BackendError>;
+}
+
+/// The values of both factors of every constraint, padded to the domain.
+#[derive(Clone, Copy)]
+pub struct Rows<'a> {
+    /// The left factors.
+    pub a: &'a [Fr],
+    /// The right factors.
+    pub b: &'a [Fr],
+}
+
+/// The H term of a proof.
+pub trait Quotient: Send + Sync {
+    /// For each item, the sum of `(A·B − C)(g·ωᵏ) · Hₖ`, where A, B and C interpolate `a`, `b`
+    /// and their products, and `g` is the root of unity of twice the domain's order.
+    fn commit(&self, batch: &[Rows<'_>]) -> Result<Vec<G1Projective>, BackendError>;
+
+    /// As [`Bases::warm_up`].
+    fn warm_up(&self) {}
+}
+
+pub(crate) fn check_lengths<'a>(
+    expected: usize,
+    vectors: impl IntoIterator<Item = &'a [Fr]>,
+) -> Result<(), BackendError> {
+    match vectors.into_iter().map(<[Fr]>::len).find(|&len| len != expected) {
+        Some(actual) => Err(BackendError::Length { expected, actual }),
+        None => Ok(()),
+    }
+}
+
+pub(crate) fn check_rows(expected: usize, batch: &[Rows<'_>]) -> Result<(), BackendError> {
+    check_lengths(expected, batch.iter().flat_map(|rows| [rows.a, rows.b]))
+}

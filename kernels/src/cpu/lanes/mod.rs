@@ -1,0 +1,244 @@
+//! Field elements side by side, and the choice between the ways to hold them.
+//!
+//! All of the CPU backend's `unsafe` is in `adx` and `vector`. Both rest on one rule: their types
+//! are named only by [`dispatch`], for a [`Kind`] that [`Kind::supported`] has returned.
+
+#[cfg(target_arch = "x86_64")]
+pub(super) mod adx;
+#[cfg(target_arch = "x86_64")]
+pub(super) mod ifma;
+mod invert;
+mod modulus;
+pub(super) mod portable;
+#[cfg(test)]
+mod tests;
+#[cfg(target_arch = "x86_64")]
+mod vector;
+
+use std::ops::{Add, Mul, Neg, Sub};
+use std::sync::OnceLock;
+
+pub(super) use modulus::{Base, Modulus, Scalar};
+
+/// The most lanes that any type has.
+pub(super) const MAX_WIDTH: usize = 8;
+
+/// Bit `i` speaks of lane `i`.
+pub(super) type Mask = u8;
+
+/// The mask of the first `count` lanes.
+#[inline(always)]
+pub(super) fn first_lanes(count: usize) -> Mask {
+    ((1u32 << count.min(MAX_WIDTH)) - 1) as Mask
+}
+
+/// Two elements of one lane type, filling a cache line.
+#[derive(Clone, Copy, Default, PartialEq, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(C, align(64))]
+pub(super) struct Line(pub [u64; 8]);
+
+/// A way to hold `WIDTH` elements of a prime field.
+pub(super) trait Lanes: Copy + Default + Send + Sync + 'static {
+    const WIDTH: usize;
+
+    type Fp<M: Modulus>: Prime<Lanes = Self, Value = M::Value>;
+
+    /// Runs `work` in a function that is compiled for these lanes' instructions. Arithmetic that
+    /// is not inlined into such a function is still right, but many times slower.
+    fn enter<R>(work: impl FnOnce() -> R) -> R;
+
+    #[inline(always)]
+    fn prefetch(_line: &Line) {}
+}
+
+pub(super) type Fq<L> = <L as Lanes>::Fp<Base>;
+pub(super) type Fr<L> = <L as Lanes>::Fp<Scalar>;
+
+/// Compiles a function's body for the lanes `$lanes`.
+macro_rules! in_lanes {
+    ($lanes:ty, $body:expr) => {
+        <$lanes as $crate::cpu::lanes::Lanes>::enter(
+            #[inline(always)]
+            || $body,
+        )
+    };
+}
+pub(super) use in_lanes;
+
+/// Lane-wise arithmetic. The default value is zero.
+pub(super) trait Field:
+    Copy
+    + Default
+    + Send
+    + Sync
+    + 'static
+    + Add<Output = Self>
+    + Sub<Output = Self>
+    + Mul<Output = Self>
+    + Neg<Output = Self>
+{
+    type Lanes: Lanes;
+    type Value: ark_ff::Field;
+
+    fn one() -> Self;
+
+    /// Fills lane `i` with `value(i)`.
+    fn from_fn(value: impl Fn(usize) -> Self::Value) -> Self;
+
+    /// The lanes' values, then zeros.
+    fn values(self) -> [Self::Value; MAX_WIDTH];
+
+    fn square(self) -> Self;
+
+    /// `A·a + B·b + C·c`. The positive factors may sum to 10 and the negative ones to −3.
+    fn linear<const A: i8, const B: i8, const C: i8>(a: Self, b: Self, c: Self) -> Self;
+
+    fn negate_where(self, mask: Mask) -> Self;
+
+    fn select(mask: Mask, set: Self, clear: Self) -> Self;
+
+    fn zero_lanes(self) -> Mask;
+
+    /// Zero stays zero.
+    fn inverse(self) -> Self;
+
+    /// `±self − other`, with the minus sign in the lanes of `mask`.
+    #[inline(always)]
+    fn signed_minus(self, mask: Mask, other: Self) -> Self {
+        self.negate_where(mask) - other
+    }
+
+    #[inline(always)]
+    fn times<const K: i8>(self) -> Self {
+        Self::linear::<K, 0, 0>(self, self, self)
+    }
+
+    #[inline(always)]
+    fn equal_lanes(self, other: Self) -> Mask {
+        (self - other).zero_lanes()
+    }
+
+    fn splat(value: Self::Value) -> Self {
+        Self::from_fn(|_| value)
+    }
+
+    /// Lanes beyond the slice are zero.
+    #[inline(always)]
+    fn load(values: &[Self::Value]) -> Self {
+        Self::from_fn(|lane| values.get(lane).copied().unwrap_or_default())
+    }
+
+    #[inline(always)]
+    fn store(self, out: &mut [Self::Value]) {
+        out.copy_from_slice(&self.values()[..out.len()]);
+    }
+}
+
+/// What only a prime field offers.
+pub(super) trait Prime: Field {
+    /// The sum of up to 8 products, with fewer reductions than products.
+    fn dot<const N: usize>(a: [&Self; N], b: [&Self; N]) -> Self;
+
+    /// Reads lane `i` of two elements from `line(i)`.
+    fn gather<'a>(line: impl Fn(usize) -> &'a Line) -> (Self, Self);
+
+    /// The reverse of `gather`. A zero that came from `from_fn` is written as zero bytes.
+    fn scatter(first: Self, second: Self, put: impl FnMut(usize, Line));
+
+    /// Swaps lanes and positions in a block of `WIDTH` elements.
+    fn transpose(block: &mut [Self]);
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Kind {
+    #[cfg(target_arch = "x86_64")]
+    Ifma,
+    #[cfg(target_arch = "x86_64")]
+    Adx,
+    Portable,
+}
+
+/// Evaluates `$body` with `$lanes` naming the type of `$kind`.
+macro_rules! dispatch {
+    ($kind:expr, $lanes:ident => $body:expr) => {{
+        use $crate::cpu::lanes;
+        match $kind {
+            #[cfg(target_arch = "x86_64")]
+            lanes::Kind::Ifma => {
+                type $lanes = lanes::ifma::Ifma;
+                $body
+            }
+            #[cfg(target_arch = "x86_64")]
+            lanes::Kind::Adx => {
+                type $lanes = lanes::portable::Single<lanes::adx::Adx>;
+                $body
+            }
+            lanes::Kind::Portable => {
+                type $lanes = lanes::portable::Single<lanes::portable::Plain>;
+                $body
+            }
+        }
+    }};
+}
+pub(super) use dispatch;
+
+impl Kind {
+    pub fn supported() -> Vec<Self> {
+        let mut kinds = Vec::new();
+        #[cfg(target_arch = "x86_64")]
+        if is_x86_feature_detected!("adx") && is_x86_feature_detected!("bmi2") {
+            // `narrow` turns `Ifma` into `Adx`, so the one needs the other.
+            if is_x86_feature_detected!("avx512f") && is_x86_feature_detected!("avx512ifma") {
+                kinds.push(Self::Ifma);
+            }
+            kinds.push(Self::Adx);
+        }
+        kinds.push(Self::Portable);
+        kinds
+    }
+
+    pub fn detect() -> Self {
+        static CHOICE: OnceLock<Kind> = OnceLock::new();
+        *CHOICE.get_or_init(|| {
+            let best = Self::supported()[0];
+            match std::env::var("RLNX_SIMD").unwrap_or_default().trim().to_lowercase().as_str() {
+                "off" | "0" | "false" | "no" => best.narrow(),
+                "generic" => Self::Portable,
+                _ => best,
+            }
+        })
+    }
+
+    pub fn name(self) -> &'static str {
+        match self {
+            #[cfg(target_arch = "x86_64")]
+            Self::Ifma => "avx512-ifma",
+            #[cfg(target_arch = "x86_64")]
+            Self::Adx => "portable-adx",
+            Self::Portable => "portable",
+        }
+    }
+
+    pub fn width(self) -> usize {
+        dispatch!(self, L => L::WIDTH)
+    }
+
+    /// The best kind of width one.
+    pub fn narrow(self) -> Self {
+        match self {
+            #[cfg(target_arch = "x86_64")]
+            Self::Ifma => Self::Adx,
+            narrow => narrow,
+        }
+    }
+
+    /// A lone item finishes sooner without seven idle lanes.
+    pub fn for_items(self, count: usize) -> Self {
+        if count > 1 { self } else { self.narrow() }
+    }
+
+    /// A transform in lanes needs a whole square block to transpose.
+    pub fn for_transform(self, size: usize) -> Self {
+        if size >= self.width().pow(2) { self } else { self.narrow() }
+    }
+}

@@ -1,0 +1,138 @@
+//! Every lane type's fields against arkworks.
+
+use ark_ff::{AdditiveGroup, BigInt, BigInteger, Field as _, PrimeField, UniformRand, Zero};
+use ark_std::rand::{Rng, SeedableRng, rngs::StdRng};
+
+use super::*;
+use crate::cpu::fq2::Fq2;
+
+/// 0, ±1, ±2, the halves, and runs of ones that end at every limb's edge, both as values and as
+/// the raw words of each lane type.
+fn edges<M: Modulus>() -> Vec<M::Value> {
+    let mut values: Vec<M::Value> = (0..3u64).map(Into::into).collect();
+    values.push(M::Value::from_bigint(M::Value::MODULUS_MINUS_ONE_DIV_TWO).unwrap());
+    for bits in [1, 52, 62, 64, 104, 128, 156, 192, 208, 253] {
+        let power = BigInt::<4>::one() << bits;
+        let mut ones = power;
+        ones.sub_with_borrow(&BigInt::one());
+        for integer in [power, ones] {
+            let raw = M::value(integer.0);
+            values.extend([M::Value::from_bigint(integer).unwrap(), raw, raw / M::Value::from(16u64)]);
+        }
+    }
+    values.extend(values.clone().into_iter().map(|value| -value));
+    values
+}
+
+fn lanes_of<F: Field>(vector: F) -> Vec<F::Value> {
+    vector.values()[..F::Lanes::WIDTH].to_vec()
+}
+
+fn assert_lanes<F: Field>(what: &str, vector: F, expected: impl Fn(usize) -> F::Value) {
+    let expected: Vec<_> = (0..F::Lanes::WIDTH).map(expected).collect();
+    assert_eq!(lanes_of(vector), expected, "{what}");
+    let zeros = expected.iter().enumerate().map(|(lane, value)| Mask::from(value.is_zero()) << lane);
+    assert_eq!(vector.zero_lanes(), zeros.sum::<Mask>(), "zero test after {what}");
+}
+
+fn check_operations<F: Field>(a: F, b: F, mask: Mask) {
+    let (x, y) = (lanes_of(a), lanes_of(b));
+    let small = |k: i64| F::Value::from(k);
+    let set = |lane: usize| mask >> lane & 1 == 1;
+    assert_lanes("sum", a + b, |i| x[i] + y[i]);
+    assert_lanes("difference", a - b, |i| x[i] - y[i]);
+    assert_lanes("product", a * b, |i| x[i] * y[i]);
+    assert_lanes("negation", -a, |i| -x[i]);
+    assert_lanes("square", a.square(), |i| x[i].square());
+    assert_lanes("inverse", a.inverse(), |i| x[i].inverse().unwrap_or_default());
+    assert_lanes("largest sum", F::linear::<9, 1, 0>(a, b, b), |i| small(9) * x[i] + y[i]);
+    assert_lanes("lowest sum", F::linear::<-1, -2, 0>(a, b, b), |i| -x[i] - y[i].double());
+    assert_lanes("mixed sum", F::linear::<3, 1, -3>(a, b, a), |i| y[i]);
+    assert_lanes("select", F::select(mask, a, b), |i| if set(i) { x[i] } else { y[i] });
+    assert_lanes("signed", a.signed_minus(mask, b), |i| (if set(i) { -x[i] } else { x[i] }) - y[i]);
+    assert_lanes("one", F::one() * a, |i| x[i]);
+}
+
+fn check_edges<F: Field>(edges: &[F::Value]) {
+    for (shift, first) in edges.iter().enumerate() {
+        for others in edges.chunks(F::Lanes::WIDTH) {
+            let (a, b) = (F::splat(*first), F::load(others));
+            assert_lanes("load", b, |i| others.get(i).copied().unwrap_or_default());
+            check_operations(b, a, shift as Mask);
+        }
+    }
+}
+
+/// Results feed the next operation, so values that are not fully reduced get tested too.
+fn check_chain<F: Field>(seed: u64) {
+    let mut rng = StdRng::seed_from_u64(seed);
+    let mut random = || F::load(&[(); MAX_WIDTH].map(|()| F::Value::rand(&mut rng)));
+    let (mut a, mut b) = (random(), random());
+    let mut rng = StdRng::seed_from_u64(seed);
+    for _ in 0..2000 {
+        check_operations(a, b, rng.r#gen());
+        let next = match rng.gen_range(0..5) {
+            0 => a * b + F::one(),
+            1 => F::linear::<9, 1, 0>(a, b, b),
+            2 => F::linear::<-3, 0, 0>(a, b, b) + b,
+            3 => a.square() - b,
+            _ => (a - a) * b + a + b,
+        };
+        (a, b) = (b, next);
+    }
+}
+
+fn check_prime<L: Lanes, M: Modulus>() {
+    let edges = edges::<M>();
+    check_edges::<L::Fp<M>>(&edges);
+    check_chain::<L::Fp<M>>(1);
+    for window in edges.windows(MAX_WIDTH) {
+        let (a, b) = (L::Fp::<M>::load(window), -L::Fp::<M>::splat(window[3]));
+        let times = |n: u64| move |i: usize| -window[i] * window[3] * M::Value::from(n);
+        assert_lanes("four products", Prime::dot([&a; 4], [&b; 4]), times(4));
+        assert_lanes("eight products", Prime::dot([&a; 8], [&b; 8]), times(8));
+
+        let mut lines = [Line::default(); MAX_WIDTH];
+        Prime::scatter(a, b, |lane, line| lines[lane] = line);
+        let (first, second) = L::Fp::<M>::gather(|lane| &lines[L::WIDTH - 1 - lane]);
+        assert_lanes("gather", first, |i| window[L::WIDTH - 1 - i]);
+        assert_lanes("gather", second, |_| -window[3]);
+    }
+    let cell = |row: usize, lane: usize| M::Value::from((row * 100 + lane) as u64);
+    let mut block: Vec<_> = (0..L::WIDTH).map(|row| L::Fp::<M>::from_fn(|lane| cell(row, lane))).collect();
+    Prime::transpose(&mut block);
+    for (row, vector) in block.into_iter().enumerate() {
+        assert_lanes("transpose", vector, |lane| cell(lane, row));
+    }
+}
+
+#[test]
+fn base_field_matches_arkworks() {
+    Kind::supported().into_iter().for_each(|kind| dispatch!(kind, L => check_prime::<L, Base>()));
+}
+
+#[test]
+fn scalar_field_matches_arkworks() {
+    Kind::supported().into_iter().for_each(|kind| dispatch!(kind, L => check_prime::<L, Scalar>()));
+}
+
+#[test]
+fn quadratic_extension_matches_arkworks() {
+    let parts: Vec<_> = edges::<Base>().into_iter().step_by(11).chain([-ark_bn254::Fq::ONE]).collect();
+    let edges: Vec<_> =
+        parts.iter().flat_map(|re| parts.iter().map(|im| ark_bn254::Fq2::new(*re, *im))).collect();
+    for kind in Kind::supported() {
+        dispatch!(kind, L => {
+            check_edges::<Fq2<L>>(&edges);
+            check_chain::<Fq2<L>>(2);
+        });
+    }
+}
+
+#[test]
+fn both_primes_have_the_size_that_the_bounds_assume() {
+    for top_word in [Base::P[3], Scalar::P[3]] {
+        let multiples_in_r = 16.0 * u64::MAX as f64 / top_word as f64;
+        assert!((84.6..84.7).contains(&multiples_in_r));
+    }
+}

@@ -1,0 +1,87 @@
+//! The CPU backend. Each algorithm is written once over [`lanes::Lanes`], and the lane type is
+//! chosen once for a whole operation.
+
+mod curve;
+pub(crate) mod decompress;
+pub(crate) mod equation;
+mod fq2;
+mod lanes;
+mod msm;
+mod ntt;
+mod pairing;
+pub(crate) mod poseidon;
+mod quotient;
+
+use ark_bn254::{Fq12, G1Affine, G1Projective, G2Affine, G2Projective};
+
+use crate::domain::Domain;
+use crate::{Backend, BackendError, Bases, Quotient, Transform};
+use curve::{G1, G2};
+use lanes::{Kind, dispatch};
+use msm::FixedBases;
+use quotient::CpuQuotient;
+
+/// The processor, with one choice of lanes. Work spreads over the current rayon pool.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Cpu {
+    kind: Kind,
+}
+
+impl Cpu {
+    /// The fastest lanes that this processor has. `RLNX_SIMD=off` rules out vector instructions,
+    /// and `RLNX_SIMD=generic` all processor-specific code.
+    pub fn detect() -> Self {
+        Self { kind: Kind::detect() }
+    }
+
+    /// Every choice that this processor can run, the fastest first.
+    pub fn supported() -> Vec<Self> {
+        Kind::supported().into_iter().map(|kind| Self { kind }).collect()
+    }
+
+    /// The name of the lanes: `avx512-ifma`, `portable-adx` or `portable`.
+    pub fn lanes(&self) -> &'static str {
+        self.kind.name()
+    }
+
+    /// How many field elements one instruction works on.
+    pub fn width(&self) -> usize {
+        self.kind.width()
+    }
+
+    /// The product of the pairings, as arkworks computes it, or `None` if a point of the twist
+    /// lies outside G2. Points must be on their curves.
+    pub fn multi_pairing(&self, pairs: &[(G1Affine, G2Affine)]) -> Option<Fq12> {
+        let product = dispatch!(self.kind.for_items(pairs.len()), L => pairing::miller_product::<L>(pairs))?;
+        Some(dispatch!(self.kind.narrow(), L => pairing::final_exponentiation_of::<L>(product)))
+    }
+}
+
+impl Backend for Cpu {
+    fn name(&self) -> &'static str {
+        "cpu"
+    }
+
+    fn device(&self) -> String {
+        format!("{}, {} lanes", std::env::consts::ARCH, self.lanes())
+    }
+
+    fn load_g1(&self, bases: &[G1Affine]) -> Result<Box<dyn Bases<G1Projective>>, BackendError> {
+        Ok(dispatch!(self.kind, L => Box::new(FixedBases::<L, G1>::new(bases))))
+    }
+
+    fn load_g2(&self, bases: &[G2Affine]) -> Result<Box<dyn Bases<G2Projective>>, BackendError> {
+        Ok(dispatch!(self.kind, L => Box::new(FixedBases::<L, G2>::new(bases))))
+    }
+
+    fn load_transform(&self, size: usize) -> Result<Box<dyn Transform>, BackendError> {
+        let domain = Domain::new(size)?;
+        Ok(dispatch!(self.kind.for_transform(size), L => Box::new(ntt::Plan::<L>::new(domain))))
+    }
+
+    fn load_quotient(&self, bases: &[G1Affine]) -> Result<Box<dyn Quotient>, BackendError> {
+        let domain = Domain::new(bases.len())?;
+        let kind = self.kind.for_transform(domain.size);
+        Ok(dispatch!(kind, L => Box::new(CpuQuotient::<L>::new(domain, bases))))
+    }
+}

@@ -1,0 +1,70 @@
+//! From digits to buckets, and from buckets to one point.
+
+use ark_bn254::Fr;
+use ark_ff::{AdditiveGroup, Zero};
+
+use super::digits::{Terms, Windows};
+use super::groups::{Entry, Groups};
+use super::shifts::Shifts;
+use super::sum::sum_groups;
+use crate::cpu::curve::{ArkProjective, Group, is_infinity, unpack};
+use crate::cpu::lanes::Lanes;
+
+/// The MSM for bases with a table of their shifts: one set of buckets, and no doublings.
+pub(super) fn msm_with_table<L: Lanes, G: Group>(table: &Shifts<G>, terms: Terms) -> ArkProjective<G> {
+    let windows = table.windows;
+    let digits = terms.biased(windows);
+    let entries = digits.iter().map(|digit| (digit.bucket, digit.entry(digit.base * windows.count + digit.window)));
+    let buckets = sum_groups::<L, G>(table.points(), &Groups::sort(windows.half(), entries));
+    weigh::<L, G>(&buckets, Windows { count: 1, ..windows })
+}
+
+/// The MSM with a set of buckets for each window.
+pub(super) fn msm_by_windows<L: Lanes, G: Group>(points: &[G::Packed], terms: Terms) -> ArkProjective<G> {
+    let windows = Windows::cheapest(terms.bits, |windows| windows.count * (terms.len() + 2 * windows.half()));
+    let digits = terms.biased(windows);
+    let entries = digits.iter().map(|digit| (digit.window * windows.half() + digit.bucket, digit.entry(digit.base)));
+    let buckets = sum_groups::<L, G>(points, &Groups::sort(windows.count * windows.half(), entries));
+    weigh::<L, G>(&buckets, windows)
+}
+
+/// The MSM for up to 2^22 points that are used once.
+pub(in crate::cpu) fn msm_without_table<L: Lanes, G: Group>(points: &[G::Packed], scalars: &[Fr]) -> ArkProjective<G> {
+    let finite = scalars.iter().enumerate().filter(|(base, _)| !is_infinity::<G>(&points[*base]));
+    msm_by_windows::<L, G>(points, Terms::new(finite))
+}
+
+/// The sum of every bucket times its digit and its window's power of two.
+///
+/// The usual running sum is one long chain, which lanes cannot share. Here a bucket is added to
+/// the group of its digit's low half and to that of the high half, each of those sums to the group
+/// of every bit that it stands for, and only the sums by bit are left for Horner's rule.
+fn weigh<L: Lanes, G: Group>(buckets: &[G::Packed], windows: Windows) -> ArkProjective<G> {
+    let low_bits = windows.bits / 2;
+    let lows = 1 << low_bits;
+    let halves = lows + (windows.half() >> low_bits) + 1;
+
+    let by_half = finite::<G>(&buckets[..windows.count * windows.half()]).flat_map(|index| {
+        let (window, digit) = (index >> (windows.bits - 1), (index & (windows.half() - 1)) + 1);
+        let (low, high) = (digit & (lows - 1), digit >> low_bits);
+        let groups = [(low != 0).then_some(low), (high != 0).then_some(lows + high)];
+        groups.into_iter().flatten().map(move |group| (window * halves + group, Entry::new(index, false)))
+    });
+    let by_half = sum_groups::<L, G>(buckets, &Groups::sort(windows.count * halves, by_half));
+
+    let by_bit = finite::<G>(&by_half[..windows.count * halves]).flat_map(|index| {
+        let (window, group) = (index / halves, index % halves);
+        let weight = if group < lows { group } else { (group - lows) << low_bits };
+        let bits = (0..windows.bits).filter(move |bit| weight >> bit & 1 == 1);
+        bits.map(move |bit| (window * windows.bits + bit, Entry::new(index, false)))
+    });
+    let bits = windows.count * windows.bits;
+    let mut by_bit = sum_groups::<L, G>(&by_half, &Groups::sort(bits, by_bit));
+
+    by_bit[..bits].reverse();
+    unpack::<L, G>(&by_bit[..bits]).fold(ArkProjective::<G>::zero(), |sum, point| sum.double() + point)
+}
+
+fn finite<G: Group>(points: &[G::Packed]) -> impl Iterator<Item = usize> + Clone {
+    (0..points.len()).filter(|&index| !is_infinity::<G>(&points[index]))
+}

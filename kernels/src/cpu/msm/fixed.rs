@@ -1,0 +1,109 @@
+//! Bases that serve many MSMs.
+
+use std::marker::PhantomData;
+use std::ops::Range;
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+
+use ark_bn254::Fr;
+use ark_ec::AffineRepr;
+use ark_ff::Zero;
+use rayon::prelude::*;
+
+use super::buckets::{msm_by_windows, msm_with_table};
+use super::digits::Terms;
+use super::shifts::Shifts;
+use crate::backend::check_lengths;
+use crate::cpu::curve::{ArkAffine, ArkProjective, Group, pack};
+use crate::cpu::lanes::Lanes;
+use crate::{BackendError, Bases};
+
+/// The table costs about what it saves in this many full MSMs. Building it then is at worst twice
+/// as costly as knowing the future, and a one-off proof never pays for it.
+const USES_THAT_REPAY_A_TABLE: usize = 24;
+
+/// A part has its own buckets, which fewer scalars than this do not repay.
+const SMALLEST_PART: usize = 2048;
+
+/// Keeps a part's digits within 32-bit counts.
+const LARGEST_PART: usize = 1 << 22;
+
+pub(in crate::cpu) struct FixedBases<L, G: Group> {
+    len: usize,
+    /// The bases that are not infinity, and where each stood.
+    points: Vec<G::Packed>,
+    positions: Vec<usize>,
+    scalars_seen: AtomicUsize,
+    table_claimed: AtomicBool,
+    table: OnceLock<Option<Shifts<G>>>,
+    lanes: PhantomData<L>,
+}
+
+impl<L: Lanes, G: Group> FixedBases<L, G> {
+    pub fn new(bases: &[ArkAffine<G>]) -> Self {
+        let finite = bases.iter().enumerate().filter(|(_, base)| !base.is_zero());
+        let (positions, points): (Vec<usize>, Vec<ArkAffine<G>>) = finite.unzip();
+        Self {
+            len: bases.len(),
+            points: pack::<L, G>(&points),
+            positions,
+            scalars_seen: AtomicUsize::new(0),
+            table_claimed: AtomicBool::new(false),
+            table: OnceLock::new(),
+            lanes: PhantomData,
+        }
+    }
+
+    /// Counts work that is about to be done, and builds the table once it is due.
+    pub fn expect(&self, scalars: usize) {
+        if self.table_claimed.load(Ordering::Relaxed) {
+            return;
+        }
+        let seen = self.scalars_seen.fetch_add(scalars, Ordering::Relaxed) + scalars;
+        if seen >= USES_THAT_REPAY_A_TABLE * self.points.len() {
+            self.warm_up();
+        }
+    }
+
+    /// One MSM of a batch of `batch_len`, cut into parts if threads would otherwise be idle.
+    pub fn sum(&self, scalars: &[Fr], batch_len: usize) -> ArkProjective<G> {
+        let len = self.points.len();
+        let parts = match rayon::current_num_threads() / batch_len {
+            0 | 1 => 1,
+            threads => threads.min(nonzero(scalars) / SMALLEST_PART).max(1),
+        };
+        let part_len = len.div_ceil(parts).clamp(1, LARGEST_PART);
+        let starts = (0..len).into_par_iter().step_by(part_len);
+        starts.map(|start| self.sum_part(scalars, start..len.min(start + part_len))).sum()
+    }
+
+    fn sum_part(&self, scalars: &[Fr], bases: Range<usize>) -> ArkProjective<G> {
+        let terms = Terms::new(bases.map(|base| (base, &scalars[self.positions[base]])));
+        match self.table.get() {
+            _ if terms.len() == 0 => Zero::zero(),
+            Some(Some(table)) => msm_with_table::<L, G>(table, terms),
+            _ => msm_by_windows::<L, G>(&self.points, terms),
+        }
+    }
+}
+
+fn nonzero(scalars: &[Fr]) -> usize {
+    scalars.iter().filter(|scalar| !scalar.is_zero()).count()
+}
+
+impl<L: Lanes, G: Group> Bases<ArkProjective<G>> for FixedBases<L, G> {
+    fn msm(&self, batch: &[&[Fr]]) -> Result<Vec<ArkProjective<G>>, BackendError> {
+        check_lengths(self.len, batch.iter().copied())?;
+        if self.table.get().is_none() {
+            self.expect(batch.iter().map(|scalars| nonzero(scalars).min(self.points.len())).sum());
+        }
+        Ok(batch.par_iter().with_max_len(1).map(|scalars| self.sum(scalars, batch.len())).collect())
+    }
+
+    fn warm_up(&self) {
+        // Nobody waits for the builder: rayon may run another MSM on the builder's own stack.
+        if !self.table_claimed.swap(true, Ordering::Relaxed) {
+            self.table.set(Shifts::build::<L>(&self.points)).ok();
+        }
+    }
+}

@@ -1,0 +1,63 @@
+//! The table of every base times every window's power of two.
+
+use std::marker::PhantomData;
+
+use memmap2::MmapMut;
+use rayon::prelude::*;
+
+use super::digits::{FULL_BITS, Windows};
+use crate::cpu::curve::{Group, Jacobian, load};
+use crate::cpu::lanes::{Lanes, in_lanes};
+
+/// Larger sets of bases go without a table.
+const MAX_BYTES: usize = 1 << 30;
+
+const HUGE_PAGE: usize = 2 << 20;
+
+pub(super) struct Shifts<G> {
+    pub windows: Windows,
+    /// Shift `w` of base `i` is at `i · windows.count + w`.
+    memory: MmapMut,
+    group: PhantomData<G>,
+}
+
+impl<G: Group> Shifts<G> {
+    /// `None` if the table is too large or the memory is not to be had.
+    pub fn build<L: Lanes>(bases: &[G::Packed]) -> Option<Self> {
+        let windows = Windows::cheapest(FULL_BITS, |windows| windows.count * bases.len() + 3 * windows.half());
+        let len = bases.len() * windows.count;
+        let bytes = Some(len * size_of::<G::Packed>()).filter(|bytes| (1..=MAX_BYTES).contains(bytes))?;
+        let mut memory = MmapMut::map_anon(bytes.next_multiple_of(HUGE_PAGE)).ok()?;
+        // Reads are random, so with small pages nearly each would miss the TLB. It is only advice.
+        #[cfg(target_os = "linux")]
+        if bytes >= HUGE_PAGE {
+            memory.advise(memmap2::Advice::HugePage).ok();
+        }
+        bytemuck::cast_slice_mut(&mut memory[..bytes])
+            .par_chunks_mut(L::WIDTH * windows.count)
+            .zip(bases.par_chunks(L::WIDTH))
+            .for_each(|(out, bases)| Self::fill::<L>(bases, windows, out));
+        Some(Self { windows, memory, group: PhantomData })
+    }
+
+    fn fill<L: Lanes>(bases: &[G::Packed], windows: Windows, out: &mut [G::Packed]) {
+        in_lanes!(L, {
+            let mut point = Jacobian::from_affine(&load::<L, G>(bases));
+            let mut shifts = Vec::with_capacity(windows.count);
+            shifts.push(point);
+            for _ in 1..windows.count {
+                for _ in 0..windows.bits {
+                    point.double();
+                }
+                shifts.push(point);
+            }
+            for (window, shift) in Jacobian::normalize(&shifts).iter().enumerate() {
+                G::scatter::<L>(shift, bases.len(), out, |lane| lane * windows.count + window);
+            }
+        });
+    }
+
+    pub fn points(&self) -> &[G::Packed] {
+        bytemuck::cast_slice(&self.memory)
+    }
+}

@@ -1,0 +1,195 @@
+//! The number-theoretic transform in lanes.
+//!
+//! With `W` lanes, `n` values are `n / W` vectors. Each lane runs its own transform of `n / W`
+//! points, so all lanes share their twiddles. A twist and a `W × W` transposition then leave
+//! transforms of `W` points, again one to a lane. Coefficients stay in the scrambled order that
+//! this yields, since the way back undoes it.
+
+use ark_bn254::Fr as Value;
+use ark_ff::Field as _;
+use rayon::prelude::*;
+
+use super::lanes::{Field, Fr, Lanes, Prime, in_lanes};
+use crate::domain::{Domain, bit_reverse, geometric};
+use crate::{BackendError, Transform, Wiped};
+
+/// The constants of one direction.
+struct Twiddles<L: Lanes> {
+    /// One for each block of a level of butterflies. Every level uses a prefix of the same list.
+    blocks: Vec<Fr<L>>,
+    /// One for each vector. Width one needs none.
+    twists: Vec<Fr<L>>,
+}
+
+impl<L: Lanes> Twiddles<L> {
+    fn new(root: Value, size: usize) -> Self {
+        let vectors = size / L::WIDTH;
+        let powers = geometric(Value::ONE, root, size);
+        let blocks = (0..vectors / 2).map(|block| Field::splat(powers[L::WIDTH * bit_reverse(block, vectors / 2)]));
+        let twists = (0..if L::WIDTH > 1 { vectors } else { 0 })
+            .map(|vector| Field::from_fn(|lane| powers[lane * bit_reverse(vector, vectors)]));
+        Self { blocks: blocks.collect(), twists: twists.collect() }
+    }
+}
+
+pub(super) struct Plan<L: Lanes> {
+    domain: Domain,
+    to_coefficients: Twiddles<L>,
+    to_values: Twiddles<L>,
+}
+
+/// Below this many vectors a transform fits the first-level cache and goes level by level.
+const CACHED: usize = 64;
+
+impl<L: Lanes> Plan<L> {
+    pub fn new(domain: Domain) -> Self {
+        Self {
+            domain,
+            to_coefficients: Twiddles::new(domain.root_inverse, domain.size),
+            to_values: Twiddles::new(domain.root, domain.size),
+        }
+    }
+
+    /// The degree of the coefficient that stands in `lane` of `vector`.
+    pub fn degree(&self, vector: usize, lane: usize) -> usize {
+        let vectors = self.domain.size / L::WIDTH;
+        let (block, row) = (vector / L::WIDTH, vector % L::WIDTH);
+        bit_reverse(block * L::WIDTH + lane, vectors) + vectors * bit_reverse(row, L::WIDTH)
+    }
+
+    /// From values to scrambled coefficients, times the size.
+    pub fn interpolate(&self, data: &mut [Fr<L>]) {
+        let Twiddles { blocks, twists } = &self.to_coefficients;
+        Self::split(data, 0, blocks);
+        in_lanes!(L, {
+            for (square, twists) in data.chunks_exact_mut(L::WIDTH).zip(twists.chunks_exact(L::WIDTH)) {
+                multiply::<L>(square, twists);
+                Prime::transpose(square);
+                Self::split(square, 0, blocks);
+            }
+        });
+    }
+
+    /// From scrambled coefficients to values.
+    pub fn evaluate(&self, data: &mut [Fr<L>]) {
+        let Twiddles { blocks, twists } = &self.to_values;
+        in_lanes!(L, {
+            for (square, twists) in data.chunks_exact_mut(L::WIDTH).zip(twists.chunks_exact(L::WIDTH)) {
+                Self::merge(square, 0, blocks);
+                Prime::transpose(square);
+                multiply::<L>(square, twists);
+            }
+        });
+        Self::merge(data, 0, blocks);
+    }
+
+    /// Cooley–Tukey butterflies on `data`, which is block number `block` of its level.
+    fn split(data: &mut [Fr<L>], block: usize, twiddles: &[Fr<L>]) {
+        let len = data.len();
+        if len > CACHED {
+            Self::split_level(data, len, block, twiddles);
+            let (low, high) = data.split_at_mut(len / 2);
+            Self::split(low, 2 * block, twiddles);
+            return Self::split(high, 2 * block + 1, twiddles);
+        }
+        for level in 0..len.ilog2() {
+            Self::split_level(data, len >> level, block << level, twiddles);
+        }
+    }
+
+    fn split_level(data: &mut [Fr<L>], block_len: usize, first: usize, twiddles: &[Fr<L>]) {
+        in_lanes!(L, {
+            for (block, data) in (first..).zip(data.chunks_exact_mut(block_len)) {
+                let (low, high) = data.split_at_mut(block_len / 2);
+                for (a, b) in low.iter_mut().zip(high) {
+                    let turned = if block == 0 { *b } else { *b * twiddles[block] };
+                    (*a, *b) = (*a + turned, *a - turned);
+                }
+            }
+        });
+    }
+
+    /// Gentleman–Sande butterflies: `split` backwards.
+    fn merge(data: &mut [Fr<L>], block: usize, twiddles: &[Fr<L>]) {
+        let len = data.len();
+        if len > CACHED {
+            let (low, high) = data.split_at_mut(len / 2);
+            Self::merge(low, 2 * block, twiddles);
+            Self::merge(high, 2 * block + 1, twiddles);
+            return Self::merge_level(data, len, block, twiddles);
+        }
+        for level in (0..len.ilog2()).rev() {
+            Self::merge_level(data, len >> level, block << level, twiddles);
+        }
+    }
+
+    fn merge_level(data: &mut [Fr<L>], block_len: usize, first: usize, twiddles: &[Fr<L>]) {
+        in_lanes!(L, {
+            for (block, data) in (first..).zip(data.chunks_exact_mut(block_len)) {
+                let (low, high) = data.split_at_mut(block_len / 2);
+                for (a, b) in low.iter_mut().zip(high) {
+                    let difference = *a - *b;
+                    *a = *a + *b;
+                    *b = if block == 0 { difference } else { difference * twiddles[block] };
+                }
+            }
+        });
+    }
+}
+
+/// Multiplies position by position.
+pub(super) fn multiply<L: Lanes>(data: &mut [Fr<L>], factors: &[Fr<L>]) {
+    in_lanes!(L, {
+        for (value, factor) in data.iter_mut().zip(factors) {
+            *value = *value * *factor;
+        }
+    });
+}
+
+pub(super) fn load<L: Lanes>(values: &[Value]) -> Wiped<Fr<L>> {
+    let mut data = Wiped::new(values.len() / L::WIDTH);
+    in_lanes!(L, {
+        for (vector, values) in data.iter_mut().zip(values.chunks_exact(L::WIDTH)) {
+            *vector = Field::load(values);
+        }
+    });
+    data
+}
+
+pub(super) fn store<L: Lanes>(data: &[Fr<L>], values: &mut [Value]) {
+    for (vector, values) in data.iter().zip(values.chunks_exact_mut(L::WIDTH)) {
+        vector.store(values);
+    }
+}
+
+impl<L: Lanes> Transform for Plan<L> {
+    fn forward(&self, values: &mut [Value]) -> Result<(), BackendError> {
+        self.domain.check_whole(values)?;
+        values.par_chunks_mut(self.domain.size).for_each(|values| {
+            let mut data = Wiped::<Fr<L>>::new(values.len() / L::WIDTH);
+            for (i, vector) in data.iter_mut().enumerate() {
+                *vector = Field::from_fn(|lane| values[self.degree(i, lane)]);
+            }
+            self.evaluate(&mut data);
+            store::<L>(&data, values);
+        });
+        Ok(())
+    }
+
+    fn inverse(&self, values: &mut [Value]) -> Result<(), BackendError> {
+        self.domain.check_whole(values)?;
+        let scale = Fr::<L>::splat(self.domain.size_inverse);
+        values.par_chunks_mut(self.domain.size).for_each(|values| {
+            let mut data = load::<L>(values);
+            self.interpolate(&mut data);
+            in_lanes!(L, {
+                for (i, vector) in data.iter().enumerate() {
+                    for (lane, value) in (*vector * scale).values()[..L::WIDTH].iter().enumerate() {
+                        values[self.degree(i, lane)] = *value;
+                    }
+                }
+            });
+        });
+        Ok(())
+    }
+}

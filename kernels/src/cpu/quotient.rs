@@ -1,0 +1,63 @@
+//! The H term: six transforms and one MSM.
+
+use ark_bn254::{G1Affine, G1Projective};
+use rayon::prelude::*;
+
+use super::curve::G1;
+use super::lanes::{Field, Fr, Lanes, in_lanes};
+use super::msm::FixedBases;
+use super::ntt::{Plan, load, multiply, store};
+use crate::backend::check_rows;
+use crate::domain::{Domain, geometric};
+use crate::{BackendError, Bases, Quotient, Rows, Wiped};
+
+pub(super) struct CpuQuotient<L: Lanes> {
+    size: usize,
+    plan: Plan<L>,
+    /// `shiftⁱ / size` for the coefficient of degree `i`, in the plan's order.
+    coset_factors: Vec<Fr<L>>,
+    bases: FixedBases<L, G1>,
+}
+
+impl<L: Lanes> CpuQuotient<L> {
+    pub fn new(domain: Domain, bases: &[G1Affine]) -> Self {
+        let plan = Plan::new(domain);
+        let factors = geometric(domain.size_inverse, domain.shift, domain.size);
+        let coset_factors = (0..domain.size / L::WIDTH)
+            .map(|vector| Field::from_fn(|lane| factors[plan.degree(vector, lane)]))
+            .collect();
+        Self { size: domain.size, plan, coset_factors, bases: FixedBases::new(bases) }
+    }
+
+    fn scalars(&self, rows: &Rows<'_>) -> Wiped<ark_bn254::Fr> {
+        let (mut a, mut b) = (load::<L>(rows.a), load::<L>(rows.b));
+        let mut c = a.clone();
+        multiply::<L>(&mut c, &b);
+        [&mut a, &mut b, &mut c].into_par_iter().for_each(|data| {
+            self.plan.interpolate(data);
+            multiply::<L>(data, &self.coset_factors);
+            self.plan.evaluate(data);
+        });
+        in_lanes!(L, {
+            for ((a, b), c) in a.iter_mut().zip(b.iter()).zip(c.iter()) {
+                *a = *a * *b - *c;
+            }
+        });
+        let mut scalars = Wiped::new(self.size);
+        store::<L>(&a, &mut scalars);
+        scalars
+    }
+}
+
+impl<L: Lanes> Quotient for CpuQuotient<L> {
+    fn commit(&self, batch: &[Rows<'_>]) -> Result<Vec<G1Projective>, BackendError> {
+        check_rows(self.size, batch)?;
+        self.bases.expect(batch.len() * self.size);
+        let commit = |rows| self.bases.sum(&self.scalars(rows), batch.len());
+        Ok(batch.par_iter().with_max_len(1).map(commit).collect())
+    }
+
+    fn warm_up(&self) {
+        self.bases.warm_up();
+    }
+}

@@ -1,0 +1,31 @@
+//! BN254 arithmetic for Groth16: multi-scalar multiplication (MSM), the number-theoretic
+//! transform (NTT), pairings and the Poseidon permutation.
+//!
+//! A [`Backend`] is given its bases once and then takes batches of scalar vectors. [`Cpu`] is
+//! always there and picks the widest lanes that the processor has.
+//!
+//! ```
+//! use ark_bn254::{Fr, G1Affine};
+//! use ark_ec::AffineRepr;
+//! use rlnx_kernels::{Backend, Cpu};
+//!
+//! let g = G1Affine::generator();
+//! let bases = Cpu::detect().load_g1(&[g, -g])?;
+//! let sums = bases.msm(&[&[Fr::from(5), Fr::from(3)]])?;
+//! assert_eq!(sums, [g * Fr::from(2)]);
+//! # Ok::<(), rlnx_kernels::BackendError>(())
+//! ```
+//!
+//! Nothing here runs in constant time.
+
+mod backend;
+mod cpu;
+mod domain;
+mod wiped;
+
+pub use backend::{Backend, BackendError, Bases, Quotient, Rows, Transform};
+pub use cpu::Cpu;
+pub use cpu::decompress::{PointError, PointFault, ProofPoints};
+pub use cpu::equation::{Equation, EquationKey, Instance, Outcome};
+pub use cpu::poseidon::Poseidon;
+pub use wiped::Wiped;

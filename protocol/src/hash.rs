@@ -1,0 +1,36 @@
+//! The two hashes of RLN.
+
+use std::sync::OnceLock;
+
+use ark_ff::PrimeField;
+use light_poseidon::parameters::bn254_x5::get_poseidon_parameters;
+use rlnx_kernels::{Cpu, Poseidon};
+use sha3::{Digest, Keccak256};
+use zeroize::Zeroizing;
+
+use crate::Fr;
+
+/// Hashes each run of `N` inputs.
+pub(crate) fn poseidon_many<const N: usize>(inputs: &[Fr], out: &mut [Fr]) {
+    const { assert!(N >= 1 && N <= 3, "RLN hashes one, two or three elements") };
+    static HASHERS: [OnceLock<Poseidon>; 3] = [const { OnceLock::new() }; 3];
+    let hasher = HASHERS[N - 1].get_or_init(|| {
+        let parameters = get_poseidon_parameters::<Fr>(N as u8 + 1).ok();
+        parameters
+            .and_then(|it| Poseidon::new(Cpu::detect(), it.full_rounds, &it.ark, &it.mds))
+            .expect("circomlib's parameters exist for these widths")
+    });
+    hasher.hash(inputs, out);
+}
+
+/// circomlib's Poseidon of one, two or three elements.
+pub fn poseidon<const N: usize>(inputs: [Fr; N]) -> Fr {
+    let mut out = [Fr::default()];
+    poseidon_many::<N>(&*Zeroizing::new(inputs), &mut out);
+    out[0]
+}
+
+/// Keccak-256, read as a little-endian integer and reduced mod r.
+pub fn hash_to_field(bytes: &[u8]) -> Fr {
+    Fr::from_le_bytes_mod_order(&Keccak256::digest(bytes))
+}

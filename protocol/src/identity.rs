@@ -1,0 +1,85 @@
+//! A member's secret and the commitments to it.
+
+use ark_ff::{BigInt, PrimeField};
+use rand_chacha::ChaCha20Rng;
+use rand_chacha::rand_core::{Rng, SeedableRng};
+use sha3::{Digest, Keccak256};
+
+use crate::{Fr, RandomnessError, Secret, poseidon};
+
+/// A member's identity. Waku's keystores hold the two values that its secret is hashed from, but
+/// proving needs only the secret.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Identity {
+    parts: Option<(Secret, Secret)>,
+    secret: Secret,
+    commitment: Fr,
+}
+
+impl Identity {
+    /// A new identity from the operating system's randomness.
+    pub fn random() -> Result<Self, RandomnessError> {
+        Ok(Self::from_parts(Secret::random()?, Secret::random()?))
+    }
+
+    /// The identity with this secret.
+    pub fn from_secret(secret: Secret) -> Self {
+        Self { parts: None, commitment: poseidon([*secret.expose()]), secret }
+    }
+
+    /// The identity whose secret is the hash of these two.
+    pub fn from_parts(trapdoor: Secret, nullifier: Secret) -> Self {
+        let secret = Secret::new(poseidon([*trapdoor.expose(), *nullifier.expose()]));
+        Self { parts: Some((trapdoor, nullifier)), ..Self::from_secret(secret) }
+    }
+
+    /// What zerokit's extended key generation makes of `seed`.
+    pub fn from_seed(seed: &[u8]) -> Self {
+        let mut draw = seeded_draws(seed);
+        Self::from_parts(draw(), draw())
+    }
+
+    /// What zerokit's simple key generation makes of `seed`.
+    pub fn from_seed_simple(seed: &[u8]) -> Self {
+        Self::from_secret(seeded_draws(seed)())
+    }
+
+    /// The trapdoor and the nullifier, if the secret was made from them.
+    pub fn parts(&self) -> Option<(&Secret, &Secret)> {
+        self.parts.as_ref().map(|(trapdoor, nullifier)| (trapdoor, nullifier))
+    }
+
+    /// The secret that proofs are made with.
+    pub fn secret(&self) -> &Secret {
+        &self.secret
+    }
+
+    /// The public hash of the secret.
+    pub fn commitment(&self) -> Fr {
+        self.commitment
+    }
+
+    /// This member's leaf, with a quota of `limit` messages an epoch.
+    pub fn leaf(&self, limit: u64) -> Fr {
+        rate_commitment(self.commitment, limit)
+    }
+}
+
+/// The leaf of the member with this identity commitment and quota.
+pub fn rate_commitment(commitment: Fr, limit: u64) -> Fr {
+    poseidon([commitment, Fr::from(limit)])
+}
+
+/// Samples as arkworks does: 254 bits, again if they reach r, taken as the Montgomery form.
+fn seeded_draws(seed: &[u8]) -> impl FnMut() -> Secret {
+    let mut rng = ChaCha20Rng::from_seed(Keccak256::digest(seed).into());
+    move || {
+        loop {
+            let mut words = [(); 4].map(|()| rng.next_u64());
+            words[3] &= u64::MAX >> 2;
+            if BigInt(words) < Fr::MODULUS {
+                return Secret::new(Fr::new_unchecked(BigInt(words)));
+            }
+        }
+    }
+}

@@ -1,0 +1,37 @@
+//! Rate-Limiting Nullifiers as values: identities, the member tree, witnesses and proofs.
+//! Nothing here touches a file, a clock or a socket.
+//!
+//! ```
+//! use rlnx_protocol::{Identity, MerkleTree, Witness, hash_to_field};
+//!
+//! let member = Identity::random()?;
+//! let mut tree = MerkleTree::new(20)?;
+//! let index = tree.push(member.leaf(100))?;
+//! let witness = Witness {
+//!     identity_secret: member.secret().clone(),
+//!     user_message_limit: 100,
+//!     message_id: 0,
+//!     path: tree.path(index)?,
+//!     x: hash_to_field(b"hello"),
+//!     external_nullifier: hash_to_field(b"epoch 1"),
+//! };
+//! assert_eq!(witness.signals().root, tree.root());
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+pub mod field;
+mod hash;
+mod identity;
+mod proof;
+mod secret;
+mod tree;
+mod witness;
+
+/// An element of BN254's scalar field.
+pub use ark_bn254::Fr;
+pub use hash::{hash_to_field, poseidon};
+pub use identity::{Identity, rate_commitment};
+pub use proof::{Claim, Proof, RlnProof, Share, Signals};
+pub use secret::{RandomnessError, Secret};
+pub use tree::{MAX_DEPTH, MerklePath, MerkleTree, TreeError};
+pub use witness::Witness;

@@ -1,0 +1,131 @@
+//! A proof and the public values that it speaks of.
+
+use std::fmt;
+
+use ark_ff::Field;
+use rlnx_text::{InputError, Object};
+use serde::ser::{Serialize, SerializeStruct, Serializer};
+
+use crate::{Fr, Secret, field};
+
+/// A Groth16 proof as on the Waku wire: A, B and C, compressed. The bytes are not yet checked.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Proof(pub [u8; 128]);
+
+impl fmt::Debug for Proof {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "Proof({})", hex::encode(self.0))
+    }
+}
+
+/// A proof with its public inputs, which is all that a verifier needs.
+pub trait Claim {
+    /// The proof.
+    fn proof(&self) -> &Proof;
+
+    /// The public inputs, in the circuit's order.
+    fn public_inputs(&self) -> Vec<Fr>;
+}
+
+/// The public values of one message.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Signals {
+    /// The root of the tree that the sender is a member of.
+    pub root: Fr,
+    /// The epoch and the application.
+    pub external_nullifier: Fr,
+    /// The hash of the message.
+    pub x: Fr,
+    /// The share of the sender's secret at `x`.
+    pub y: Fr,
+    /// The same for all of a member's messages under one external nullifier and message id.
+    pub nullifier: Fr,
+}
+
+impl Signals {
+    /// From the circuit's order.
+    pub fn from_public_inputs([y, root, nullifier, x, external_nullifier]: [Fr; 5]) -> Self {
+        Self { root, external_nullifier, x, y, nullifier }
+    }
+
+    /// In the circuit's order.
+    pub fn public_inputs(&self) -> [Fr; 5] {
+        [self.y, self.root, self.nullifier, self.x, self.external_nullifier]
+    }
+
+    /// The point on the sender's line.
+    pub fn share(&self) -> Share {
+        Share { x: self.x, y: self.y }
+    }
+}
+
+/// A point on a line whose value at zero is a member's secret.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Share {
+    /// The hash of a message.
+    pub x: Fr,
+    /// The line's value there.
+    pub y: Fr,
+}
+
+impl Share {
+    /// The secret behind two shares under one nullifier, or `None` if they have the same `x`.
+    pub fn recover_secret(&self, other: &Self) -> Option<Secret> {
+        let slope = (other.y - self.y) * (other.x - self.x).inverse()?;
+        Some(Secret::new(self.y - slope * self.x))
+    }
+}
+
+/// A proof that one message is from a member and within quota. It serialises to the JSON that
+/// `rlnx prove` writes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct RlnProof {
+    /// The Groth16 proof.
+    pub proof: Proof,
+    /// What it proves.
+    pub signals: Signals,
+}
+
+impl Claim for RlnProof {
+    fn proof(&self) -> &Proof {
+        &self.proof
+    }
+
+    fn public_inputs(&self) -> Vec<Fr> {
+        self.signals.public_inputs().to_vec()
+    }
+}
+
+impl RlnProof {
+    /// From the JSON that `rlnx prove` writes.
+    pub fn from_json(text: &str) -> Result<Self, InputError> {
+        let object = Object::parse(text)?;
+        let proof = object.require("proof")?;
+        let bytes = field::bytes_from_json(proof)?;
+        let wrong_length = |bytes: Vec<u8>| proof.error(format_args!("must be 128 bytes, not {}", bytes.len()));
+        let element = |key| field::from_json(object.require(key)?);
+        Ok(Self {
+            proof: Proof(bytes.try_into().map_err(wrong_length)?),
+            signals: Signals {
+                root: element("root")?,
+                external_nullifier: element("externalNullifier")?,
+                x: element("x")?,
+                y: element("y")?,
+                nullifier: element("nullifier")?,
+            },
+        })
+    }
+}
+
+impl Serialize for RlnProof {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let Signals { root, external_nullifier, x, y, nullifier } = self.signals;
+        let mut object = serializer.serialize_struct("RlnProof", 6)?;
+        object.serialize_field("proof", &hex::encode(self.proof.0))?;
+        let values = [("root", root), ("externalNullifier", external_nullifier), ("x", x), ("y", y), ("nullifier", nullifier)];
+        for (key, value) in values {
+            object.serialize_field(key, &field::to_decimal(value))?;
+        }
+        object.end()
+    }
+}

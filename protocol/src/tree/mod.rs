@@ -1,0 +1,126 @@
+//! The binary Poseidon tree of members, whose empty leaves are zero.
+
+mod level;
+mod path;
+
+use std::sync::LazyLock;
+
+use crate::hash::poseidon_many;
+use crate::{Fr, poseidon};
+use level::Level;
+pub use path::MerklePath;
+
+/// The deepest tree.
+pub const MAX_DEPTH: usize = 63;
+
+/// Parents that are hashed at a time, which bounds the memory of a large update.
+const SLAB: usize = 1 << 15;
+
+/// The root of an empty tree of each depth.
+static EMPTY: LazyLock<Vec<Fr>> = LazyLock::new(|| {
+    std::iter::successors(Some(Fr::default()), |node| Some(poseidon([*node, *node]))).take(MAX_DEPTH + 1).collect()
+});
+
+/// A depth or an index that does not fit.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum TreeError {
+    /// No tree has this depth.
+    #[error("a tree's depth must be from 1 to {MAX_DEPTH}, not {0}")]
+    Depth(usize),
+    /// The index is past the last leaf.
+    #[error("a tree of depth {depth} has no leaf {index}")]
+    Index {
+        /// The index given.
+        index: u64,
+        /// The tree's depth.
+        depth: usize,
+    },
+}
+
+fn check_index(index: u64, depth: usize) -> Result<(), TreeError> {
+    match depth {
+        1..=MAX_DEPTH if index >> depth == 0 => Ok(()),
+        1..=MAX_DEPTH => Err(TreeError::Index { index, depth }),
+        _ => Err(TreeError::Depth(depth)),
+    }
+}
+
+/// A tree that stores only the nodes above its members, about 64 bytes for each.
+#[derive(Clone)]
+pub struct MerkleTree {
+    /// From the leaves to the root.
+    levels: Vec<Level>,
+    next_index: u64,
+}
+
+impl MerkleTree {
+    /// An empty tree with room for 2^`depth` leaves.
+    pub fn new(depth: usize) -> Result<Self, TreeError> {
+        check_index(0, depth)?;
+        Ok(Self { levels: EMPTY[..=depth].iter().copied().map(Level::new).collect(), next_index: 0 })
+    }
+
+    /// The number of levels above the leaves.
+    pub fn depth(&self) -> usize {
+        self.levels.len() - 1
+    }
+
+    /// One more than the highest index that was ever set.
+    pub fn next_index(&self) -> u64 {
+        self.next_index
+    }
+
+    /// The root.
+    pub fn root(&self) -> Fr {
+        self.levels[self.depth()].get(0)
+    }
+
+    /// The leaf at `index`, which is zero if there is no member.
+    pub fn leaf(&self, index: u64) -> Fr {
+        self.levels[0].get(index)
+    }
+
+    /// The members and their indices, in order.
+    pub fn members(&self) -> impl Iterator<Item = (u64, Fr)> {
+        self.levels[0].filled()
+    }
+
+    /// Adds a member after the last, and returns its index.
+    pub fn push(&mut self, leaf: Fr) -> Result<u64, TreeError> {
+        let index = self.next_index;
+        self.set(&[(index, leaf)]).map(|()| index)
+    }
+
+    /// Removes a member. Its index is not given out again.
+    pub fn remove(&mut self, index: u64) -> Result<(), TreeError> {
+        self.set(&[(index, Fr::default())])
+    }
+
+    /// Sets many leaves at once, which is far faster than one by one. On an error none is set.
+    pub fn set(&mut self, leaves: &[(u64, Fr)]) -> Result<(), TreeError> {
+        let Some(highest) = leaves.iter().map(|(index, _)| *index).max() else { return Ok(()) };
+        check_index(highest, self.depth())?;
+        self.next_index = self.next_index.max(highest + 1);
+        self.levels[0].set(leaves.iter().copied());
+        let mut changed: Vec<u64> = leaves.iter().map(|(index, _)| *index).collect();
+        changed.sort_unstable();
+        for height in 1..self.levels.len() {
+            changed.iter_mut().for_each(|index| *index /= 2);
+            changed.dedup();
+            for parents in changed.chunks(SLAB) {
+                let children = self.levels[height - 1].children_of(parents);
+                let mut hashes = vec![Fr::default(); parents.len()];
+                poseidon_many::<2>(&children, &mut hashes);
+                self.levels[height].set(parents.iter().copied().zip(hashes));
+            }
+        }
+        Ok(())
+    }
+
+    /// The path from the leaf at `index` to the root.
+    pub fn path(&self, index: u64) -> Result<MerklePath, TreeError> {
+        let below_root = self.levels[..self.depth()].iter().enumerate();
+        MerklePath::new(index, below_root.map(|(height, level)| level.get(index >> height ^ 1)).collect())
+    }
+}

@@ -1,0 +1,73 @@
+//! The way from a leaf to the root.
+
+use std::fmt;
+
+use rlnx_text::{InputError, Object};
+
+use super::{MAX_DEPTH, TreeError, check_index};
+use crate::{Fr, field, poseidon};
+
+/// A leaf's index and its siblings. It tells which member sent a message, so `Debug` hides it.
+#[derive(Clone, PartialEq, Eq)]
+pub struct MerklePath {
+    index: u64,
+    siblings: Vec<Fr>,
+}
+
+impl MerklePath {
+    /// `siblings` starts at the leaf's level. Bit `i` of `index` is set where the path is the right
+    /// child at level `i`.
+    pub fn new(index: u64, siblings: Vec<Fr>) -> Result<Self, TreeError> {
+        check_index(index, siblings.len()).map(|()| Self { index, siblings })
+    }
+
+    /// The leaf's index.
+    pub fn index(&self) -> u64 {
+        self.index
+    }
+
+    /// One sibling for each level, from the leaf's up.
+    pub fn siblings(&self) -> &[Fr] {
+        &self.siblings
+    }
+
+    /// For each level, whether the path is the right child.
+    pub fn turns(&self) -> impl Iterator<Item = bool> {
+        (0..self.siblings.len()).map(|height| self.index >> height & 1 == 1)
+    }
+
+    /// The root of the tree in which this path starts from `leaf`.
+    pub fn root(&self, leaf: Fr) -> Fr {
+        self.nodes(leaf).last().unwrap_or(leaf)
+    }
+
+    /// The ancestors of `leaf`, up to the root.
+    pub(super) fn nodes(&self, leaf: Fr) -> impl Iterator<Item = Fr> {
+        self.siblings.iter().zip(self.turns()).scan(leaf, |node, (sibling, right)| {
+            *node = poseidon(if right { [*sibling, *node] } else { [*node, *sibling] });
+            Some(*node)
+        })
+    }
+
+    pub(crate) fn from_json(object: &Object<'_>) -> Result<Self, InputError> {
+        let (elements, turns) = (object.require("pathElements")?, object.require("identityPathIndex")?);
+        let (siblings, bits) = (elements.array()?, turns.array()?);
+        if !(1..=MAX_DEPTH).contains(&siblings.len()) {
+            return Err(elements.error(format_args!("has {} entries; it needs one for each level", siblings.len())));
+        }
+        if bits.len() != siblings.len() {
+            return Err(turns.error(format_args!("has {} entries, but `pathElements` has {}", bits.len(), siblings.len())));
+        }
+        let mut index = 0;
+        for (height, bit) in bits.into_iter().enumerate() {
+            index |= bit.integer().ok().filter(|bit| *bit < 2).ok_or_else(|| bit.error("must be 0 or 1"))? << height;
+        }
+        Ok(Self { index, siblings: siblings.into_iter().map(field::from_json).collect::<Result<_, _>>()? })
+    }
+}
+
+impl fmt::Debug for MerklePath {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "MerklePath(depth {})", self.siblings.len())
+    }
+}

@@ -1,0 +1,60 @@
+//! What a member needs to prove one message.
+
+use std::fmt;
+
+use rlnx_text::{InputError, Object};
+
+use crate::{Fr, MerklePath, Secret, Signals, field, poseidon, rate_commitment};
+
+/// The inputs of the RLN-V2 circuit. `Debug` shows only the public ones.
+#[derive(Clone)]
+pub struct Witness {
+    /// The member's secret.
+    pub identity_secret: Secret,
+    /// The member's quota of messages an epoch.
+    pub user_message_limit: u64,
+    /// Below the limit. Two messages with one id under one external nullifier reveal the secret.
+    pub message_id: u64,
+    /// From the member's leaf to the root.
+    pub path: MerklePath,
+    /// The hash of the message.
+    pub x: Fr,
+    /// The epoch and the application.
+    pub external_nullifier: Fr,
+}
+
+impl Witness {
+    /// From the circuit's own inputs as JSON, as snarkjs takes them.
+    pub fn from_json(text: &str) -> Result<Self, InputError> {
+        let object = Object::parse(text)?;
+        let element = |key| field::from_json(object.require(key)?);
+        Ok(Self {
+            identity_secret: Secret::new(element("identitySecret")?),
+            user_message_limit: object.require("userMessageLimit")?.integer()?,
+            message_id: object.require("messageId")?.integer()?,
+            path: MerklePath::from_json(&object)?,
+            x: element("x")?,
+            external_nullifier: element("externalNullifier")?,
+        })
+    }
+
+    /// The public values that a proof of this witness has, computed without the circuit.
+    pub fn signals(&self) -> Signals {
+        let (secret, Self { x, external_nullifier, .. }) = (self.identity_secret.expose(), *self);
+        let slope = Secret::new(poseidon([*secret, external_nullifier, Fr::from(self.message_id)]));
+        Signals {
+            root: self.path.root(rate_commitment(poseidon([*secret]), self.user_message_limit)),
+            external_nullifier,
+            x,
+            y: *secret + x * slope.expose(),
+            nullifier: poseidon([*slope.expose()]),
+        }
+    }
+}
+
+impl fmt::Debug for Witness {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut public = f.debug_struct("Witness");
+        public.field("x", &self.x).field("external_nullifier", &self.external_nullifier).finish_non_exhaustive()
+    }
+}

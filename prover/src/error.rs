@@ -1,0 +1,45 @@
+//! Why there is no proof.
+
+use rlnx_kernels::BackendError;
+use rlnx_protocol::RandomnessError;
+use rlnx_verifier::KeyError;
+
+/// Why a witness got no proof. No variant holds or prints a private input.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum ProveError {
+    /// The share at zero is the secret itself.
+    #[error("`x` must not be 0: the proof would reveal the identity secret")]
+    ZeroSignal,
+    /// The quota is spent.
+    #[error("`messageId` must be below `userMessageLimit`")]
+    OverLimit,
+    /// The circuit's comparison is not wide enough.
+    #[error("the circuit compares {bits}-bit numbers: `messageId` must be below 2^{bits}, and `userMessageLimit` at most 2^{bits} above it")]
+    LimitWidth {
+        /// The comparison's width.
+        bits: u32,
+    },
+    /// An input does not fit the circuit.
+    #[error("`{name}` has {actual} entries, but the circuit takes {expected}")]
+    InputLength {
+        /// The circuit's name for the input.
+        name: &'static str,
+        /// What the circuit takes.
+        expected: usize,
+        /// What the witness has.
+        actual: usize,
+    },
+    /// The proof was made, and did not verify.
+    #[error("the witness does not satisfy the circuit, or the key is not this circuit's")]
+    Unsatisfied,
+    /// The key cannot be used.
+    #[error(transparent)]
+    Key(#[from] KeyError),
+    /// The backend failed.
+    #[error(transparent)]
+    Backend(#[from] BackendError),
+    /// A proof cannot be blinded.
+    #[error(transparent)]
+    Randomness(#[from] RandomnessError),
+}

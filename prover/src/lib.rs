@@ -1,0 +1,33 @@
+//! Makes RLN proofs that zerokit and the Waku Network accept.
+//!
+//! ```
+//! use rlnx_protocol::{Identity, MerkleTree, Witness, hash_to_field};
+//!
+//! let (member, mut tree) = (Identity::random()?, MerkleTree::new(20)?);
+//! let index = tree.push(member.leaf(100))?;
+//! let proof = rlnx_prover::Prover::builtin().prove(&Witness {
+//!     identity_secret: member.secret().clone(),
+//!     user_message_limit: 100,
+//!     message_id: 0,
+//!     path: tree.path(index)?,
+//!     x: hash_to_field(b"hello"),
+//!     external_nullifier: hash_to_field(b"epoch 1"),
+//! })?;
+//! assert_eq!(proof.signals.root, tree.root());
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+//!
+//! Keep the [`Prover`]: it remembers each member's last witness and then proves only what changed.
+//! Proving does not run in constant time.
+
+mod engine;
+mod error;
+mod memo;
+mod prover;
+#[cfg(test)]
+mod reference;
+mod unblinded;
+mod witness;
+
+pub use error::ProveError;
+pub use prover::{Prover, ProverBuilder};

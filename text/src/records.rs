@@ -1,0 +1,245 @@
+//! Finds where each JSON record ends, so that one bad record costs no other its answer.
+
+use std::io::{self, Read};
+
+use zeroize::Zeroizing;
+
+use crate::InputError;
+use crate::decode::{Decoded, append, into_text};
+
+/// The longest record: 1 MiB. A Waku message of the greatest size takes 300 KiB as hex.
+pub const MAX_RECORD_BYTES: usize = 1 << 20;
+
+/// The text of one record. It may still not be valid JSON.
+pub struct Record {
+    /// The line on which it starts, from 1.
+    pub line: u64,
+    /// Its text, or why there is none.
+    pub text: Result<Zeroizing<String>, InputError>,
+}
+
+/// The records of JSON Lines, of pretty-printed objects or of arrays, each as soon as it is whole.
+pub struct Records<R> {
+    input: Decoded<R>,
+    scanner: Scanner,
+    text: Zeroizing<Vec<u8>>,
+    /// The current record was refused for its length, and the rest of it is dropped.
+    refused: bool,
+    ended: bool,
+}
+
+#[derive(Clone, Copy, PartialEq, Default)]
+enum State {
+    #[default]
+    Between,
+    /// After a `[` that may open an array of records or start a line of junk.
+    Bracket,
+    Inside,
+    /// After the closing brace, until it is clear that no junk follows on the line.
+    Closed,
+    /// In a line that is no object.
+    Junk,
+}
+
+/// What to do with a byte.
+#[derive(PartialEq)]
+enum Action {
+    Skip,
+    Keep,
+    /// It is the record's last.
+    EndAfter,
+    /// It is past the record, and must be looked at again.
+    EndBefore,
+}
+
+#[derive(Default)]
+struct Scanner {
+    state: State,
+    /// Lines ended so far, and bytes since.
+    lines: u64,
+    column: usize,
+    line_has_text: bool,
+    /// The line of the `[` that is open.
+    array: Option<u64>,
+    start_line: u64,
+    start_column: usize,
+    /// The record's opening brace ended its line, as a pretty-printer's does.
+    pretty: bool,
+    depth: usize,
+    /// A bit for each open container, the innermost lowest: set for an array.
+    containers: u128,
+    in_string: bool,
+    escaped: bool,
+    last_token: u8,
+}
+
+/// Spaces, and what joining or editing files leaves between records: control characters and the
+/// bytes of a byte-order mark or a no-break space.
+fn is_filler(byte: u8) -> bool {
+    matches!(byte, 1..=b' ' | 0xef | 0xbb | 0xbf | 0xc2 | 0xa0)
+}
+
+impl Scanner {
+    fn look_at(&mut self, byte: u8) -> Action {
+        let action = match self.state {
+            State::Between => self.between(byte),
+            State::Bracket => self.after_bracket(byte),
+            State::Inside => self.inside(byte),
+            State::Closed if matches!(byte, b'\n' | b'{' | b'[' | b',') => Action::EndBefore,
+            State::Closed if is_filler(byte) => Action::Skip,
+            State::Junk if byte == b'\n' => Action::EndBefore,
+            State::Closed | State::Junk => self.junk(),
+        };
+        if matches!(action, Action::EndAfter | Action::EndBefore) {
+            self.state = State::Between;
+        }
+        match byte {
+            _ if action == Action::EndBefore => {}
+            b'\n' => (self.lines, self.column, self.line_has_text) = (self.lines + 1, 0, false),
+            _ if is_filler(byte) => self.column += usize::from(byte.is_ascii()),
+            _ => (self.column, self.line_has_text) = (self.column + 1, true),
+        }
+        action
+    }
+
+    fn junk(&mut self) -> Action {
+        self.state = State::Junk;
+        Action::Keep
+    }
+
+    fn between(&mut self, byte: u8) -> Action {
+        if is_filler(byte) || byte == b',' || (byte == b']' && self.array.take().is_some()) {
+            return Action::Skip;
+        }
+        (self.start_line, self.start_column) = (self.lines + 1, self.column);
+        match (byte, self.array) {
+            (b'[', None) => {
+                self.state = State::Bracket;
+                Action::Skip
+            }
+            (b'{', _) | (_, Some(_)) => {
+                (self.state, self.depth, self.pretty) = (State::Inside, 0, false);
+                (self.in_string, self.escaped) = (false, false);
+                self.inside(byte)
+            }
+            _ => self.junk(),
+        }
+    }
+
+    fn after_bracket(&mut self, byte: u8) -> Action {
+        if !matches!(byte, b'{' | b']' | b'\n') {
+            return if is_filler(byte) { Action::Skip } else { self.junk() };
+        }
+        (self.state, self.array) = (State::Between, Some(self.start_line));
+        self.between(byte)
+    }
+
+    fn inside(&mut self, byte: u8) -> Action {
+        if byte == b'\n' {
+            return self.line_end();
+        }
+        if self.in_string {
+            self.in_string = self.escaped || byte != b'"';
+            self.escaped = !self.escaped && byte == b'\\';
+            return Action::Keep;
+        }
+        match byte {
+            _ if is_filler(byte) => return Action::Keep,
+            b'"' => self.in_string = true,
+            b'{' if self.depth > 0 && self.starts_next_record() => return Action::EndBefore,
+            b'{' | b'[' => {
+                self.depth += 1;
+                self.containers = self.containers << 1 | u128::from(byte == b'[');
+            }
+            b',' | b']' if self.depth == 0 => return Action::EndBefore,
+            b'}' | b']' if self.depth == 1 && self.array.is_some() => return Action::EndAfter,
+            b'}' | b']' if self.depth == 1 => self.state = State::Closed,
+            b'}' | b']' if self.depth > 1 => (self.depth, self.containers) = (self.depth - 1, self.containers >> 1),
+            _ => {}
+        }
+        self.last_token = byte;
+        Action::Keep
+    }
+
+    fn line_end(&mut self) -> Action {
+        self.pretty |= self.lines + 1 == self.start_line && self.depth == 1 && self.last_token == b'{';
+        // No string spans lines, so a line that ends inside one was cut short.
+        if self.depth == 0 || (self.in_string && !self.pretty) {
+            return Action::EndBefore;
+        }
+        (self.in_string, self.escaped) = (false, false);
+        Action::Keep
+    }
+
+    /// Whether a brace shows that the current record was cut short.
+    fn starts_next_record(&self) -> bool {
+        let in_array = self.containers & 1 == 1;
+        let value_may_follow = self.last_token == b':' || (in_array && matches!(self.last_token, b'[' | b','));
+        let as_far_left = self.column <= self.start_column;
+        !self.line_has_text && (!value_may_follow || (as_far_left && !self.pretty))
+    }
+}
+
+impl<R: Read> Records<R> {
+    /// Reads nothing until the first record is asked for.
+    pub fn new(reader: R) -> Self {
+        let (input, text) = (Decoded::new(reader), Zeroizing::new(Vec::new()));
+        Self { input, scanner: Scanner::default(), text, refused: false, ended: false }
+    }
+
+    fn take(&mut self) -> Option<Record> {
+        let text = into_text(std::mem::take(&mut self.text));
+        (!std::mem::take(&mut self.refused)).then_some(Record { line: self.scanner.start_line, text: Ok(text) })
+    }
+
+    fn at_end(&mut self) -> Option<Record> {
+        self.ended = true;
+        let unclosed = |line| Record { line, text: Err(InputError::UnclosedArray) };
+        match self.scanner.state {
+            State::Between => self.scanner.array.map(unclosed),
+            State::Bracket => Some(unclosed(self.scanner.start_line)),
+            _ => self.take(),
+        }
+    }
+
+    fn read(&mut self) -> io::Result<Option<Record>> {
+        while !self.ended {
+            let piece = self.input.fill()?;
+            if piece.is_empty() {
+                return Ok(self.at_end());
+            }
+            let mut action = Action::Keep;
+            let stop = piece.iter().position(|&byte| {
+                action = self.scanner.look_at(byte);
+                action != Action::Keep
+            });
+            let seen = stop.unwrap_or(piece.len());
+            let kept = seen + usize::from(action == Action::EndAfter);
+            let too_long = !self.refused && self.text.len() + kept > MAX_RECORD_BYTES;
+            self.refused |= too_long;
+            if !self.refused {
+                append(&mut self.text, &piece[..kept]);
+            }
+            self.input.consume(seen + usize::from(matches!(action, Action::Skip | Action::EndAfter)));
+
+            let line = self.scanner.start_line;
+            let whole = if matches!(action, Action::EndAfter | Action::EndBefore) { self.take() } else { None };
+            if too_long {
+                self.text = Zeroizing::default();
+                return Ok(Some(Record { line, text: Err(InputError::TooLong) }));
+            }
+            if whole.is_some() {
+                return Ok(whole);
+            }
+        }
+        Ok(None)
+    }
+}
+
+impl<R: Read> Iterator for Records<R> {
+    type Item = io::Result<Record>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        self.read().inspect_err(|_| self.ended = true).transpose()
+    }
+}

@@ -1,0 +1,114 @@
+//! Decides how a batch is checked: all at once, or each proof in its own lane.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use rayon::prelude::*;
+use rlnx_circuits::{VerifyingKey, builtin_verifying_key};
+use rlnx_kernels::{Cpu, Equation, EquationKey, Instance, Outcome};
+use rlnx_protocol::Claim;
+
+use crate::{Invalid, Verdict};
+
+/// The most proofs that share one combined check. More would gain under 5%, and lose more to a bad one.
+const CHUNK: usize = 256;
+
+/// A verifying key with a point that is infinite or outside its group.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("the verifying key has a point that is infinite or outside its group")]
+#[non_exhaustive]
+pub struct KeyError;
+
+/// Verifies proofs under one key, on the current rayon pool. Share one between threads.
+pub struct Verifier {
+    cpu: Cpu,
+    equation: Equation,
+    input_count: usize,
+    /// The last sizeable chunk held a bad proof, so a combined check would likely be wasted.
+    expect_failure: AtomicBool,
+}
+
+impl Verifier {
+    /// For the Waku Network's circuit.
+    pub fn builtin() -> Self {
+        Self::new(&builtin_verifying_key()).expect("the built-in key is sound")
+    }
+
+    /// For any Groth16 key over BN254.
+    pub fn new(key: &VerifyingKey) -> Result<Self, KeyError> {
+        Self::with_cpu(key, Cpu::detect())
+    }
+
+    /// As [`Verifier::new`], with a choice of lanes.
+    pub fn with_cpu(key: &VerifyingKey, cpu: Cpu) -> Result<Self, KeyError> {
+        let (alpha, beta, gamma, delta) = (key.alpha_g1, key.beta_g2, key.gamma_g2, key.delta_g2);
+        let points = EquationKey { alpha, beta, gamma, delta, inputs: key.gamma_abc_g1.clone() };
+        let equation = Equation::new(cpu, points).ok_or(KeyError)?;
+        Ok(Self { cpu, equation, input_count: key.gamma_abc_g1.len() - 1, expect_failure: AtomicBool::new(false) })
+    }
+
+    /// Judges one proof, on this thread.
+    pub fn verify(&self, claim: &impl Claim) -> Verdict {
+        self.verify_chunk(std::slice::from_ref(claim))[0]
+    }
+
+    /// One verdict for each claim, in order.
+    #[must_use]
+    pub fn verify_batch<C: Claim + Sync>(&self, claims: &[C]) -> Vec<Verdict> {
+        let chunks = claims.len().div_ceil(CHUNK).max(1).next_multiple_of(rayon::current_num_threads());
+        let chunk_len = claims.len().div_ceil(chunks).max(1).next_multiple_of(self.cpu.width());
+        if claims.len() <= chunk_len {
+            return self.verify_chunk(claims);
+        }
+        claims.par_chunks(chunk_len).with_max_len(1).flat_map_iter(|chunk| self.verify_chunk(chunk)).collect()
+    }
+
+    fn verify_chunk(&self, claims: &[impl Claim]) -> Vec<Verdict> {
+        let inputs: Vec<_> = claims.iter().map(Claim::public_inputs).collect();
+        let points = self.cpu.decompress(&claims.iter().map(|claim| &claim.proof().0).collect::<Vec<_>>());
+
+        // A claim is invalid until the equation has said otherwise.
+        let mut verdicts = vec![Verdict::Invalid(Invalid::Equation); claims.len()];
+        let (mut instances, mut places) = (Vec::new(), Vec::new());
+        for (place, (points, inputs)) in points.iter().zip(&inputs).enumerate() {
+            let (expected, actual) = (self.input_count, inputs.len());
+            match points {
+                _ if actual != expected => verdicts[place] = Verdict::Invalid(Invalid::InputCount { expected, actual }),
+                Err(error) => verdicts[place] = Verdict::Invalid(Invalid::Point(*error)),
+                Ok(proof) => {
+                    instances.push(Instance { proof, inputs });
+                    places.push(place);
+                }
+            }
+        }
+        for (place, outcome) in places.into_iter().zip(self.check(&instances)) {
+            verdicts[place] = Verdict::of(outcome);
+        }
+        verdicts
+    }
+
+    fn check(&self, instances: &[Instance<'_>]) -> Vec<Outcome> {
+        if instances.is_empty() {
+            return Vec::new();
+        }
+        // So few cost no more apart than together.
+        if instances.len() <= self.cpu.width().max(2) {
+            return self.equation.check_each(instances);
+        }
+        if !self.expect_failure.load(Ordering::Relaxed)
+            && let Some(coefficients) = fresh_coefficients(instances.len())
+            && self.equation.holds_for_all(instances, &coefficients)
+        {
+            return vec![Outcome::Holds; instances.len()];
+        }
+        let outcomes = self.equation.check_each(instances);
+        self.expect_failure.store(outcomes.iter().any(|outcome| *outcome != Outcome::Holds), Ordering::Relaxed);
+        outcomes
+    }
+}
+
+/// `None` if the system has no randomness. Checking each proof needs none.
+fn fresh_coefficients(count: usize) -> Option<Vec<u128>> {
+    let mut bytes = vec![[0; 16]; count];
+    getrandom::fill(bytes.as_flattened_mut()).ok()?;
+    Some(bytes.into_iter().map(u128::from_le_bytes).collect())
+}
