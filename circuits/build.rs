@@ -39,9 +39,11 @@ fn cargo(args: &[&str]) -> Option<Vec<u8>> {
 }
 
 fn from_registry_cache() -> Option<Files> {
-    let home = env::var_os("CARGO_HOME").map(PathBuf::from).or_else(|| Some(env::home_dir()?.join(".cargo")))?;
+    let home =
+        env::var_os("CARGO_HOME").map(PathBuf::from).or_else(|| Some(env::home_dir()?.join(".cargo")))?;
     let mut registries = fs::read_dir(home.join("registry/src")).ok()?.flatten();
-    registries.find_map(|entry| read_checked(&entry.path().join(format!("{PACKAGE}-{VERSION}/{RESOURCES}"))).ok())
+    registries
+        .find_map(|entry| read_checked(&entry.path().join(format!("{PACKAGE}-{VERSION}/{RESOURCES}"))).ok())
 }
 
 /// `cargo info` downloads this one package, where `cargo metadata` downloads all that it uses.
@@ -52,8 +54,10 @@ fn from_download() -> Option<Files> {
 
 /// The way that also finds a vendored copy.
 fn from_metadata() -> Option<Files> {
-    let metadata: serde_json::Value = serde_json::from_slice(&cargo(&["metadata", "--format-version", "1"])?).ok()?;
-    let is_wanted = |package: &&serde_json::Value| package["name"] == PACKAGE && package["version"] == VERSION;
+    let metadata: serde_json::Value =
+        serde_json::from_slice(&cargo(&["metadata", "--format-version", "1"])?).ok()?;
+    let is_wanted =
+        |package: &&serde_json::Value| package["name"] == PACKAGE && package["version"] == VERSION;
     let manifest = metadata["packages"].as_array()?.iter().find(is_wanted)?["manifest_path"].as_str()?;
     read_checked(&Path::new(manifest).with_file_name(RESOURCES)).ok()
 }

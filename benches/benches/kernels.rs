@@ -21,7 +21,8 @@ const SIZE: usize = 8192;
 fn scalars() -> (Vec<Fr>, Vec<bn256::Fr>) {
     let rng = &mut ark_std::test_rng();
     let ours: Vec<Fr> = (0..SIZE).map(|_| Fr::rand(rng)).collect();
-    let halo = ours.iter().map(|value| bn256::Fr::from_repr(field::to_le_bytes(*value).into()).unwrap()).collect();
+    let halo =
+        ours.iter().map(|value| bn256::Fr::from_repr(field::to_le_bytes(*value).into()).unwrap()).collect();
     (ours, halo)
 }
 
@@ -32,16 +33,20 @@ fn msm<P: CurveGroup<ScalarField = Fr>, H: CurveAffine<ScalarExt = bn256::Fr>>(
 ) {
     let (scalars, halo_scalars) = scalars();
     let bases: Vec<P::Affine> = P::generator().batch_mul(&scalars);
-    let halo_bases: Vec<H> = halo_scalars.iter().map(|scalar| (H::CurveExt::generator() * scalar).to_affine()).collect();
+    let halo_bases: Vec<H> =
+        halo_scalars.iter().map(|scalar| (H::CurveExt::generator() * scalar).to_affine()).collect();
     let mut group = criterion.benchmark_group(name);
     group.bench_function("arkworks", |b| b.iter(|| P::msm_unchecked(&bases, &scalars)));
-    group.bench_function("halo2curves", |b| b.iter(|| halo2curves::msm::msm_best(&halo_scalars, &halo_bases)));
+    group
+        .bench_function("halo2curves", |b| b.iter(|| halo2curves::msm::msm_best(&halo_scalars, &halo_bases)));
     for cpu in Cpu::supported() {
         let loaded = load(cpu, &bases);
         loaded.warm_up();
         assert_eq!(loaded.msm(&[&scalars]).unwrap(), [P::msm_unchecked(&bases, &scalars)]);
         group.bench_function(cpu.lanes(), |b| b.iter(|| loaded.msm(&[&scalars])));
-        group.bench_function(format!("{}, no table", cpu.lanes()), |b| b.iter(|| load(cpu, &bases).msm(&[&scalars])));
+        group.bench_function(format!("{}, no table", cpu.lanes()), |b| {
+            b.iter(|| load(cpu, &bases).msm(&[&scalars]))
+        });
     }
 }
 
@@ -51,7 +56,9 @@ fn ntt(criterion: &mut Criterion) {
     let root = bn256::Fr::ROOT_OF_UNITY.pow([1 << (bn256::Fr::S - SIZE.ilog2())]);
     let mut group = criterion.benchmark_group("ntt");
     group.bench_function("arkworks", |b| b.iter(|| domain.fft_in_place(&mut values)));
-    group.bench_function("halo2curves", |b| b.iter(|| halo2curves::fft::best_fft(&mut halo_values, root, SIZE.ilog2())));
+    group.bench_function("halo2curves", |b| {
+        b.iter(|| halo2curves::fft::best_fft(&mut halo_values, root, SIZE.ilog2()))
+    });
     for cpu in Cpu::supported() {
         let transform = cpu.load_transform(SIZE).unwrap();
         group.bench_function(cpu.lanes(), |b| b.iter(|| transform.forward(&mut values)));
@@ -67,7 +74,9 @@ fn pairing(criterion: &mut Criterion) {
         let (left, right): (Vec<_>, Vec<_>) = pairs.iter().copied().unzip();
         group.bench_function("arkworks", |b| b.iter(|| Bn254::multi_pairing(&left, &right)));
         group.bench_function("halo2curves", |b| {
-            b.iter(|| bn256::Bn256::multi_miller_loop(black_box(&vec![(&p, &q); count])).final_exponentiation());
+            b.iter(|| {
+                bn256::Bn256::multi_miller_loop(black_box(&vec![(&p, &q); count])).final_exponentiation()
+            });
         });
         for cpu in Cpu::supported() {
             group.bench_function(cpu.lanes(), |b| b.iter(|| cpu.multi_pairing(&pairs)));

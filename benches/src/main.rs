@@ -38,7 +38,9 @@ fn main() -> Result<()> {
     match what.unwrap_or(What::Speed) {
         What::Speed => compare::speed::run(out, rounds),
         What::Command { rlnx } => compare::command::run(out, rounds, &rlnx),
-        What::Witnesses { members, messages_each } => compare::command::write_witnesses(out, members, messages_each),
+        What::Witnesses { members, messages_each } => {
+            compare::command::write_witnesses(out, members, messages_each)
+        }
         What::ColdZerokit => compare::command::cold_zerokit(),
     }
 }

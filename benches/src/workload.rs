@@ -11,7 +11,8 @@ pub fn witness(member: u64, message: u64) -> Witness {
         identity_secret: Identity::from_seed(&member.to_le_bytes()).secret().clone(),
         user_message_limit: 100,
         message_id: message % 100,
-        path: MerklePath::new(member.wrapping_mul(0x9e37_79b9) % (1 << 20), siblings).expect("the index has 20 bits"),
+        path: MerklePath::new(member.wrapping_mul(0x9e37_79b9) % (1 << 20), siblings)
+            .expect("the index has 20 bits"),
         x: value("message", message),
         external_nullifier: hash_to_field(&(message / 100).to_le_bytes()),
     }

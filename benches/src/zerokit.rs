@@ -77,6 +77,7 @@ impl Zerokit {
             .x(theirs(signals.x))
             .external_nullifier(theirs(signals.external_nullifier))
             .build();
-        zk::Proof::deserialize_compressed(&proof.0[..]).is_ok_and(|proof| self.0.verify(&proof, &values).unwrap_or(false))
+        zk::Proof::deserialize_compressed(&proof.0[..])
+            .is_ok_and(|proof| self.0.verify(&proof, &values).unwrap_or(false))
     }
 }

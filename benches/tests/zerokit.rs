@@ -55,7 +55,9 @@ fn zerokit_accepts_our_proofs_from_every_lane_type() {
     for cpu in Cpu::supported() {
         let prover = Prover::builder(Circuit::builtin()).backend(Arc::new(cpu)).build().unwrap();
         for _cold_then_warm in 0..2 {
-            assert!(prover.prove_batch(&witnesses).iter().all(|proof| ZEROKIT.accepts(proof.as_ref().unwrap())));
+            assert!(
+                prover.prove_batch(&witnesses).iter().all(|proof| ZEROKIT.accepts(proof.as_ref().unwrap()))
+            );
             prover.warm_up();
         }
     }

@@ -11,7 +11,8 @@ fn value<T: CanonicalDeserialize + CanonicalSerialize + Default>(
     form: Compress,
 ) -> Result<T, CircuitError> {
     let bytes = cursor.take(T::default().serialized_size(form))?;
-    T::deserialize_with_mode(bytes, form, Validate::No).map_err(|_| cursor.damaged("a point or a number does not decode"))
+    T::deserialize_with_mode(bytes, form, Validate::No)
+        .map_err(|_| cursor.damaged("a point or a number does not decode"))
 }
 
 fn list<T: CanonicalDeserialize + CanonicalSerialize + Default>(
@@ -26,7 +27,9 @@ fn matrix(cursor: &mut Cursor<'_>) -> Result<Matrix, CircuitError> {
     let (rows, mut matrix) = (cursor.u64()?, Matrix::default());
     cursor.items(rows, 8, |cursor| {
         let terms = cursor.u64()?;
-        matrix.push_row(cursor.items(terms, 40, |cursor| Ok((value::<Fr>(cursor, Compress::No)?, cursor.u64()?)))?);
+        matrix.push_row(
+            cursor.items(terms, 40, |cursor| Ok((value::<Fr>(cursor, Compress::No)?, cursor.u64()?)))?,
+        );
         Ok(())
     })?;
     Ok(matrix)

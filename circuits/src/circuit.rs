@@ -17,7 +17,9 @@ impl Circuit {
     pub fn new(key: ProvingKey, graph: Graph) -> Result<Self, CircuitError> {
         let (computed, needed) = (graph.wires().len(), key.wires());
         if computed != needed {
-            return Err(CircuitError::Mismatch(format!("the graph computes {computed} wires and the key has {needed}")));
+            return Err(CircuitError::Mismatch(format!(
+                "the graph computes {computed} wires and the key has {needed}"
+            )));
         }
         let path = graph.input("pathElements");
         let depth = path.ok_or(CircuitError::Unsupported("it has no input `pathElements`".into()))?.len();

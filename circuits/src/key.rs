@@ -38,18 +38,23 @@ pub struct ProvingKey {
 
 impl ProvingKey {
     /// Checks that all lengths and wire numbers fit together.
-    pub(crate) fn new(points: ark_groth16::ProvingKey<Bn254>, a: Matrix, b: Matrix) -> Result<Self, CircuitError> {
+    pub(crate) fn new(
+        points: ark_groth16::ProvingKey<Bn254>,
+        a: Matrix,
+        b: Matrix,
+    ) -> Result<Self, CircuitError> {
         let (wires, public) = (points.a_query.len(), points.vk.gamma_abc_g1.len());
         let (rows, domain) = (a.ends.len(), points.h_query.len());
-        let problem = if public == 0 || public + points.l_query.len() != wires || points.b_g2_query.len() != wires {
-            "its lists of points differ in length"
-        } else if b.ends.len() != rows || !domain.is_power_of_two() || domain < rows + public {
-            "its H points do not fit its constraints"
-        } else if a.terms.iter().chain(&b.terms).any(|(_, wire)| *wire >= wires) {
-            "a constraint names a wire that does not exist"
-        } else {
-            return Ok(Self { points, a, b });
-        };
+        let problem =
+            if public == 0 || public + points.l_query.len() != wires || points.b_g2_query.len() != wires {
+                "its lists of points differ in length"
+            } else if b.ends.len() != rows || !domain.is_power_of_two() || domain < rows + public {
+                "its H points do not fit its constraints"
+            } else if a.terms.iter().chain(&b.terms).any(|(_, wire)| *wire >= wires) {
+                "a constraint names a wire that does not exist"
+            } else {
+                return Ok(Self { points, a, b });
+            };
         Err(CircuitError::Damaged { what: "proving key", problem: problem.into() })
     }
 

@@ -10,7 +10,8 @@ pub struct SnarkjsReduction;
 
 /// The domain of `size` points, and its shift to the odd powers of the next root of unity.
 fn domain_and_coset<F: PrimeField, D: EvaluationDomain<F>>(size: usize) -> Result<(D, D), SynthesisError> {
-    let both = D::new(size).and_then(|domain| Some((domain, domain.get_coset(D::new(2 * domain.size())?.group_gen())?)));
+    let both = D::new(size)
+        .and_then(|domain| Some((domain, domain.get_coset(D::new(2 * domain.size())?.group_gen())?)));
     both.ok_or(SynthesisError::PolynomialDegreeTooLarge)
 }
 

@@ -11,7 +11,11 @@ use clap::Parser;
 
 /// Proves and verifies Rate-Limiting Nullifiers.
 #[derive(Parser)]
-#[command(name = "rlnx", version, after_help = "Exit status: 0 all good; 1 some item was refused; 2 the command could not run.")]
+#[command(
+    name = "rlnx",
+    version,
+    after_help = "Exit status: 0 all good; 1 some item was refused; 2 the command could not run."
+)]
 struct Cli {
     #[command(subcommand)]
     command: commands::Command,

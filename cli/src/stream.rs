@@ -88,9 +88,8 @@ fn read_ahead<J: Job>(reader: Box<dyn Read + Send>, capacity: usize) -> Result<R
     let (sender, receiver) = mpsc::sync_channel(capacity);
     let parse: fn(&str) -> Result<J::Item, InputError> = J::parse;
     let read = move || {
-        let mut parsed = Records::new(reader).map(|record| {
-            record.map(|record| (record.line, record.text.and_then(|text| parse(&text))))
-        });
+        let mut parsed = Records::new(reader)
+            .map(|record| record.map(|record| (record.line, record.text.and_then(|text| parse(&text)))));
         parsed.try_for_each(|parsed| sender.send(parsed)).ok();
     };
     std::thread::Builder::new().name("reader".into()).spawn(read).context("cannot start the reader")?;
@@ -113,7 +112,8 @@ impl Stream {
             done += records.len();
             let mut answers = job.run(&items)?.into_iter();
             for (line, error) in records {
-                let answer = error.map(J::unreadable).or_else(|| answers.next()).context("a record got no answer")?;
+                let answer =
+                    error.map(J::unreadable).or_else(|| answers.next()).context("a record got no answer")?;
                 let line = J::is_refusal(&answer).then_some(line);
                 if line.is_some() {
                     status = Status::SomeRefused;

@@ -1,6 +1,6 @@
 //! The conformance suite on every lane type that this processor has.
 
-#![allow(clippy::unwrap_used)]
+#![allow(clippy::unwrap_used, clippy::print_stdout)]
 
 mod suite;
 
@@ -46,10 +46,12 @@ fn poseidon_matches_light_poseidon() {
         let parameters = get_poseidon_parameters::<Fr>(arity as u8 + 1).unwrap();
         let mut reference = light_poseidon::Poseidon::<Fr>::new_circom(arity).unwrap();
         let edges = [Fr::from(0), Fr::ONE, -Fr::ONE].into_iter().flat_map(|edge| [edge; 3]);
-        let inputs: Vec<Fr> = edges.chain(std::iter::repeat_with(|| Fr::rand(rng))).take(600 * arity).collect();
+        let inputs: Vec<Fr> =
+            edges.chain(std::iter::repeat_with(|| Fr::rand(rng))).take(600 * arity).collect();
         let expected: Vec<Fr> = inputs.chunks(arity).map(|inputs| reference.hash(inputs).unwrap()).collect();
         for cpu in Cpu::supported() {
-            let poseidon = Poseidon::new(cpu, parameters.full_rounds, &parameters.ark, &parameters.mds).unwrap();
+            let poseidon =
+                Poseidon::new(cpu, parameters.full_rounds, &parameters.ark, &parameters.mds).unwrap();
             for count in [0, 1, 2, 9, 33, 600] {
                 let mut out = vec![Fr::ONE; count];
                 poseidon.hash(&inputs[..count * arity], &mut out);

@@ -30,7 +30,10 @@ fn twist_cofactor() -> BigUint {
 }
 
 fn on_twist(rng: &mut impl Rng) -> G2Affine {
-    std::iter::repeat_with(|| G2Affine::get_point_from_x_unchecked(Fq2::rand(rng), true)).flatten().next().unwrap()
+    std::iter::repeat_with(|| G2Affine::get_point_from_x_unchecked(Fq2::rand(rng), true))
+        .flatten()
+        .next()
+        .unwrap()
 }
 
 fn of_order_10069(rng: &mut impl Rng) -> G2Affine {
@@ -43,7 +46,8 @@ fn of_order_10069(rng: &mut impl Rng) -> G2Affine {
 #[test]
 fn decompression_agrees_with_arkworks_on_any_bytes() {
     let rng = &mut ark_std::test_rng();
-    let mut cases: Vec<[u8; 128]> = (0..21).map(|_| compress((rng.r#gen(), on_twist(rng), rng.r#gen()))).collect();
+    let mut cases: Vec<[u8; 128]> =
+        (0..21).map(|_| compress((rng.r#gen(), on_twist(rng), rng.r#gen()))).collect();
     for i in 0..600 {
         let mut bytes = cases[i % 21];
         rng.fill_bytes(&mut bytes[32 * (i % 4)..][..32]);
@@ -125,7 +129,8 @@ fn points_outside_g2_are_caught_in_every_lane() {
 fn the_subgroup_test_admits_no_other_order() {
     let (p, r) = (BigInt::from(BigUint::from(Fq::MODULUS)), BigInt::from(BigUint::from(Fr::MODULUS)));
     let trace = &p + 1 - &r;
-    let loop_count = ark_bn254::Config::ATE_LOOP_COUNT.iter().rev().fold(BigInt::ZERO, |sum, digit| 2 * sum + digit);
+    let loop_count =
+        ark_bn254::Config::ATE_LOOP_COUNT.iter().rev().fold(BigInt::ZERO, |sum, digit| 2 * sum + digit);
     assert_eq!(loop_count, 6 * BigInt::from(ark_bn254::Config::X[0]) + 2);
     // With ψ² = tψ − p, the map is u + vψ, of degree u² + uvt + v²p.
     let u: BigInt = loop_count + &p - &trace * &p;
@@ -145,7 +150,13 @@ impl Trapdoor {
     fn key(&self) -> EquationKey {
         let g1 = |i: usize| (G1Affine::generator() * self.logs[i]).into_affine();
         let g2 = |i: usize| (G2Affine::generator() * self.logs[i]).into_affine();
-        EquationKey { alpha: g1(0), beta: g2(1), gamma: g2(2), delta: g2(3), inputs: vec![g1(4), g1(5), g1(6)] }
+        EquationKey {
+            alpha: g1(0),
+            beta: g2(1),
+            gamma: g2(2),
+            delta: g2(3),
+            inputs: vec![g1(4), g1(5), g1(6)],
+        }
     }
 
     fn prove(&self, inputs: [Fr; 2], rng: &mut impl Rng) -> Triple {
@@ -159,11 +170,15 @@ impl Trapdoor {
 
 fn assert_outcomes(equation: &Equation, claims: &[(Triple, [Fr; 2])], expected: &[Outcome]) {
     let proofs: Vec<ProofPoints> = claims.iter().map(|(points, _)| decode(*points)).collect();
-    let instances: Vec<_> = proofs.iter().zip(claims).map(|(proof, (_, inputs))| Instance { proof, inputs }).collect();
+    let instances: Vec<_> =
+        proofs.iter().zip(claims).map(|(proof, (_, inputs))| Instance { proof, inputs }).collect();
     assert_eq!(equation.check_each(&instances), expected);
     let rng = &mut ark_std::test_rng();
     let mut coefficients: Vec<u128> = claims.iter().map(|_| rng.r#gen()).collect();
-    coefficients.iter_mut().zip([0, u128::MAX, 1 << 64, 1]).for_each(|(coefficient, edge)| *coefficient = edge);
+    coefficients
+        .iter_mut()
+        .zip([0, u128::MAX, 1 << 64, 1])
+        .for_each(|(coefficient, edge)| *coefficient = edge);
     let all_hold = expected.iter().all(|outcome| *outcome == Outcome::Holds);
     assert_eq!(equation.holds_for_all(&instances, &coefficients), all_hold, "{expected:?}");
 }

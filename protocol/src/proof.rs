@@ -102,7 +102,8 @@ impl RlnProof {
         let object = Object::parse(text)?;
         let proof = object.require("proof")?;
         let bytes = field::bytes_from_json(proof)?;
-        let wrong_length = |bytes: Vec<u8>| proof.error(format_args!("must be 128 bytes, not {}", bytes.len()));
+        let wrong_length =
+            |bytes: Vec<u8>| proof.error(format_args!("must be 128 bytes, not {}", bytes.len()));
         let element = |key| field::from_json(object.require(key)?);
         Ok(Self {
             proof: Proof(bytes.try_into().map_err(wrong_length)?),
@@ -122,7 +123,13 @@ impl Serialize for RlnProof {
         let Signals { root, external_nullifier, x, y, nullifier } = self.signals;
         let mut object = serializer.serialize_struct("RlnProof", 6)?;
         object.serialize_field("proof", &hex::encode(self.proof.0))?;
-        let values = [("root", root), ("externalNullifier", external_nullifier), ("x", x), ("y", y), ("nullifier", nullifier)];
+        let values = [
+            ("root", root),
+            ("externalNullifier", external_nullifier),
+            ("x", x),
+            ("y", y),
+            ("nullifier", nullifier),
+        ];
         for (key, value) in values {
             object.serialize_field(key, &field::to_decimal(value))?;
         }

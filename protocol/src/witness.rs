@@ -40,7 +40,8 @@ impl Witness {
 
     /// The public values that a proof of this witness has, computed without the circuit.
     pub fn signals(&self) -> Signals {
-        let (secret, Self { x, external_nullifier, .. }) = (self.identity_secret.expose(), *self);
+        let (secret, x, external_nullifier) =
+            (self.identity_secret.expose(), self.x, self.external_nullifier);
         let slope = Secret::new(poseidon([*secret, external_nullifier, Fr::from(self.message_id)]));
         Signals {
             root: self.path.root(rate_commitment(poseidon([*secret]), self.user_message_limit)),
@@ -55,6 +56,9 @@ impl Witness {
 impl fmt::Debug for Witness {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut public = f.debug_struct("Witness");
-        public.field("x", &self.x).field("external_nullifier", &self.external_nullifier).finish_non_exhaustive()
+        public
+            .field("x", &self.x)
+            .field("external_nullifier", &self.external_nullifier)
+            .finish_non_exhaustive()
     }
 }

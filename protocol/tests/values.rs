@@ -135,7 +135,9 @@ fn seeded_identities_match_zerokit() {
     let Some(vectors) = vector("hashes/seeded-keygen.json") else { return };
     for case in vectors.as_array().unwrap() {
         let seed = bytes(&case["seed_hex"]);
-        for (identity, name) in [(Identity::from_seed(&seed), "extended"), (Identity::from_seed_simple(&seed), "simple")] {
+        for (identity, name) in
+            [(Identity::from_seed(&seed), "extended"), (Identity::from_seed_simple(&seed), "simple")]
+        {
             assert_eq!(*identity.secret().expose(), element(&case[name]["secret"]));
             assert_eq!(identity.commitment(), element(&case[name]["commitment"]));
         }

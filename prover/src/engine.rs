@@ -77,14 +77,25 @@ impl Engine {
         let private: Vec<&[Fr]> = changes.iter().map(|change| &change[self.public_wires..]).collect();
         let rows: Vec<Rows<'_>> = jobs.iter().map(|job| Rows { a: &job.a, b: &job.b }).collect();
         let ((b, a), (h, l)) = rayon::join(
-            || rayon::join(|| self.b.msm(&changes).map(Zeroizing::new), || self.a.msm(&changes).map(Zeroizing::new)),
-            || rayon::join(|| self.h.commit(&rows).map(Zeroizing::new), || self.l.msm(&private).map(Zeroizing::new)),
+            || {
+                rayon::join(
+                    || self.b.msm(&changes).map(Zeroizing::new),
+                    || self.a.msm(&changes).map(Zeroizing::new),
+                )
+            },
+            || {
+                rayon::join(
+                    || self.h.commit(&rows).map(Zeroizing::new),
+                    || self.l.msm(&private).map(Zeroizing::new),
+                )
+            },
         );
         let (a, b, l, quotients) = (a?, b?, l?, h?);
         if [a.len(), b.len(), l.len(), quotients.len()] != [jobs.len(); 4] {
             return Err(BackendError::WrongResult("it returned too few or too many sums".into()));
         }
-        let of_changes = (0..jobs.len()).into_par_iter().map(|i| WireSums { a: a[i], b: b[i], l: l[i] }).collect();
+        let of_changes =
+            (0..jobs.len()).into_par_iter().map(|i| WireSums { a: a[i], b: b[i], l: l[i] }).collect();
         Ok(Sums { of_changes, quotients })
     }
 }

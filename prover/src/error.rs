@@ -15,7 +15,9 @@ pub enum ProveError {
     #[error("`messageId` must be below `userMessageLimit`")]
     OverLimit,
     /// The circuit's comparison is not wide enough.
-    #[error("the circuit compares {bits}-bit numbers: `messageId` must be below 2^{bits}, and `userMessageLimit` at most 2^{bits} above it")]
+    #[error(
+        "the circuit compares {bits}-bit numbers: `messageId` must be below 2^{bits}, and `userMessageLimit` at most 2^{bits} above it"
+    )]
     LimitWidth {
         /// The comparison's width.
         bits: u32,

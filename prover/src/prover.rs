@@ -119,12 +119,17 @@ impl Prover {
         });
         let accepted: Vec<Result<_, ProveError>> = accepted.collect();
         let proofs = self.prove_tasks(tasks);
-        let result = |(task, signals): (usize, Signals)| Ok(RlnProof { proof: proofs.as_ref().map_err(Clone::clone)?[task], signals });
+        let result = |(task, signals): (usize, Signals)| {
+            Ok(RlnProof { proof: proofs.as_ref().map_err(Clone::clone)?[task], signals })
+        };
         accepted.into_iter().map(|accepted| accepted.and_then(result)).collect()
     }
 
     pub(crate) fn task(&self, witness: &Witness) -> Result<Task, ProveError> {
-        Ok(Task { member: self.memos.key(&witness.identity_secret), wires: witness::wires(&self.circuit, witness)? })
+        Ok(Task {
+            member: self.memos.key(&witness.identity_secret),
+            wires: witness::wires(&self.circuit, witness)?,
+        })
     }
 
     fn prove_tasks(&self, tasks: Vec<Task>) -> Result<Vec<Proof>, ProveError> {

@@ -54,14 +54,22 @@ fn every_way_to_the_sums_gives_the_plain_proof() {
     let (circuit, witnesses) = (Circuit::builtin(), traffic());
     let expected: Vec<_> = witnesses.iter().map(|witness| plain(&circuit, witness)).collect();
     let one_member = circuit.key().wires() * 48;
-    for (cpu, memo_bytes) in Cpu::supported().into_iter().flat_map(|cpu| [(cpu, 1 << 20), (cpu, one_member), (cpu, 0)]) {
-        let prover = Prover::builder(circuit.clone()).backend(Arc::new(cpu)).memo_bytes(memo_bytes).build().unwrap();
+    for (cpu, memo_bytes) in
+        Cpu::supported().into_iter().flat_map(|cpu| [(cpu, 1 << 20), (cpu, one_member), (cpu, 0)])
+    {
+        let prover =
+            Prover::builder(circuit.clone()).backend(Arc::new(cpu)).memo_bytes(memo_bytes).build().unwrap();
         for batch_len in [1, 4] {
             let proofs = witnesses.chunks(batch_len).flat_map(|batch| {
                 prover.unblinded(batch.iter().map(|witness| prover.task(witness).unwrap()).collect()).unwrap()
             });
             let points: Vec<_> = proofs.map(|proof| proof.points()).collect();
-            assert_eq!(points, expected, "{}, {memo_bytes} bytes of memo, batches of {batch_len}", cpu.lanes());
+            assert_eq!(
+                points,
+                expected,
+                "{}, {memo_bytes} bytes of memo, batches of {batch_len}",
+                cpu.lanes()
+            );
             prover.warm_up();
         }
     }

@@ -37,7 +37,9 @@ impl Blinding {
 impl Unblinded {
     pub fn new(key: &ProvingKey, sums: &WireSums, quotient: &G1Projective) -> Self {
         let fixed = key.verifying_key();
-        Self { points: WireSums { a: sums.a + fixed.alpha_g1, b: sums.b + fixed.beta_g2, l: sums.l + quotient } }
+        Self {
+            points: WireSums { a: sums.a + fixed.alpha_g1, b: sums.b + fixed.beta_g2, l: sums.l + quotient },
+        }
     }
 
     /// (A/t, t·(B + u·δ), C + u·A). A and B become uniform and independent, and they fix C, so this

@@ -35,7 +35,10 @@ fn inputs_at_the_edge_are_proved_and_those_past_it_refused() {
         (Witness { x: zero, ..witness(0, 1) }, Err(ProveError::ZeroSignal)),
         (Witness { path: MerklePath::new(0, vec![zero; 19]).unwrap(), ..witness(0, 1) }, shallow),
         (Witness { identity_secret: Secret::new(zero), external_nullifier: zero, ..witness(0, 1) }, Ok(())),
-        (Witness { x: last, path: MerklePath::new(0xfffff, vec![last; 20]).unwrap(), ..witness(0, 1) }, Ok(())),
+        (
+            Witness { x: last, path: MerklePath::new(0xfffff, vec![last; 20]).unwrap(), ..witness(0, 1) },
+            Ok(()),
+        ),
     ];
     let (witnesses, expected): (Vec<_>, Vec<_>) = cases.into_iter().unzip();
     let verifier = Verifier::builtin();
@@ -53,7 +56,8 @@ fn two_proofs_of_one_witness_share_no_element() {
     let mut results = prover.prove_batch(&vec![witness(3, 10); 40]);
     results.push(prover.prove(&witness(3, 10)));
     let proofs: Vec<_> = results.into_iter().map(Result::unwrap).collect();
-    let parts: std::collections::HashSet<_> = proofs.iter().flat_map(|proof| proof.proof.0.chunks(32)).collect();
+    let parts: std::collections::HashSet<_> =
+        proofs.iter().flat_map(|proof| proof.proof.0.chunks(32)).collect();
     assert_eq!(parts.len(), 4 * 41);
     assert_eq!(Verifier::builtin().verify_batch(&proofs), [Verdict::Valid; 41]);
     assert_eq!(prover.prove_batch(&[]), []);
@@ -65,7 +69,9 @@ fn signals_equal_those_of_zerokit_wasm() {
     let prover = Prover::builtin();
     for case in vectors["cases"].as_array().unwrap().iter().filter(|case| case["rules"] != "v1") {
         let element = |key: &str| field::parse(case[key].as_str().unwrap()).unwrap();
-        let list = |key: &str| case[key].as_array().unwrap().iter().map(|it| field::parse(it.as_str().unwrap()).unwrap());
+        let list = |key: &str| {
+            case[key].as_array().unwrap().iter().map(|it| field::parse(it.as_str().unwrap()).unwrap())
+        };
         let proof = prover.prove(&Witness {
             identity_secret: Secret::new(element("identity_secret")),
             user_message_limit: case["limit"].as_u64().unwrap(),
@@ -74,6 +80,9 @@ fn signals_equal_those_of_zerokit_wasm() {
             x: element("x"),
             external_nullifier: element("external_nullifier"),
         });
-        assert_eq!(proof.unwrap().signals.public_inputs().to_vec(), list("public_signals").collect::<Vec<_>>());
+        assert_eq!(
+            proof.unwrap().signals.public_inputs().to_vec(),
+            list("public_signals").collect::<Vec<_>>()
+        );
     }
 }

@@ -12,7 +12,8 @@ pub fn vector_path(name: &str) -> Option<PathBuf> {
     let folder = std::env::var_os("RLNX_VECTORS").map_or(beside, PathBuf::from);
     if !folder.is_dir() {
         // Written directly, since the test harness hides what a passing test prints.
-        writeln!(std::io::stderr(), "NOT RUN: the check against {name}, as {} is absent", folder.display()).unwrap();
+        writeln!(std::io::stderr(), "NOT RUN: the check against {name}, as {} is absent", folder.display())
+            .ok();
         return None;
     }
     Some(folder.join(name))

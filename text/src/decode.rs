@@ -23,7 +23,10 @@ pub struct Decoded<R> {
 /// Goes by the byte-order mark, or else by the zero bytes that ASCII has in UTF-16.
 fn sniff(start: &[u8]) -> io::Result<&'static Encoding> {
     match start {
-        [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] | [1..=0xff, 0, 0, 0, ..] | [0, 0, 0, 1..=0xff, ..] => {
+        [0xff, 0xfe, 0, 0, ..]
+        | [0, 0, 0xfe, 0xff, ..]
+        | [1..=0xff, 0, 0, 0, ..]
+        | [0, 0, 0, 1..=0xff, ..] => {
             Err(io::Error::new(ErrorKind::InvalidData, "the text is UTF-32; save it as UTF-8 or UTF-16"))
         }
         [0xff, 0xfe, ..] | [1..=0xff, 0, ..] => Ok(UTF_16LE),
@@ -100,9 +103,11 @@ pub(crate) fn append(buffer: &mut Zeroizing<Vec<u8>>, bytes: &[u8]) {
 }
 
 pub(crate) fn into_text(mut bytes: Zeroizing<Vec<u8>>) -> Zeroizing<String> {
-    Zeroizing::new(String::from_utf8(std::mem::take(&mut *bytes)).unwrap_or_else(|error| {
-        String::from_utf8_lossy(&Zeroizing::new(error.into_bytes())).into_owned()
-    }))
+    Zeroizing::new(
+        String::from_utf8(std::mem::take(&mut *bytes)).unwrap_or_else(|error| {
+            String::from_utf8_lossy(&Zeroizing::new(error.into_bytes())).into_owned()
+        }),
+    )
 }
 
 /// All of a reader's text, which may be up to `limit` bytes as UTF-8.
@@ -115,7 +120,10 @@ pub fn read_text(reader: impl Read, limit: usize) -> io::Result<Zeroizing<String
             return Ok(into_text(text));
         }
         if text.len() + len > limit {
-            return Err(io::Error::new(ErrorKind::FileTooLarge, format!("longer than the limit of {limit} bytes")));
+            return Err(io::Error::new(
+                ErrorKind::FileTooLarge,
+                format!("longer than the limit of {limit} bytes"),
+            ));
         }
         append(&mut text, piece);
         decoded.consume(len);

@@ -122,7 +122,8 @@ impl<'a> Value<'a> {
     pub fn array(&self) -> Result<Vec<Value<'a>>, InputError> {
         let elements = self.is_array().then(|| serde_json::from_str::<Vec<&'a RawValue>>(self.raw).ok());
         let elements = elements.flatten().ok_or_else(|| self.error("must be an array"))?;
-        let element = |(index, raw): (usize, &'a RawValue)| Value { key: self.key, index: Some(index), raw: raw.get() };
+        let element =
+            |(index, raw): (usize, &'a RawValue)| Value { key: self.key, index: Some(index), raw: raw.get() };
         Ok(elements.into_iter().enumerate().map(element).collect())
     }
 

@@ -154,7 +154,9 @@ impl Scanner {
             b',' | b']' if self.depth == 0 => return Action::EndBefore,
             b'}' | b']' if self.depth == 1 && self.array.is_some() => return Action::EndAfter,
             b'}' | b']' if self.depth == 1 => self.state = State::Closed,
-            b'}' | b']' if self.depth > 1 => (self.depth, self.containers) = (self.depth - 1, self.containers >> 1),
+            b'}' | b']' if self.depth > 1 => {
+                (self.depth, self.containers) = (self.depth - 1, self.containers >> 1)
+            }
             _ => {}
         }
         self.last_token = byte;
@@ -174,7 +176,8 @@ impl Scanner {
     /// Whether a brace shows that the current record was cut short.
     fn starts_next_record(&self) -> bool {
         let in_array = self.containers & 1 == 1;
-        let value_may_follow = self.last_token == b':' || (in_array && matches!(self.last_token, b'[' | b','));
+        let value_may_follow =
+            self.last_token == b':' || (in_array && matches!(self.last_token, b'[' | b','));
         let as_far_left = self.column <= self.start_column;
         !self.line_has_text && (!value_may_follow || (as_far_left && !self.pretty))
     }
@@ -189,7 +192,8 @@ impl<R: Read> Records<R> {
 
     fn take(&mut self) -> Option<Record> {
         let text = into_text(std::mem::take(&mut self.text));
-        (!std::mem::take(&mut self.refused)).then_some(Record { line: self.scanner.start_line, text: Ok(text) })
+        (!std::mem::take(&mut self.refused))
+            .then_some(Record { line: self.scanner.start_line, text: Ok(text) })
     }
 
     fn at_end(&mut self) -> Option<Record> {
@@ -223,7 +227,8 @@ impl<R: Read> Records<R> {
             self.input.consume(seen + usize::from(matches!(action, Action::Skip | Action::EndAfter)));
 
             let line = self.scanner.start_line;
-            let whole = if matches!(action, Action::EndAfter | Action::EndBefore) { self.take() } else { None };
+            let whole =
+                if matches!(action, Action::EndAfter | Action::EndBefore) { self.take() } else { None };
             if too_long {
                 self.text = Zeroizing::default();
                 return Ok(Some(Record { line, text: Err(InputError::TooLong) }));

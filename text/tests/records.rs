@@ -74,11 +74,25 @@ fn a_line_cut_anywhere_gets_one_answer_of_its_own() {
 
 #[test]
 fn a_line_of_junk_gets_one_answer_of_its_own() {
-    for junk in ["hello", "42", "\"text\"", "[1,2,3]", "[INFO] {\"n\":9}", "}", "]", "{\"n\":2} x", "{n:2}", "{\"n\":2}}"] {
+    for junk in [
+        "hello",
+        "42",
+        "\"text\"",
+        "[1,2,3]",
+        "[INFO] {\"n\":9}",
+        "}",
+        "]",
+        "{\"n\":2} x",
+        "{n:2}",
+        "{\"n\":2}}",
+    ] {
         let input = format!("{{\"n\":1}}\n{junk}\n{{\"n\":3}}\n");
         assert_eq!(answers(&input), [(1, Some(1)), (2, None), (3, Some(3))], "{junk}");
     }
-    assert_eq!(numbers("[{\"n\":1}, null, \"a,b\", [1,2], {\"n\":3}, 7]"), [Some(1), None, None, None, Some(3), None]);
+    assert_eq!(
+        numbers("[{\"n\":1}, null, \"a,b\", [1,2], {\"n\":3}, 7]"),
+        [Some(1), None, None, None, Some(3), None]
+    );
     assert_eq!(numbers("{\n \"a\": \"open,\n \"n\": 1\n}\n{\n \"n\": 2\n}"), [None, Some(2)]);
     assert_eq!(numbers(b"{\"note\":\"caf\xe9\",\"n\":1}"), [Some(1)]);
 }
@@ -103,10 +117,13 @@ fn a_long_record_is_refused_without_waiting_for_its_end() {
 
 #[test]
 fn errors_name_the_key_and_never_the_value() {
-    let error = |text| Object::parse(text).and_then(|object| object.require("n")?.integer()).unwrap_err().to_string();
+    let error =
+        |text| Object::parse(text).and_then(|object| object.require("n")?.integer()).unwrap_err().to_string();
     assert_eq!(error("{}"), "`n` is missing");
     assert_eq!(error("{\"n\":1,\"n\":2}"), "`n` appears twice");
-    for text in ["987654", "\"987654\"", "{\"n\":-987654}", "{\"n\":[987654]}", "{\"n\":987654x}", "{987654:1}"] {
+    for text in
+        ["987654", "\"987654\"", "{\"n\":-987654}", "{\"n\":[987654]}", "{\"n\":987654x}", "{987654:1}"]
+    {
         assert!(!error(text).contains("987654"), "{}", error(text));
     }
 }

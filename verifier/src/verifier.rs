@@ -43,7 +43,12 @@ impl Verifier {
         let (alpha, beta, gamma, delta) = (key.alpha_g1, key.beta_g2, key.gamma_g2, key.delta_g2);
         let points = EquationKey { alpha, beta, gamma, delta, inputs: key.gamma_abc_g1.clone() };
         let equation = Equation::new(cpu, points).ok_or(KeyError)?;
-        Ok(Self { cpu, equation, input_count: key.gamma_abc_g1.len() - 1, expect_failure: AtomicBool::new(false) })
+        Ok(Self {
+            cpu,
+            equation,
+            input_count: key.gamma_abc_g1.len() - 1,
+            expect_failure: AtomicBool::new(false),
+        })
     }
 
     /// Judges one proof, on this thread.
@@ -72,7 +77,9 @@ impl Verifier {
         for (place, (points, inputs)) in points.iter().zip(&inputs).enumerate() {
             let (expected, actual) = (self.input_count, inputs.len());
             match points {
-                _ if actual != expected => verdicts[place] = Verdict::Invalid(Invalid::InputCount { expected, actual }),
+                _ if actual != expected => {
+                    verdicts[place] = Verdict::Invalid(Invalid::InputCount { expected, actual })
+                }
                 Err(error) => verdicts[place] = Verdict::Invalid(Invalid::Point(*error)),
                 Ok(proof) => {
                     instances.push(Instance { proof, inputs });
@@ -101,7 +108,8 @@ impl Verifier {
             return vec![Outcome::Holds; instances.len()];
         }
         let outcomes = self.equation.check_each(instances);
-        self.expect_failure.store(outcomes.iter().any(|outcome| *outcome != Outcome::Holds), Ordering::Relaxed);
+        self.expect_failure
+            .store(outcomes.iter().any(|outcome| *outcome != Outcome::Holds), Ordering::Relaxed);
         outcomes
     }
 }

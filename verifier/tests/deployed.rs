@@ -18,7 +18,8 @@ fn v2_proofs_are_valid_and_a_v1_proof_is_not() {
     let Some(waku) = vector("proofs/generated-waku-proofs.json") else { return };
     let verifier = Verifier::builtin();
     for case in waku["cases"].as_array().unwrap() {
-        let expected = if case["rules"] == "v1" { Verdict::Invalid(Invalid::Equation) } else { Verdict::Valid };
+        let expected =
+            if case["rules"] == "v1" { Verdict::Invalid(Invalid::Equation) } else { Verdict::Valid };
         assert_eq!(verifier.verify(&proof(case, "proof_hex")), expected, "{}", case["name"]);
     }
     let snarkjs = vector("proofs/zerokit-snarkjs-proof.json").unwrap();

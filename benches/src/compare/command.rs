@@ -25,7 +25,10 @@ pub fn cold_zerokit() -> Result<()> {
 }
 
 fn succeed(command: &mut Command) -> usize {
-    assert!(command.stdout(Stdio::null()).status().is_ok_and(|status| status.success()), "{command:?} failed");
+    assert!(
+        command.stdout(Stdio::null()).status().is_ok_and(|status| status.success()),
+        "{command:?} failed"
+    );
     1
 }
 
@@ -41,15 +44,23 @@ fn peak_megabytes(rlnx: &Path, subcommand: &str, input: &Path, output: &Path) ->
 pub fn run(out: &mut impl Write, rounds: u64, rlnx: &Path) -> Result<()> {
     ensure!(rlnx.is_file(), "{} is missing; run `cargo build --release`", rlnx.display());
     let folder = tempfile::tempdir()?;
-    let [witnesses, proofs, verdicts] = ["witnesses", "proofs", "verdicts"].map(|name| folder.path().join(name));
+    let [witnesses, proofs, verdicts] =
+        ["witnesses", "proofs", "verdicts"].map(|name| folder.path().join(name));
     write_witnesses(File::create(&witnesses)?, 1, 1)?;
     let this = std::env::current_exe()?;
     let cold = |simd: &'static str| {
         let witnesses = &witnesses;
-        let run = move |_| succeed(Command::new(rlnx).args(["prove", "--threads", "1"]).arg(witnesses).env("RLNX_SIMD", simd));
+        let run = move |_| {
+            succeed(
+                Command::new(rlnx).args(["prove", "--threads", "1"]).arg(witnesses).env("RLNX_SIMD", simd),
+            )
+        };
         Box::new(run) as Contender<'_>
     };
-    let times = interleave(rounds, &mut [Box::new(|_| succeed(Command::new(&this).arg("cold-zerokit"))), cold("on"), cold("off")]);
+    let times = interleave(
+        rounds,
+        &mut [Box::new(|_| succeed(Command::new(&this).arg("cold-zerokit"))), cold("on"), cold("off")],
+    );
     writeln!(out, "Start and prove one witness, one thread: zerokit {}", readable(times.seconds(0)))?;
     for (i, name) in [(1, "rlnx"), (2, "rlnx with RLNX_SIMD=off")] {
         writeln!(out, "- {name}: {} ({:.0}% of it)", readable(times.seconds(i)), 100.0 / times.speed_up(i))?;
@@ -58,7 +69,11 @@ pub fn run(out: &mut impl Write, rounds: u64, rlnx: &Path) -> Result<()> {
     writeln!(out, "Peak memory on all cores:")?;
     for (members, repeats) in [(250, 40), (2500, 80)] {
         write_witnesses(File::create(&witnesses)?, members, 1)?;
-        writeln!(out, "- proving for {members} members: {:.0} MB", peak_megabytes(rlnx, "prove", &witnesses, &proofs)?)?;
+        writeln!(
+            out,
+            "- proving for {members} members: {:.0} MB",
+            peak_megabytes(rlnx, "prove", &witnesses, &proofs)?
+        )?;
         fs::write(&proofs, fs::read(&proofs)?.repeat(repeats))?;
         let peak = peak_megabytes(rlnx, "verify", &proofs, &verdicts)?;
         writeln!(out, "- verifying {} proofs: {peak:.0} MB", members * repeats as u64)?;

@@ -36,17 +36,27 @@ fn prove(prover: &Prover, witnesses: &[Witness]) -> usize {
 }
 
 fn verify(verifier: &Verifier, proofs: &[RlnProof], bad: usize) -> usize {
-    assert_eq!(verifier.verify_batch(proofs).iter().filter(|verdict| **verdict != Verdict::Valid).count(), bad);
+    assert_eq!(
+        verifier.verify_batch(proofs).iter().filter(|verdict| **verdict != Verdict::Valid).count(),
+        bad
+    );
     proofs.len()
 }
 
 /// For each round, witnesses that no earlier round has used.
 fn by_round(rounds: u64, witness: impl Fn(u64) -> Witness) -> Vec<Vec<Witness>> {
-    (0..=rounds).map(|round| (0..PROOFS_A_ROUND).map(|i| witness(round * PROOFS_A_ROUND + i)).collect()).collect()
+    (0..=rounds)
+        .map(|round| (0..PROOFS_A_ROUND).map(|i| witness(round * PROOFS_A_ROUND + i)).collect())
+        .collect()
 }
 
 impl Table<'_> {
-    fn row(&mut self, name: &str, theirs: impl Fn(&Zerokit, u64) -> usize, ours: impl Fn(&Ours, u64) -> usize) -> Result<()> {
+    fn row(
+        &mut self,
+        name: &str,
+        theirs: impl Fn(&Zerokit, u64) -> usize,
+        ours: impl Fn(&Ours, u64) -> usize,
+    ) -> Result<()> {
         let mut contenders: Vec<Contender<'_>> = vec![Box::new(|round| theirs(&self.zerokit, round))];
         let ours = &ours;
         contenders.extend(self.ours.iter().map(|it| Box::new(move |round| ours(it, round)) as Contender<'_>));
@@ -65,28 +75,37 @@ impl Table<'_> {
             |zerokit, round| usize::from(zerokit.prove(&new[round as usize][0]).is_ok()),
             |ours, round| prove(&ours.prover, &new[round as usize]),
         )?;
-        let (next, partial) = (by_round(self.rounds, |i| witness(1, i)), self.zerokit.partial(&witness(1, 0))?);
+        let (next, partial) =
+            (by_round(self.rounds, |i| witness(1, i)), self.zerokit.partial(&witness(1, 0))?);
         self.row(
             "a member's next message, against `finish_proof`",
-            |zerokit, round| next[round as usize][..2].iter().flat_map(|it| zerokit.finish(&partial, it)).count(),
+            |zerokit, round| {
+                next[round as usize][..2].iter().flat_map(|it| zerokit.finish(&partial, it)).count()
+            },
             |ours, round| prove(&ours.prover, &next[round as usize]),
         )
     }
 
     fn verifying(&mut self, good: &[RlnProof]) -> Result<()> {
-        let one_by_one = |zerokit: &Zerokit, _| good[..64].iter().filter(|proof| zerokit.accepts(proof)).count();
+        let one_by_one =
+            |zerokit: &Zerokit, _| good[..64].iter().filter(|proof| zerokit.accepts(proof)).count();
         for percent in [0, 1, 12, 100] {
             // A wrong share leaves every point sound, so only a pairing can tell.
             let mut proofs = good.repeat(4);
             let is_bad = |i: usize| (i * 37) % 100 < percent;
             (0..proofs.len()).filter(|&i| is_bad(i)).for_each(|i| proofs[i].signals.y += Fr::from(1));
-            let bad_in = |batch: usize| (batch * WAITING..(batch + 1) * WAITING).filter(|&i| is_bad(i)).count();
+            let bad_in =
+                |batch: usize| (batch * WAITING..(batch + 1) * WAITING).filter(|&i| is_bad(i)).count();
             let name = match percent {
                 0 => format!("verification, {WAITING} waiting"),
                 _ => format!("the same with {percent}% bad"),
             };
             self.row(&name, one_by_one, |ours, _| {
-                proofs.chunks(WAITING).enumerate().map(|(i, batch)| verify(&ours.verifier, batch, bad_in(i))).sum()
+                proofs
+                    .chunks(WAITING)
+                    .enumerate()
+                    .map(|(i, batch)| verify(&ours.verifier, batch, bad_in(i)))
+                    .sum()
             })?;
         }
         self.row("a lone verification", one_by_one, |ours, _| {
@@ -110,7 +129,9 @@ fn two_threads(out: &mut impl Write, rounds: u64, ours: &Ours, proofs: &[RlnProo
     writeln!(out, "\nTwo threads against one:")?;
     for (name, job) in jobs {
         let pools = &pools;
-        let mut contenders = [0, 1].map(|i| Box::new(move |round| pools[i].install(|| job(i, round as usize))) as Contender<'_>);
+        let mut contenders = [0, 1].map(|i| {
+            Box::new(move |round: u64| pools[i].install(|| job(i, round as usize))) as Contender<'_>
+        });
         writeln!(out, "- {name}: {:.2}x", interleave(rounds, &mut contenders).speed_up(1))?;
     }
     Ok(())

@@ -21,7 +21,8 @@ type Inputs = BTreeMap<String, Range<usize>>;
 
 fn message<M: Message + Default>(cursor: &mut Cursor<'_>) -> Result<M, CircuitError> {
     let mut rest = cursor.rest();
-    let message = M::decode_length_delimited(&mut rest).map_err(|_| cursor.damaged("an entry does not decode"))?;
+    let message =
+        M::decode_length_delimited(&mut rest).map_err(|_| cursor.damaged("an entry does not decode"))?;
     cursor.take(cursor.rest().len() - rest.len())?;
     Ok(message)
 }
@@ -56,7 +57,10 @@ fn input_table(bytes: &[u8]) -> Result<Inputs, CircuitError> {
         }
     })?;
     let lowest = inputs.iter().map(|(_, signal, _)| *signal).min().unwrap_or(0);
-    Ok(inputs.into_iter().map(|(name, signal, len)| (name, span((signal - lowest).saturating_add(1), len))).collect())
+    Ok(inputs
+        .into_iter()
+        .map(|(name, signal, len)| (name, span((signal - lowest).saturating_add(1), len)))
+        .collect())
 }
 
 fn span(first: usize, len: usize) -> Range<usize> {
@@ -74,14 +78,20 @@ impl Graph {
         };
         let (count, mut constants, mut position) = (cursor.u64()?, Vec::new(), 0);
         let nodes = cursor.items(count, 3, |cursor| {
-            let node = message::<wire_format::Node>(cursor)?.kind.and_then(|kind| node(kind, position, &mut constants));
+            let node = message::<wire_format::Node>(cursor)?
+                .kind
+                .and_then(|kind| node(kind, position, &mut constants));
             position += 1;
-            node.ok_or_else(|| cursor.damaged(format!("node {} is unknown or uses a later one", position - 1)))
+            node.ok_or_else(|| {
+                cursor.damaged(format!("node {} is unknown or uses a later one", position - 1))
+            })
         })?;
 
         let metadata: Metadata = message(cursor)?;
         if metadata.prime.is_some_and(|prime| prime.little_endian != Fr::MODULUS.to_bytes_le()) {
-            return Err(CircuitError::Unsupported("the witness graph is for another field than BN254's".into()));
+            return Err(CircuitError::Unsupported(
+                "the witness graph is for another field than BN254's".into(),
+            ));
         }
         let inputs = match has_input_table {
             true => input_table(&metadata.input_table)?,

@@ -155,7 +155,9 @@ fn inverse_roots<L: Lanes, const N: usize>(values: [Fq<L>; N]) -> [Fq<L>; N] {
 /// With d = (re + √norm)/2, the root is (√d, im/2√d) if d is a square, and else (im/2√−d, √−d).
 fn complex_root<L: Lanes>(value: &Fq2<L>, norm_root: &Fq<L>) -> Fq2<L> {
     in_lanes!(L, {
-        let half = Fq::<L>::splat(ark_bn254::Fq::from(ark_bn254::Fq::MODULUS_MINUS_ONE_DIV_TWO) + ark_bn254::Fq::ONE);
+        let half = Fq::<L>::splat(
+            ark_bn254::Fq::from(ark_bn254::Fq::MODULUS_MINUS_ONE_DIV_TWO) + ark_bn254::Fq::ONE,
+        );
         let d = (value.re + *norm_root) * half;
         // d vanishes only for a real value, and the norm's other root then gives d = re.
         let d = Field::select(d.zero_lanes(), value.re, d);

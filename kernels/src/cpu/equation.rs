@@ -95,7 +95,8 @@ impl Equation {
             && chunks.all(|(instances, coefficients)| {
                 let product = self.checks(instances.len()).combine(self, instances, coefficients);
                 product.is_some_and(|product| {
-                    dispatch!(self.cpu.kind.narrow(), L => pairing::final_exponentiation_of::<L>(product)).is_one()
+                    dispatch!(self.cpu.kind.narrow(), L => pairing::final_exponentiation_of::<L>(product))
+                        .is_one()
                 })
             })
     }
@@ -115,7 +116,12 @@ trait Checks: Send + Sync {
     fn each(&self, equation: &Equation, instances: &[Instance<'_>]) -> Vec<Outcome>;
 
     /// The Miller product of the combination, or `None` if a B lies outside G2.
-    fn combine(&self, equation: &Equation, instances: &[Instance<'_>], coefficients: &[u128]) -> Option<ark_bn254::Fq12>;
+    fn combine(
+        &self,
+        equation: &Equation,
+        instances: &[Instance<'_>],
+        coefficients: &[u128],
+    ) -> Option<ark_bn254::Fq12>;
 }
 
 struct Prepared<L: Lanes> {
@@ -170,13 +176,22 @@ impl<L: Lanes> Checks for Prepared<L> {
         outcomes
     }
 
-    fn combine(&self, equation: &Equation, instances: &[Instance<'_>], coefficients: &[u128]) -> Option<ark_bn254::Fq12> {
+    fn combine(
+        &self,
+        equation: &Equation,
+        instances: &[Instance<'_>],
+        coefficients: &[u128],
+    ) -> Option<ark_bn254::Fq12> {
         let key = &equation.key;
         let mut pairs: Vec<Pair<L>> = Vec::with_capacity(instances.len() / L::WIDTH + 4);
         for (instances, coefficients) in instances.chunks(L::WIDTH).zip(coefficients.chunks(L::WIDTH)) {
             // A spare lane has infinity for A, so that its pairing is one.
-            let a = Affine::from_fn(|i| instances.get(i).map(|instance| instance.proof.a).unwrap_or_default());
-            pairs.push(Pair::new(scale::<L>(&a, coefficients), Affine::from_fn(|i| lane(instances, i).proof.b)));
+            let a =
+                Affine::from_fn(|i| instances.get(i).map(|instance| instance.proof.a).unwrap_or_default());
+            pairs.push(Pair::new(
+                scale::<L>(&a, coefficients),
+                Affine::from_fn(|i| lane(instances, i).proof.b),
+            ));
         }
 
         let mut input_weights = vec![Fr::ZERO; key.inputs.len()];
@@ -195,7 +210,11 @@ impl<L: Lanes> Checks for Prepared<L> {
         alpha_weights.push(input_weights[0]);
         let sums = self.multiples.sums::<L>([input_weights, alpha_weights].iter());
         let c_sum = msm_without_table::<L, G1>(&pack::<L, G1>(&c_points), &c_weights).into_affine();
-        pairs.extend(pairing::load_pairs(&[(-sums[0], key.gamma), (-sums[1], key.beta), (-c_sum, key.delta)]));
+        pairs.extend(pairing::load_pairs(&[
+            (-sums[0], key.gamma),
+            (-sums[1], key.beta),
+            (-c_sum, key.delta),
+        ]));
         pairing::product_over_lanes(&mut pairs)
     }
 }

@@ -25,7 +25,8 @@ impl<L: Lanes> Twiddles<L> {
     fn new(root: Value, size: usize) -> Self {
         let vectors = size / L::WIDTH;
         let powers = geometric(Value::ONE, root, size);
-        let blocks = (0..vectors / 2).map(|block| Field::splat(powers[L::WIDTH * bit_reverse(block, vectors / 2)]));
+        let blocks =
+            (0..vectors / 2).map(|block| Field::splat(powers[L::WIDTH * bit_reverse(block, vectors / 2)]));
         let twists = (0..if L::WIDTH > 1 { vectors } else { 0 })
             .map(|vector| Field::from_fn(|lane| powers[lane * bit_reverse(vector, vectors)]));
         Self { blocks: blocks.collect(), twists: twists.collect() }

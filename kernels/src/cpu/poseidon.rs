@@ -100,7 +100,11 @@ fn sparse_rounds(full_rounds: usize, constants: &[Value], mds: &[Vec<Value>]) ->
             };
             matrix = mds.iter().map(|row| (0..width).map(|column| entry(row, column)).collect()).collect();
         } else {
-            rounds.push(Round { constants, rows: std::mem::replace(&mut matrix, mds.to_vec()), column: Vec::new() });
+            rounds.push(Round {
+                constants,
+                rows: std::mem::replace(&mut matrix, mds.to_vec()),
+                column: Vec::new(),
+            });
         }
     }
     Some(rounds)
@@ -184,7 +188,8 @@ impl<L: Lanes, const WIDTH: usize> Hashes for InLanes<L, WIDTH> {
             for (state, inputs) in states.iter_mut().zip(inputs.chunks(arity * L::WIDTH)) {
                 state[0] = Default::default();
                 for (i, element) in state[1..].iter_mut().enumerate() {
-                    *element = Field::from_fn(|lane| inputs.get(lane * arity + i).copied().unwrap_or_default());
+                    *element =
+                        Field::from_fn(|lane| inputs.get(lane * arity + i).copied().unwrap_or_default());
                 }
             }
             self.permute(states);

@@ -43,7 +43,12 @@ fn edge_scalars() -> Vec<Fr> {
 }
 
 /// Compares before and after any precomputation.
-fn check_msm<P: CurveGroup<ScalarField = Fr>>(what: &str, load: Load<P>, bases: &[P::Affine], batch: &[Vec<Fr>]) {
+fn check_msm<P: CurveGroup<ScalarField = Fr>>(
+    what: &str,
+    load: Load<P>,
+    bases: &[P::Affine],
+    batch: &[Vec<Fr>],
+) {
     let expected: Vec<P> = batch.iter().map(|scalars| P::msm(bases, scalars).unwrap()).collect();
     let batch: Vec<&[Fr]> = batch.iter().map(Vec::as_slice).collect();
     let loaded = load(bases);
@@ -72,8 +77,13 @@ fn msm_suite<P: CurveGroup<ScalarField = Fr>>(load: Load<P>, effort: Effort) {
 
     let (point, infinity) = (P::rand(rng).into_affine(), P::zero().into_affine());
     let doubled = (point + point).into_affine();
-    let cycles: [&[P::Affine]; 5] =
-        [&[point], &[point, -point], &[infinity], &[point, infinity, point, doubled], &[doubled, -point, -point]];
+    let cycles: [&[P::Affine]; 5] = [
+        &[point],
+        &[point, -point],
+        &[infinity],
+        &[point, infinity, point, doubled],
+        &[doubled, -point, -point],
+    ];
     for cycle in cycles {
         let bases: Vec<_> = cycle.iter().copied().cycle().take(150).collect();
         let counting = (0..150u8).map(Fr::from).collect();
@@ -124,7 +134,11 @@ pub fn transforms(backend: &dyn Backend, effort: Effort) {
         assert_eq!(values, input.chunks(size).flat_map(|v| domain.fft(v)).collect::<Vec<_>>(), "size {size}");
         let mut values = input.clone();
         transform.inverse(&mut values).unwrap();
-        assert_eq!(values, input.chunks(size).flat_map(|v| domain.ifft(v)).collect::<Vec<_>>(), "size {size}");
+        assert_eq!(
+            values,
+            input.chunks(size).flat_map(|v| domain.ifft(v)).collect::<Vec<_>>(),
+            "size {size}"
+        );
         transform.forward(&mut []).unwrap();
     }
     for size in [0, 3, 1000, 1 << 28, usize::MAX] {
@@ -149,7 +163,8 @@ pub fn quotients(backend: &dyn Backend, effort: Effort) {
         let mut bases = points::<G1Projective>(size, rng);
         bases[size / 2..][..size / 16].fill(G1Affine::identity());
         let vectors = [scalars(size, rng), scalars(size, rng), vec![Fr::ZERO; size], vec![-Fr::ONE; size]];
-        let batch = [(0, 1), (1, 1), (0, 2), (3, 3), (3, 0)].map(|(a, b)| Rows { a: &vectors[a], b: &vectors[b] });
+        let batch =
+            [(0, 1), (1, 1), (0, 2), (3, 3), (3, 0)].map(|(a, b)| Rows { a: &vectors[a], b: &vectors[b] });
         let expected = batch.map(|rows| plain_quotient(&bases, &rows));
         let quotient = backend.load_quotient(&bases).unwrap();
         assert_eq!(quotient.commit(&batch[..1]).unwrap(), expected[..1], "size {size}");

@@ -18,7 +18,9 @@ const SLAB: usize = 1 << 15;
 
 /// The root of an empty tree of each depth.
 static EMPTY: LazyLock<Vec<Fr>> = LazyLock::new(|| {
-    std::iter::successors(Some(Fr::default()), |node| Some(poseidon([*node, *node]))).take(MAX_DEPTH + 1).collect()
+    std::iter::successors(Some(Fr::default()), |node| Some(poseidon([*node, *node])))
+        .take(MAX_DEPTH + 1)
+        .collect()
 });
 
 /// A depth or an index that does not fit.

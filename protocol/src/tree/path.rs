@@ -53,14 +53,21 @@ impl MerklePath {
         let (elements, turns) = (object.require("pathElements")?, object.require("identityPathIndex")?);
         let (siblings, bits) = (elements.array()?, turns.array()?);
         if !(1..=MAX_DEPTH).contains(&siblings.len()) {
-            return Err(elements.error(format_args!("has {} entries; it needs one for each level", siblings.len())));
+            return Err(
+                elements.error(format_args!("has {} entries; it needs one for each level", siblings.len()))
+            );
         }
         if bits.len() != siblings.len() {
-            return Err(turns.error(format_args!("has {} entries, but `pathElements` has {}", bits.len(), siblings.len())));
+            return Err(turns.error(format_args!(
+                "has {} entries, but `pathElements` has {}",
+                bits.len(),
+                siblings.len()
+            )));
         }
         let mut index = 0;
         for (height, bit) in bits.into_iter().enumerate() {
-            index |= bit.integer().ok().filter(|bit| *bit < 2).ok_or_else(|| bit.error("must be 0 or 1"))? << height;
+            index |= bit.integer().ok().filter(|bit| *bit < 2).ok_or_else(|| bit.error("must be 0 or 1"))?
+                << height;
         }
         Ok(Self { index, siblings: siblings.into_iter().map(field::from_json).collect::<Result<_, _>>()? })
     }

@@ -76,7 +76,7 @@ fn check_chain<F: Field>(seed: u64) {
             1 => F::linear::<9, 1, 0>(a, b, b),
             2 => F::linear::<-3, 0, 0>(a, b, b) + b,
             3 => a.square() - b,
-            _ => (a - a) * b + a + b,
+            _ => (a + -a) * b + a + b,
         };
         (a, b) = (b, next);
     }

@@ -14,7 +14,8 @@ use crate::cpu::lanes::Lanes;
 pub(super) fn msm_with_table<L: Lanes, G: Group>(table: &Shifts<G>, terms: Terms) -> ArkProjective<G> {
     let windows = table.windows;
     let digits = terms.biased(windows);
-    let entries = digits.iter().map(|digit| (digit.bucket, digit.entry(digit.base * windows.count + digit.window)));
+    let entries =
+        digits.iter().map(|digit| (digit.bucket, digit.entry(digit.base * windows.count + digit.window)));
     let buckets = sum_groups::<L, G>(table.points(), &Groups::sort(windows.half(), entries));
     weigh::<L, G>(&buckets, Windows { count: 1, ..windows })
 }
@@ -23,13 +24,17 @@ pub(super) fn msm_with_table<L: Lanes, G: Group>(table: &Shifts<G>, terms: Terms
 pub(super) fn msm_by_windows<L: Lanes, G: Group>(points: &[G::Packed], terms: Terms) -> ArkProjective<G> {
     let windows = Windows::cheapest(terms.bits, |windows| windows.count * (terms.len() + 2 * windows.half()));
     let digits = terms.biased(windows);
-    let entries = digits.iter().map(|digit| (digit.window * windows.half() + digit.bucket, digit.entry(digit.base)));
+    let entries =
+        digits.iter().map(|digit| (digit.window * windows.half() + digit.bucket, digit.entry(digit.base)));
     let buckets = sum_groups::<L, G>(points, &Groups::sort(windows.count * windows.half(), entries));
     weigh::<L, G>(&buckets, windows)
 }
 
 /// The MSM for up to 2^22 points that are used once.
-pub(in crate::cpu) fn msm_without_table<L: Lanes, G: Group>(points: &[G::Packed], scalars: &[Fr]) -> ArkProjective<G> {
+pub(in crate::cpu) fn msm_without_table<L: Lanes, G: Group>(
+    points: &[G::Packed],
+    scalars: &[Fr],
+) -> ArkProjective<G> {
     let finite = scalars.iter().enumerate().filter(|(base, _)| !is_infinity::<G>(&points[*base]));
     msm_by_windows::<L, G>(points, Terms::new(finite))
 }

@@ -34,9 +34,9 @@ impl Windows {
     /// The windows for which `cost` is least.
     pub fn cheapest(scalar_bits: usize, cost: impl Fn(Self) -> usize) -> Self {
         let narrowest = Self::new(2, scalar_bits);
-        (3..=20).map(|bits| Self::new(bits, scalar_bits)).fold(narrowest, |best, next| {
-            if cost(next) < cost(best) { next } else { best }
-        })
+        (3..=20)
+            .map(|bits| Self::new(bits, scalar_bits))
+            .fold(narrowest, |best, next| if cost(next) < cost(best) { next } else { best })
     }
 
     /// The largest magnitude of a digit, and so the number of buckets in a set.

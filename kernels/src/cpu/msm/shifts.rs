@@ -24,7 +24,8 @@ pub(super) struct Shifts<G> {
 impl<G: Group> Shifts<G> {
     /// `None` if the table is too large or the memory is not to be had.
     pub fn build<L: Lanes>(bases: &[G::Packed]) -> Option<Self> {
-        let windows = Windows::cheapest(FULL_BITS, |windows| windows.count * bases.len() + 3 * windows.half());
+        let windows =
+            Windows::cheapest(FULL_BITS, |windows| windows.count * bases.len() + 3 * windows.half());
         let len = bases.len() * windows.count;
         let bytes = Some(len * size_of::<G::Packed>()).filter(|bytes| (1..=MAX_BYTES).contains(bytes))?;
         let mut memory = MmapMut::map_anon(bytes.next_multiple_of(HUGE_PAGE)).ok()?;

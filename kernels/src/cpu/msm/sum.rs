@@ -27,7 +27,10 @@ struct Segment {
 ///
 /// A long group, such as the bucket of a witness's many ones, is cut into segments whose sums are
 /// then added in the same way. So every round has many sums to share its inversion.
-pub(super) fn sum_groups<L: Lanes, G: Group>(points: &[G::Packed], groups: &Groups<Entry>) -> Wiped<G::Packed> {
+pub(super) fn sum_groups<L: Lanes, G: Group>(
+    points: &[G::Packed],
+    groups: &Groups<Entry>,
+) -> Wiped<G::Packed> {
     let longest = (groups.items.len() / BLOCK).clamp(2, LONGEST_SEGMENT);
     let (segments, split) = cut(groups, longest);
     let places = split.last().map_or(groups.count(), |(_, places)| places.end);
@@ -100,7 +103,11 @@ fn add_segments<L: Lanes, G: Group>(
 
 /// Doublings and cancellations are rare, so arkworks' complete addition takes them.
 #[cold]
-fn add_left_out<L: Lanes, G: Group>(points: &[G::Packed], mut left_out: Vec<(u32, Entry)>, sums: &mut [G::Packed]) {
+fn add_left_out<L: Lanes, G: Group>(
+    points: &[G::Packed],
+    mut left_out: Vec<(u32, Entry)>,
+    sums: &mut [G::Packed],
+) {
     left_out.sort_unstable_by_key(|(place, _)| *place);
     let by_place = || left_out.chunk_by(|a, b| a.0 == b.0);
     let point = |packed: &G::Packed| unpack::<L, G>(std::slice::from_ref(packed)).next().unwrap_or_default();

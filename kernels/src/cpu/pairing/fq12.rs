@@ -62,7 +62,8 @@ impl<L: Lanes> Fq12<L> {
 
     pub fn values(&self) -> [ark_bn254::Fq12; MAX_WIDTH] {
         let c = self.0.map(Fq2::values);
-        let half = |first: usize, lane: usize| Fq6::new(c[first][lane], c[first + 2][lane], c[first + 4][lane]);
+        let half =
+            |first: usize, lane: usize| Fq6::new(c[first][lane], c[first + 2][lane], c[first + 4][lane]);
         std::array::from_fn(|lane| ark_bn254::Fq12::new(half(0, lane), half(1, lane)))
     }
 

@@ -31,10 +31,13 @@ fn steps() -> impl Iterator<Item = Step> {
 
 /// ψ, the Frobenius map carried over to the twist.
 fn frobenius<L: Lanes>(point: &Affine<Fq2<L>>) -> Affine<Fq2<L>> {
-    in_lanes!(L, Affine {
-        x: point.x.conjugate() * Fq2::splat(Config::TWIST_MUL_BY_Q_X),
-        y: point.y.conjugate() * Fq2::splat(Config::TWIST_MUL_BY_Q_Y),
-    })
+    in_lanes!(
+        L,
+        Affine {
+            x: point.x.conjugate() * Fq2::splat(Config::TWIST_MUL_BY_Q_X),
+            y: point.y.conjugate() * Fq2::splat(Config::TWIST_MUL_BY_Q_Y),
+        }
+    )
 }
 
 fn negated<L: Lanes>(point: &Affine<Fq2<L>>) -> Affine<Fq2<L>> {
