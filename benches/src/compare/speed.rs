@@ -120,7 +120,8 @@ fn two_threads(out: &mut impl Write, rounds: u64, ours: &Ours, proofs: &[RlnProo
     let next = [1, 2].map(|threads| by_round(rounds, |i| witness(threads + 10, i)));
     let lone = [1, 2].map(|threads| by_round(rounds, |i| witness(threads * 1_000_000 + i, 0)));
     let waiting = proofs.repeat(8);
-    let jobs: [(&str, &(dyn Fn(usize, usize) -> usize + Sync)); 4] = [
+    type Job<'a> = &'a (dyn Fn(usize, usize) -> usize + Sync);
+    let jobs: [(&str, Job<'_>); 4] = [
         ("new members", &|pool, round| prove(&ours.prover, &new[pool][round])),
         ("next messages", &|pool, round| prove(&ours.prover, &next[pool][round])),
         ("lone proofs", &|pool, round| lone[pool][round].chunks(1).map(|it| prove(&ours.prover, it)).sum()),

@@ -134,7 +134,7 @@ impl<M: Modulus> Elements<M> {
     /// The top limb, less a margin for the carries that it has yet to receive, gives a quotient by
     /// p that is never too large. It is too small by under 1 + 16 · (1 − 84 / 84.6), so the result
     /// lies in [0, 1.13p).
-    #[inline(always)]
+    #[cfg_attr(not(emulate_ifma), inline(always))]
     fn settle(mut limbs: Limbs) -> Self {
         let offset = LOWEST_MULTIPLE.unsigned_abs() * Self::P[4] - 8;
         let entry = Vector::ZERO.add_high(limbs[4] + Vector::splat(offset), Vector::splat(84));
@@ -260,7 +260,7 @@ impl<M: Modulus> Field for Elements<M> {
         })
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(emulate_ifma), inline(always))]
     fn square(self) -> Self {
         let a = self.0;
         let mut sum = [Vector::ZERO; 10];
@@ -277,7 +277,7 @@ impl<M: Modulus> Field for Elements<M> {
         Self::reduce(sum)
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(emulate_ifma), inline(always))]
     fn linear<const A: i8, const B: i8, const C: i8>(a: Self, b: Self, c: Self) -> Self {
         const {
             let (sum, magnitude) = (A + B + C, A.abs() + B.abs() + C.abs());
@@ -296,7 +296,7 @@ impl<M: Modulus> Field for Elements<M> {
         self.signed_minus(mask, Self::default())
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(emulate_ifma), inline(always))]
     fn signed_minus(mut self, mask: Mask, other: Self) -> Self {
         for (limb, other) in self.0.iter_mut().zip(other.0) {
             *limb = Vector::select(mask, Vector::ZERO - *limb, *limb) - other;
@@ -304,7 +304,7 @@ impl<M: Modulus> Field for Elements<M> {
         Self::settle(self.0)
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(emulate_ifma), inline(always))]
     fn select(mask: Mask, mut set: Self, clear: Self) -> Self {
         for i in 0..5 {
             set.0[i] = Vector::select(mask, set.0[i], clear.0[i]);
@@ -337,7 +337,7 @@ fn from_ark<M: Modulus>(lines: &[Line; 8]) -> Elements<M> {
 }
 
 impl<M: Modulus> Prime for Elements<M> {
-    #[inline(always)]
+    #[cfg_attr(not(emulate_ifma), inline(always))]
     fn dot<const N: usize>(a: [&Self; N], b: [&Self; N]) -> Self {
         const { assert!(N <= 8) };
         let mut sum = [Vector::ZERO; 10];
@@ -347,7 +347,7 @@ impl<M: Modulus> Prime for Elements<M> {
         Self::reduce(sum)
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(emulate_ifma), inline(always))]
     fn gather<'a>(line: impl Fn(usize) -> &'a Line) -> (Self, Self) {
         let mut rows = [Vector::ZERO; 8];
         for (lane, row) in rows.iter_mut().enumerate() {
@@ -357,7 +357,7 @@ impl<M: Modulus> Prime for Elements<M> {
         (Self::unpack(a0, a1, a2, a3), Self::unpack(b0, b1, b2, b3))
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(emulate_ifma), inline(always))]
     fn scatter(first: Self, second: Self, mut put: impl FnMut(usize, Line)) {
         let ([a0, a1, a2, a3], [b0, b1, b2, b3]) = (first.pack(), second.pack());
         for (lane, row) in Vector::transpose([a0, a1, a2, a3, b0, b1, b2, b3]).iter().enumerate() {

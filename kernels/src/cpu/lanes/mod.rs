@@ -13,6 +13,7 @@ pub(super) mod portable;
 #[cfg(test)]
 mod tests;
 #[cfg(target_arch = "x86_64")]
+#[cfg_attr(emulate_ifma, path = "vector_model.rs")]
 mod vector;
 
 use std::ops::{Add, Mul, Neg, Sub};
@@ -192,6 +193,10 @@ impl Kind {
                 kinds.push(Self::Ifma);
             }
             kinds.push(Self::Adx);
+            // The model is slow, so it never comes first.
+            if cfg!(emulate_ifma) {
+                kinds = vec![Self::Adx, Self::Ifma];
+            }
         }
         kinds.push(Self::Portable);
         kinds

@@ -1,0 +1,6 @@
+//! The `rlnx` command as a user runs it.
+
+#![allow(clippy::unwrap_used)]
+
+mod harness;
+mod proofs;
