@@ -1,13 +1,16 @@
 //! The `rlnx` command.
 
+mod bench;
 mod commands;
 mod options;
+mod sample;
 mod stream;
 
 use std::io::{self, Write};
 use std::process::ExitCode;
 
 use clap::Parser;
+use tracing_subscriber::EnvFilter;
 
 /// Proves and verifies Rate-Limiting Nullifiers.
 #[derive(Parser)]
@@ -30,7 +33,14 @@ enum Status {
     SomeRefused,
 }
 
+fn start_log() {
+    // Other crates may log what they are given, so they stay silent unless they are named.
+    let filter = EnvFilter::try_from_env("RLNX_LOG").unwrap_or_else(|_| EnvFilter::new("rlnx=info"));
+    tracing_subscriber::fmt().with_env_filter(filter).with_writer(io::stderr).with_target(false).init();
+}
+
 fn main() -> ExitCode {
+    start_log();
     let Cli { command, compute } = Cli::parse();
     match compute.start_threads().and_then(|()| command.run(&compute)) {
         Ok(Status::AllGood) => ExitCode::SUCCESS,

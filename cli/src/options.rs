@@ -1,14 +1,19 @@
-//! Flags that several commands share.
+//! Flags that every command takes.
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, bail};
 use clap::{Args, ValueEnum, value_parser};
 use rlnx_circuits::Circuit;
+use rlnx_kernels::BackendKind;
 use rlnx_prover::Prover;
 
+use crate::commands::backends::Availability;
+
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
-pub enum BackendName {
+enum BackendName {
     Auto,
     Cpu,
+    Wgpu,
+    Icicle,
 }
 
 #[derive(Args)]
@@ -28,7 +33,40 @@ impl Compute {
         pool.build_global().context("cannot start the threads")
     }
 
+    /// `None` for `auto`.
+    pub fn named_backend(&self) -> Option<BackendKind> {
+        match self.backend {
+            BackendName::Auto => None,
+            BackendName::Cpu => Some(BackendKind::Cpu),
+            BackendName::Wgpu => Some(BackendKind::Wgpu),
+            BackendName::Icicle => Some(BackendKind::Icicle),
+        }
+    }
+
+    /// Fails if this backend was asked for and cannot run.
+    pub fn require(&self, backend: &Availability) -> Result<()> {
+        match &backend.reason {
+            Some(reason) if self.named_backend().is_some() => {
+                bail!("cannot use the {} backend: {reason}", backend.name)
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// For commands that only verify. A wrong "valid" from a device could not be noticed.
+    pub fn require_cpu(&self) -> Result<()> {
+        match self.named_backend() {
+            None | Some(BackendKind::Cpu) => Ok(()),
+            Some(kind) => {
+                bail!("cannot use the {} backend: proofs are verified on the CPU only", kind.name())
+            }
+        }
+    }
+
     pub fn prover(&self) -> Result<Prover> {
-        Ok(Prover::builder(Circuit::builtin()).build()?)
+        let builder = Prover::builder(Circuit::builtin());
+        let Some(kind) = self.named_backend() else { return Ok(builder.build()?) };
+        let built = kind.open().map_err(Into::into).and_then(|backend| builder.backend(backend).build());
+        built.with_context(|| format!("cannot use the {} backend", kind.name()))
     }
 }

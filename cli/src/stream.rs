@@ -13,6 +13,9 @@ use serde::Serialize;
 
 use crate::Status;
 
+/// Enough for the batches of a device that comes into use later.
+const READ_AHEAD: usize = 1024;
+
 #[derive(Args)]
 pub struct Input {
     /// JSON Lines, one object or an array, of up to 1 MiB a record [default: standard input]
@@ -98,7 +101,7 @@ fn read_ahead<J: Job>(reader: Box<dyn Read + Send>, capacity: usize) -> Result<R
 
 impl Stream {
     pub fn answer<J: Job>(self, mut job: J) -> Result<Status> {
-        let waiting = read_ahead::<J>(self.reader, job.batch_size())?;
+        let waiting = read_ahead::<J>(self.reader, job.batch_size().max(READ_AHEAD))?;
         let mut output = BufWriter::new(io::stdout().lock());
         let (mut status, mut done) = (Status::AllGood, 0);
         while let Ok(first) = waiting.recv() {

@@ -39,6 +39,34 @@ pub enum BackendError {
     Failed(String),
 }
 
+/// What a backend runs on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum DeviceClass {
+    /// This crate's own code on the CPU, whose results need no check.
+    Cpu,
+    /// A driver that runs on the CPU. It is for tests, and never chosen unasked.
+    Software,
+    /// A GPU.
+    Hardware,
+}
+
+/// What a device has been asked to do since it was opened.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Traffic {
+    /// Round trips.
+    pub submissions: u64,
+    /// Kernels launched; for ICICLE, its calls.
+    pub dispatches: u64,
+    /// Bytes sent.
+    pub bytes_up: u64,
+    /// Bytes read back.
+    pub bytes_down: u64,
+    /// The threads of the widest dispatch, or 0 if that is not known.
+    pub most_threads: u64,
+}
+
 /// A processor or device that runs the heavy steps of a Groth16 proof.
 ///
 /// Bases must lie in their prime-order group. They may repeat or be infinity.
@@ -48,6 +76,16 @@ pub trait Backend: Send + Sync {
 
     /// The hardware, for people.
     fn device(&self) -> String;
+
+    /// What it runs on.
+    fn class(&self) -> DeviceClass {
+        DeviceClass::Hardware
+    }
+
+    /// Counts of its work, if it is a device that keeps them.
+    fn traffic(&self) -> Option<Traffic> {
+        None
+    }
 
     /// Takes bases in G1.
     fn load_g1(&self, bases: &[G1Affine]) -> Result<Box<dyn Bases<G1Projective>>, BackendError>;

@@ -26,13 +26,13 @@ impl Domain {
         };
         constants().ok_or(BackendError::DomainSize(size))
     }
+}
 
-    /// Refuses a buffer that ends inside a vector.
-    pub fn check_whole(&self, values: &[Fr]) -> Result<(), BackendError> {
-        match values.len() % self.size {
-            0 => Ok(()),
-            actual => Err(BackendError::Length { expected: self.size, actual }),
-        }
+/// Refuses a buffer that ends inside a vector.
+pub(crate) fn check_whole(size: usize, values: &[Fr]) -> Result<(), BackendError> {
+    match values.len() % size {
+        0 => Ok(()),
+        actual => Err(BackendError::Length { expected: size, actual }),
     }
 }
 

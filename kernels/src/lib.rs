@@ -2,7 +2,8 @@
 //! transform (NTT), pairings and the Poseidon permutation.
 //!
 //! A [`Backend`] is given its bases once and then takes batches of scalar vectors. [`Cpu`] is
-//! always there and picks the widest lanes that the processor has.
+//! always there and picks the widest lanes that the processor has. The features `wgpu` and
+//! `icicle` add GPUs, which [`BackendKind`] opens by name.
 //!
 //! ```
 //! use ark_bn254::{Fr, G1Affine};
@@ -19,13 +20,28 @@
 //! Nothing here runs in constant time.
 
 mod backend;
+mod choice;
 mod cpu;
+#[cfg(any(feature = "icicle", feature = "wgpu"))]
+mod device;
 mod domain;
+#[cfg(feature = "icicle")]
+mod icicle;
+mod self_test;
+mod settings;
+#[cfg(feature = "wgpu")]
+mod wgpu;
 mod wiped;
 
-pub use backend::{Backend, BackendError, Bases, Quotient, Rows, Transform};
+pub use backend::{Backend, BackendError, Bases, DeviceClass, Quotient, Rows, Traffic, Transform};
+pub use choice::BackendKind;
 pub use cpu::Cpu;
 pub use cpu::decompress::{PointError, PointFault, ProofPoints};
 pub use cpu::equation::{Equation, EquationKey, Instance, Outcome};
 pub use cpu::poseidon::Poseidon;
+#[cfg(feature = "icicle")]
+pub use icicle::{Icicle, IcicleOptions};
+pub use self_test::self_test;
+#[cfg(feature = "wgpu")]
+pub use wgpu::{Wgpu, WgpuOptions};
 pub use wiped::Wiped;

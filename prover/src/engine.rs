@@ -1,8 +1,10 @@
 //! One key's bases on one backend.
 
+use std::thread::{self, ScopedJoinHandle};
+use std::time::{Duration, Instant};
+
 use ark_bn254::{Fr, G1Projective, G2Projective};
-use ark_ff::One;
-use rayon::prelude::*;
+use ark_ff::{Field, One, Zero};
 use rlnx_circuits::{Matrix, ProvingKey};
 use rlnx_kernels::{Backend, BackendError, Bases, Quotient, Rows, Wiped};
 use zeroize::Zeroizing;
@@ -10,6 +12,7 @@ use zeroize::Zeroizing;
 use crate::memo::WireSums;
 
 /// The scalars of one proof.
+#[derive(Clone)]
 pub(crate) struct Job {
     /// The wires, less those of the witness that the sums will be added to.
     change: Wiped<Fr>,
@@ -36,12 +39,43 @@ impl Job {
         a[constraints..][..public].copy_from_slice(&wires[..public]);
         Self { change, a, b }
     }
+
+    /// As costly as a new member's proof, from wires that are no secret.
+    pub fn sample(key: &ProvingKey) -> Self {
+        let wires = std::iter::successors(Some(Fr::from(u128::MAX)), |wire| Some(wire.square()));
+        Self::new(key, &wires.take(key.wires()).collect::<Vec<_>>(), None)
+    }
+
+    /// Its cost, roughly, in points of an MSM in G1.
+    pub fn weight(&self) -> f64 {
+        (self.a.len() + 3 * self.change.iter().filter(|wire| !wire.is_zero()).count()) as f64
+    }
 }
 
 /// For each job, the sums over its change, and its H term.
 pub(crate) struct Sums {
     pub of_changes: Vec<WireSums>,
     pub quotients: Zeroizing<Vec<G1Projective>>,
+}
+
+type Answer<P> = Result<Vec<P>, BackendError>;
+
+impl Sums {
+    fn gather(
+        jobs: usize,
+        b: Answer<G2Projective>,
+        in_g1: [Answer<G1Projective>; 3],
+    ) -> Result<Self, BackendError> {
+        let (b, [a, l, h]) = (b.map(Zeroizing::new), in_g1.map(|sums| sums.map(Zeroizing::new)));
+        let (a, b, l, quotients) = (a?, b?, l?, h?);
+        if [a.len(), b.len(), l.len(), quotients.len()] != [jobs; 4] {
+            return Err(BackendError::WrongResult("it returned too few or too many sums".into()));
+        }
+        Ok(Self {
+            of_changes: (0..jobs).map(|i| WireSums { a: a[i], b: b[i], l: l[i] }).collect(),
+            quotients,
+        })
+    }
 }
 
 pub(crate) struct Engine {
@@ -71,31 +105,49 @@ impl Engine {
         self.h.warm_up();
     }
 
-    /// One call to the backend for each set of bases.
+    /// One call to the backend for each set of bases, on the rayon pool.
     pub fn run(&self, jobs: &[Job]) -> Result<Sums, BackendError> {
-        let changes: Vec<&[Fr]> = jobs.iter().map(|job| &*job.change).collect();
-        let private: Vec<&[Fr]> = changes.iter().map(|change| &change[self.public_wires..]).collect();
-        let rows: Vec<Rows<'_>> = jobs.iter().map(|job| Rows { a: &job.a, b: &job.b }).collect();
+        let (changes, private, rows) = self.vectors(jobs);
         let ((b, a), (h, l)) = rayon::join(
-            || {
-                rayon::join(
-                    || self.b.msm(&changes).map(Zeroizing::new),
-                    || self.a.msm(&changes).map(Zeroizing::new),
-                )
-            },
-            || {
-                rayon::join(
-                    || self.h.commit(&rows).map(Zeroizing::new),
-                    || self.l.msm(&private).map(Zeroizing::new),
-                )
-            },
+            || rayon::join(|| self.b.msm(&changes), || self.a.msm(&changes)),
+            || rayon::join(|| self.h.commit(&rows), || self.l.msm(&private)),
         );
-        let (a, b, l, quotients) = (a?, b?, l?, h?);
-        if [a.len(), b.len(), l.len(), quotients.len()] != [jobs.len(); 4] {
-            return Err(BackendError::WrongResult("it returned too few or too many sums".into()));
-        }
-        let of_changes =
-            (0..jobs.len()).into_par_iter().map(|i| WireSums { a: a[i], b: b[i], l: l[i] }).collect();
-        Ok(Sums { of_changes, quotients })
+        Sums::gather(jobs.len(), b, [a, l, h])
     }
+
+    /// The same calls on threads of their own, since a device's only wait, and how long they took.
+    pub fn run_beside(
+        &self,
+        jobs: &[Job],
+        meanwhile: &mut dyn FnMut(),
+    ) -> Result<(Sums, Duration), BackendError> {
+        let (changes, private, rows) = self.vectors(jobs);
+        let calls = || {
+            let start = Instant::now();
+            let sums = thread::scope(|scope| {
+                let (a, l) = (scope.spawn(|| self.a.msm(&changes)), scope.spawn(|| self.l.msm(&private)));
+                let b = scope.spawn(|| self.b.msm(&changes));
+                let h = self.h.commit(&rows);
+                Sums::gather(jobs.len(), outcome(b), [outcome(a), outcome(l), h])
+            });
+            Ok((sums?, start.elapsed()))
+        };
+        thread::scope(|scope| {
+            let calls = scope.spawn(calls);
+            meanwhile();
+            outcome(calls)
+        })
+    }
+
+    fn vectors<'a>(&self, jobs: &'a [Job]) -> (Vec<&'a [Fr]>, Vec<&'a [Fr]>, Vec<Rows<'a>>) {
+        (
+            jobs.iter().map(|job| &*job.change).collect(),
+            jobs.iter().map(|job| &job.change[self.public_wires..]).collect(),
+            jobs.iter().map(|job| Rows { a: &job.a, b: &job.b }).collect(),
+        )
+    }
+}
+
+fn outcome<T>(call: ScopedJoinHandle<'_, Result<T, BackendError>>) -> Result<T, BackendError> {
+    call.join().unwrap_or_else(|_| Err(BackendError::Failed("its driver panicked".into())))
 }

@@ -20,6 +20,9 @@
 //! Keep the [`Prover`]: it remembers each member's last witness and then proves only what changed.
 //! Proving does not run in constant time.
 
+mod attempt;
+mod builder;
+mod dispatch;
 mod engine;
 mod error;
 mod memo;
@@ -29,5 +32,13 @@ mod reference;
 mod unblinded;
 mod witness;
 
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+pub use builder::ProverBuilder;
+pub use dispatch::BackendStatus;
 pub use error::ProveError;
-pub use prover::{Prover, ProverBuilder};
+pub use prover::Prover;
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}

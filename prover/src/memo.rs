@@ -2,13 +2,15 @@
 
 use std::hash::{BuildHasher, RandomState};
 use std::num::NonZeroUsize;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use ark_bn254::{Fr, G1Projective, G2Projective};
 use lru::LruCache;
 use rlnx_kernels::Wiped;
 use rlnx_protocol::Secret;
 use zeroize::Zeroize;
+
+use crate::lock;
 
 /// The MSMs that are linear in the wires.
 #[derive(Clone, Default)]
@@ -63,20 +65,20 @@ impl Memos {
     }
 
     pub fn get(&self, member: MemberKey) -> Option<Arc<Memo>> {
-        self.lock().get(&member).cloned()
+        lock(&self.recent).get(&member).cloned()
     }
 
     pub fn put(&self, member: MemberKey, memo: Memo) {
         if self.capacity > 0 {
-            self.lock().put(member, Arc::new(memo));
+            lock(&self.recent).put(member, Arc::new(memo));
         }
     }
 
     pub fn forget(&self, member: MemberKey) {
-        self.lock().pop(&member);
+        lock(&self.recent).pop(&member);
     }
 
-    fn lock(&self) -> MutexGuard<'_, LruCache<MemberKey, Arc<Memo>>> {
-        self.recent.lock().unwrap_or_else(PoisonError::into_inner)
+    pub fn clear(&self) {
+        lock(&self.recent).clear();
     }
 }

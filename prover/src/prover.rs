@@ -1,69 +1,23 @@
 //! Batches of witnesses to batches of proofs.
 
-use std::collections::HashMap;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
-use ark_bn254::Fr;
 use rayon::prelude::*;
 use rlnx_circuits::Circuit;
-use rlnx_kernels::{Backend, Cpu, Wiped};
-use rlnx_protocol::{Proof, RlnProof, Secret, Signals, Witness};
+use rlnx_protocol::{RlnProof, Secret, Signals, Witness};
+use rlnx_verifier::{KeyError, Verifier};
 
-use crate::engine::{Engine, Job};
-use crate::memo::{MemberKey, Memo, Memos, WireSums};
-use crate::unblinded::{Blinding, Unblinded};
-use crate::{ProveError, witness};
-
-/// Room for about 170 members of the built-in circuit.
-const DEFAULT_MEMO_BYTES: usize = 32 << 20;
-
-/// Settings for a [`Prover`].
-pub struct ProverBuilder {
-    circuit: Circuit,
-    backend: Arc<dyn Backend>,
-    memo_bytes: usize,
-}
-
-impl ProverBuilder {
-    /// Runs MSMs and NTTs on `backend`.
-    #[must_use]
-    pub fn backend(self, backend: Arc<dyn Backend>) -> Self {
-        Self { backend, ..self }
-    }
-
-    /// Bounds the memory for members' last witnesses: 32 bytes a wire for each, and 32 MiB in all
-    /// by default. With 0 no secret outlives its batch.
-    #[must_use]
-    pub fn memo_bytes(self, memo_bytes: usize) -> Self {
-        Self { memo_bytes, ..self }
-    }
-
-    /// Hands the key's bases to the backend.
-    pub fn build(self) -> Result<Prover, ProveError> {
-        let key = self.circuit.key();
-        let (engine, memos) = (Engine::load(&*self.backend, key)?, Memos::new(self.memo_bytes, key.wires()));
-        Ok(Prover { circuit: self.circuit, engine, memos })
-    }
-}
+use crate::attempt::{Proved, Task};
+use crate::dispatch::Dispatch;
+use crate::memo::Memos;
+use crate::{BackendStatus, ProveError, ProverBuilder, witness};
 
 /// Proves for any number of members, on the current rayon pool. Share one between threads.
 pub struct Prover {
-    circuit: Circuit,
-    engine: Engine,
-    memos: Memos,
-}
-
-/// A witness that passed its checks.
-pub(crate) struct Task {
-    pub member: MemberKey,
-    pub wires: Wiped<Fr>,
-}
-
-/// The witness that a task is proved as a change from.
-enum Earlier {
-    None,
-    Memo(Arc<Memo>),
-    Task(usize),
+    pub(crate) circuit: Arc<Circuit>,
+    pub(crate) dispatch: Dispatch,
+    pub(crate) memos: Memos,
+    pub(crate) verifier: OnceLock<Result<Verifier, KeyError>>,
 }
 
 impl Prover {
@@ -74,7 +28,7 @@ impl Prover {
 
     /// For any circuit.
     pub fn builder(circuit: Circuit) -> ProverBuilder {
-        ProverBuilder { circuit, backend: Arc::new(Cpu::detect()), memo_bytes: DEFAULT_MEMO_BYTES }
+        ProverBuilder::new(circuit)
     }
 
     /// The circuit that this proves.
@@ -82,14 +36,26 @@ impl Prover {
         &self.circuit
     }
 
-    /// Builds the tables of bases now, rather than once use has repaid them.
+    /// Builds the tables of bases and starts the search for devices now, rather than once use has
+    /// repaid them.
     pub fn warm_up(&self) {
-        self.engine.warm_up();
+        self.dispatch.warm_up();
     }
 
-    /// How many witnesses are worth handing over at once. More are taken in turns.
+    /// Where proofs are being computed.
+    pub fn backend_status(&self) -> BackendStatus {
+        self.dispatch.status()
+    }
+
+    /// How many witnesses are worth handing over at once. More are taken in turns. It grows when a
+    /// device comes into use.
     pub fn batch_size(&self) -> usize {
-        16.max(4 * rayon::current_num_threads())
+        // While a device works on one chunk, the CPU computes the wires of the next.
+        self.dispatch.device_batch().map_or(self.chunk_len(), |len| 4 * len)
+    }
+
+    fn chunk_len(&self) -> usize {
+        self.dispatch.device_batch().unwrap_or(16.max(4 * rayon::current_num_threads()))
     }
 
     /// Wipes what is remembered of the member with this secret.
@@ -105,24 +71,11 @@ impl Prover {
     /// One result for each witness, in order. A bad witness costs no other its proof.
     #[must_use]
     pub fn prove_batch(&self, witnesses: &[Witness]) -> Vec<Result<RlnProof, ProveError>> {
-        witnesses.chunks(self.batch_size()).flat_map(|chunk| self.prove_chunk(chunk)).collect()
-    }
-
-    fn prove_chunk(&self, witnesses: &[Witness]) -> Vec<Result<RlnProof, ProveError>> {
-        let checked: Vec<_> = witnesses.par_iter().map(|witness| self.task(witness)).collect();
-        let mut tasks = Vec::new();
-        let accepted = checked.into_iter().map(|task| {
-            let task = task?;
-            let signals = Signals::from_public_inputs(std::array::from_fn(|i| task.wires[1 + i]));
-            tasks.push(task);
-            Ok((tasks.len() - 1, signals))
-        });
-        let accepted: Vec<Result<_, ProveError>> = accepted.collect();
-        let proofs = self.prove_tasks(tasks);
-        let result = |(task, signals): (usize, Signals)| {
-            Ok(RlnProof { proof: proofs.as_ref().map_err(Clone::clone)?[task], signals })
+        let as_rln = |Proved { proof, inputs }| RlnProof {
+            proof,
+            signals: Signals::from_public_inputs(std::array::from_fn(|i| inputs[i])),
         };
-        accepted.into_iter().map(|accepted| accepted.and_then(result)).collect()
+        self.prove_all(witnesses, |witness| self.task(witness)).into_iter().map(|it| it.map(as_rln)).collect()
     }
 
     pub(crate) fn task(&self, witness: &Witness) -> Result<Task, ProveError> {
@@ -132,42 +85,28 @@ impl Prover {
         })
     }
 
-    fn prove_tasks(&self, tasks: Vec<Task>) -> Result<Vec<Proof>, ProveError> {
-        let delta = self.circuit.key().verifying_key().delta_g2;
-        self.unblinded(tasks)?.par_iter().map(|proof| Ok(proof.blind(delta, &Blinding::fresh()?))).collect()
-    }
-
-    pub(crate) fn unblinded(&self, tasks: Vec<Task>) -> Result<Vec<Unblinded>, ProveError> {
-        let key = self.circuit.key();
-        // A member's later tasks are changes from their earlier ones, so that all MSMs of a batch
-        // can start at once.
-        let mut latest = HashMap::new();
-        let earlier = tasks.iter().enumerate().map(|(i, task)| match latest.insert(task.member, i) {
-            Some(before) => Earlier::Task(before),
-            None => self.memos.get(task.member).map_or(Earlier::None, Earlier::Memo),
-        });
-        let earlier: Vec<Earlier> = earlier.collect();
-        let jobs = tasks.par_iter().zip(&earlier).map(|(task, earlier)| match earlier {
-            Earlier::None => Job::new(key, &task.wires, None),
-            Earlier::Memo(memo) => Job::new(key, &task.wires, Some(&memo.wires)),
-            Earlier::Task(before) => Job::new(key, &task.wires, Some(&tasks[*before].wires)),
-        });
-        let mut sums = self.engine.run(&jobs.collect::<Vec<_>>())?;
-
-        let mut proofs = Vec::with_capacity(tasks.len());
-        for (i, (task, earlier)) in tasks.into_iter().zip(earlier).enumerate() {
-            let before = match earlier {
-                Earlier::None => WireSums::default(),
-                Earlier::Memo(memo) => memo.sums.clone(),
-                Earlier::Task(before) => sums.of_changes[before].clone(),
-            };
-            let total = &mut sums.of_changes[i];
-            total.add(&before);
-            proofs.push(Unblinded::new(key, total, &sums.quotients[i]));
-            if latest[&task.member] == i {
-                self.memos.put(task.member, Memo { wires: task.wires, sums: total.clone() });
-            }
+    fn prove_all<W: Sync>(
+        &self,
+        witnesses: &[W],
+        task: impl Fn(&W) -> Result<Task, ProveError> + Sync,
+    ) -> Vec<Result<Proved, ProveError>> {
+        let mut chunks = witnesses.chunks(self.chunk_len());
+        let mut prepare = || chunks.next().map(|chunk| chunk.par_iter().map(&task).collect::<Vec<_>>());
+        let (mut results, mut ready) = (Vec::with_capacity(witnesses.len()), None);
+        while let Some(checked) = ready.take().or_else(&mut prepare) {
+            let mut tasks = Vec::new();
+            let checked: Vec<_> = checked.into_iter().map(|task| task.map(|task| tasks.push(task))).collect();
+            let mut proofs = self.prove_tasks(tasks, &mut || ready = prepare()).map(Vec::into_iter);
+            results.extend(checked.into_iter().map(|checked| {
+                checked?;
+                proofs
+                    .as_mut()
+                    .map_err(|error| error.clone())?
+                    .next()
+                    .flatten()
+                    .ok_or(ProveError::Unsatisfied)
+            }));
         }
-        Ok(proofs)
+        results
     }
 }

@@ -8,6 +8,7 @@ use rlnx_circuits::{Circuit, SnarkjsReduction};
 use rlnx_kernels::Cpu;
 use rlnx_protocol::{Identity, MerkleTree, Witness, hash_to_field};
 
+use crate::attempt::Start;
 use crate::{Prover, witness};
 
 fn plain(circuit: &Circuit, witness: &Witness) -> (G1Projective, G2Projective, G1Projective) {
@@ -28,7 +29,7 @@ fn plain(circuit: &Circuit, witness: &Witness) -> (G1Projective, G2Projective, G
 }
 
 /// Two members take turns, one repeats a message, and the root changes midway.
-fn traffic() -> Vec<Witness> {
+pub(crate) fn traffic() -> Vec<Witness> {
     let members = [Identity::from_seed(b"one"), Identity::from_seed(b"two")];
     let mut tree = MerkleTree::new(20).unwrap();
     tree.set(&[(0, members[0].leaf(9)), (1, members[1].leaf(9))]).unwrap();
@@ -61,7 +62,11 @@ fn every_way_to_the_sums_gives_the_plain_proof() {
             Prover::builder(circuit.clone()).backend(Arc::new(cpu)).memo_bytes(memo_bytes).build().unwrap();
         for batch_len in [1, 4] {
             let proofs = witnesses.chunks(batch_len).flat_map(|batch| {
-                prover.unblinded(batch.iter().map(|witness| prover.task(witness).unwrap()).collect()).unwrap()
+                let tasks: Vec<_> = batch.iter().map(|witness| prover.task(witness).unwrap()).collect();
+                let (proofs, sums) =
+                    prover.unblinded(&prover.dispatch.cpu, &tasks, Start::FromMemos, &mut || ()).unwrap();
+                prover.remember(tasks, &sums);
+                proofs
             });
             let points: Vec<_> = proofs.map(|proof| proof.points()).collect();
             assert_eq!(

@@ -2,6 +2,7 @@
 
 #![allow(clippy::unwrap_used)]
 
+use std::env::consts::{DLL_PREFIX, DLL_SUFFIX};
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
@@ -11,9 +12,7 @@ pub fn vector_path(name: &str) -> Option<PathBuf> {
     let beside = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../shared/vectors");
     let folder = std::env::var_os("RLNX_VECTORS").map_or(beside, PathBuf::from);
     if !folder.is_dir() {
-        // Written directly, since the test harness hides what a passing test prints.
-        writeln!(std::io::stderr(), "NOT RUN: the check against {name}, as {} is absent", folder.display())
-            .ok();
+        not_run(&format!("the check against {name}, as {} is absent", folder.display()));
         return None;
     }
     Some(folder.join(name))
@@ -22,4 +21,43 @@ pub fn vector_path(name: &str) -> Option<PathBuf> {
 /// A JSON test vector, found as [`vector_path`] finds it.
 pub fn vector(name: &str) -> Option<serde_json::Value> {
     vector_path(name).map(|path| serde_json::from_slice(&std::fs::read(path).unwrap()).unwrap())
+}
+
+/// Written directly, since the test harness hides what a passing test prints.
+fn not_run(what: &str) {
+    writeln!(std::io::stderr(), "NOT RUN: {what}").ok();
+}
+
+/// The device on which to test a real ICICLE: the one in `RLNX_ICICLE_DEVICE`, or else its CPU.
+/// If `RLNX_ICICLE_DIR` is not set this says so and returns `None`.
+pub fn real_icicle_device() -> Option<String> {
+    if std::env::var_os("RLNX_ICICLE_DIR").is_none() {
+        not_run("the check against a real ICICLE, as RLNX_ICICLE_DIR is not set");
+        return None;
+    }
+    let setting = std::env::var("RLNX_ICICLE_DEVICE").unwrap_or("CPU".into());
+    setting.split(':').next().map(str::to_uppercase)
+}
+
+/// A folder in which the test double stands in for ICICLE's three libraries and its CUDA backend.
+pub fn install_icicle_double() -> tempfile::TempDir {
+    let file = |name: &str| format!("{DLL_PREFIX}{name}{DLL_SUFFIX}");
+    let double = std::env::current_exe().unwrap().with_file_name(file("rlnx_icicle_double"));
+    let folder = tempfile::tempdir().unwrap();
+    let [device, others @ ..] = ["device", "field_bn254", "curve_bn254"]
+        .map(|name| folder.path().join("lib").join(file(&format!("icicle_{name}"))));
+    std::fs::create_dir_all(folder.path().join("lib/backend/cuda")).unwrap();
+    std::fs::copy(double, &device).unwrap();
+    // Links to one file load as one library, with one state.
+    others.iter().for_each(|other| std::fs::hard_link(&device, other).unwrap());
+    folder
+}
+
+/// What `work` logs on this thread.
+pub fn logged(work: impl FnOnce()) -> String {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    let subscriber =
+        tracing_subscriber::fmt().with_writer(std::sync::Mutex::new(file.reopen().unwrap())).finish();
+    tracing::subscriber::with_default(subscriber, work);
+    std::fs::read_to_string(file.path()).unwrap()
 }

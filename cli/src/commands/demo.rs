@@ -4,32 +4,17 @@ use std::io::{self, Write};
 use std::time::Instant;
 
 use anyhow::{Result, ensure};
-use rlnx_protocol::{Fr, Identity, MerkleTree, Witness, hash_to_field};
+use rlnx_protocol::Fr;
 use rlnx_verifier::{Verdict, Verifier};
 
 use crate::Status;
 use crate::options::Compute;
+use crate::sample::SampleGroup;
 
 pub fn run(compute: &Compute) -> Result<Status> {
     let mut out = io::stdout().lock();
-    let (prover, mut tree) = (compute.prover()?, MerkleTree::new(20)?);
-    let members = (0..16).map(|_| Identity::random()).collect::<Result<Vec<_>, _>>()?;
-    let mut witnesses = Vec::new();
-    for member in &members {
-        tree.push(member.leaf(16))?;
-    }
-    for (index, member) in (0..).zip(&members) {
-        for message_id in 0..16 {
-            witnesses.push(Witness {
-                identity_secret: member.secret().clone(),
-                user_message_limit: 16,
-                message_id,
-                path: tree.path(index)?,
-                x: hash_to_field(format!("message {message_id} of {index}").as_bytes()),
-                external_nullifier: hash_to_field(b"demo"),
-            });
-        }
-    }
+    let (prover, group) = (compute.prover()?, SampleGroup::new(4)?);
+    let witnesses = (0..32).map(|i| group.witness(i % 4, i as u64)).collect::<Result<Vec<_>>>()?;
     let start = Instant::now();
     let mut proofs = prover.prove_batch(&witnesses).into_iter().collect::<Result<Vec<_>, _>>()?;
     writeln!(out, "Proved {} messages in {:.2?}.", proofs.len(), start.elapsed())?;

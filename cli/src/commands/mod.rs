@@ -1,5 +1,7 @@
 //! One module for each subcommand.
 
+pub mod backends;
+mod bench;
 mod demo;
 mod prove;
 mod verify;
@@ -18,6 +20,10 @@ pub enum Command {
     Prove(prove::Args),
     /// Give a verdict on each proof
     Verify(verify::Args),
+    /// List the backends, and why any cannot run
+    Backends(backends::Args),
+    /// Compare the backends on this machine
+    Bench(bench::Args),
 }
 
 impl Command {
@@ -25,7 +31,9 @@ impl Command {
         match self {
             Self::Demo => demo::run(compute),
             Self::Prove(args) => prove::run(&args, compute),
-            Self::Verify(args) => verify::run(&args),
+            Self::Verify(args) => verify::run(&args, compute),
+            Self::Backends(args) => backends::run(&args, compute),
+            Self::Bench(args) => bench::run(&args, compute),
         }
     }
 }

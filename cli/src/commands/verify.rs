@@ -7,6 +7,7 @@ use rlnx_verifier::{Verdict, Verifier};
 use serde::Serialize;
 
 use crate::Status;
+use crate::options::Compute;
 use crate::stream::{Input, Job};
 
 #[derive(clap::Args)]
@@ -50,6 +51,7 @@ impl Job for Verifier {
     }
 }
 
-pub fn run(args: &Args) -> Result<Status> {
+pub fn run(args: &Args, compute: &Compute) -> Result<Status> {
+    compute.require_cpu()?;
     args.input.open::<Verifier>()?.answer(Verifier::builtin())
 }

@@ -2,5 +2,6 @@
 
 #![allow(clippy::unwrap_used)]
 
+mod backends;
 mod harness;
 mod proofs;

@@ -15,7 +15,7 @@ mod quotient;
 use ark_bn254::{Fq12, G1Affine, G1Projective, G2Affine, G2Projective};
 
 use crate::domain::Domain;
-use crate::{Backend, BackendError, Bases, Quotient, Transform};
+use crate::{Backend, BackendError, Bases, DeviceClass, Quotient, Transform};
 use curve::{G1, G2};
 use lanes::{Kind, dispatch};
 use msm::FixedBases;
@@ -57,6 +57,17 @@ impl Cpu {
     }
 }
 
+#[cfg(feature = "wgpu")]
+impl Cpu {
+    pub(crate) fn shifts_in_g1(&self, bases: &[G1Affine], bits: usize, count: usize) -> Vec<G1Affine> {
+        dispatch!(self.kind, L => msm::Shifts::<G1>::listed::<L>(bases, bits, count))
+    }
+
+    pub(crate) fn shifts_in_g2(&self, bases: &[G2Affine], bits: usize, count: usize) -> Vec<G2Affine> {
+        dispatch!(self.kind, L => msm::Shifts::<G2>::listed::<L>(bases, bits, count))
+    }
+}
+
 impl Backend for Cpu {
     fn name(&self) -> &'static str {
         "cpu"
@@ -64,6 +75,10 @@ impl Backend for Cpu {
 
     fn device(&self) -> String {
         format!("{}, {} lanes", std::env::consts::ARCH, self.lanes())
+    }
+
+    fn class(&self) -> DeviceClass {
+        DeviceClass::Cpu
     }
 
     fn load_g1(&self, bases: &[G1Affine]) -> Result<Box<dyn Bases<G1Projective>>, BackendError> {

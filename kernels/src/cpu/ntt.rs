@@ -10,7 +10,7 @@ use ark_ff::Field as _;
 use rayon::prelude::*;
 
 use super::lanes::{Field, Fr, Lanes, Prime, in_lanes};
-use crate::domain::{Domain, bit_reverse, geometric};
+use crate::domain::{Domain, bit_reverse, check_whole, geometric};
 use crate::{BackendError, Transform, Wiped};
 
 /// The constants of one direction.
@@ -165,7 +165,7 @@ pub(super) fn store<L: Lanes>(data: &[Fr<L>], values: &mut [Value]) {
 
 impl<L: Lanes> Transform for Plan<L> {
     fn forward(&self, values: &mut [Value]) -> Result<(), BackendError> {
-        self.domain.check_whole(values)?;
+        check_whole(self.domain.size, values)?;
         values.par_chunks_mut(self.domain.size).for_each(|values| {
             let mut data = Wiped::<Fr<L>>::new(values.len() / L::WIDTH);
             for (i, vector) in data.iter_mut().enumerate() {
@@ -178,7 +178,7 @@ impl<L: Lanes> Transform for Plan<L> {
     }
 
     fn inverse(&self, values: &mut [Value]) -> Result<(), BackendError> {
-        self.domain.check_whole(values)?;
+        check_whole(self.domain.size, values)?;
         let scale = Fr::<L>::splat(self.domain.size_inverse);
         values.par_chunks_mut(self.domain.size).for_each(|values| {
             let mut data = load::<L>(values);

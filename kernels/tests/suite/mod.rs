@@ -175,3 +175,9 @@ pub fn quotients(backend: &dyn Backend, effort: Effort) {
         assert_eq!(short, Err(BackendError::Length { expected: size, actual: size - 1 }));
     }
 }
+
+#[allow(dead_code, reason = "the slower backends run the parts side by side")]
+pub fn all(backend: &dyn Backend, effort: Effort) {
+    rlnx_kernels::self_test(backend).unwrap();
+    [msm_g1, msm_g2, transforms, quotients].iter().for_each(|check| check(backend, effort));
+}

@@ -19,6 +19,7 @@ mod vector;
 use std::ops::{Add, Mul, Neg, Sub};
 use std::sync::OnceLock;
 
+use crate::settings::{means_off, setting};
 pub(super) use modulus::{Base, Modulus, Scalar};
 
 /// The most lanes that any type has.
@@ -206,9 +207,9 @@ impl Kind {
         static CHOICE: OnceLock<Kind> = OnceLock::new();
         *CHOICE.get_or_init(|| {
             let best = Self::supported()[0];
-            match std::env::var("RLNX_SIMD").unwrap_or_default().trim().to_lowercase().as_str() {
-                "off" | "0" | "false" | "no" => best.narrow(),
-                "generic" => Self::Portable,
+            match setting("RLNX_SIMD") {
+                Some(value) if means_off(&value) => best.narrow(),
+                Some(value) if value.eq_ignore_ascii_case("generic") => Self::Portable,
                 _ => best,
             }
         })

@@ -15,3 +15,5 @@ mod sum;
 pub(super) use buckets::msm_without_table;
 pub(super) use fixed::FixedBases;
 pub(super) use multiples::Multiples;
+#[cfg(feature = "wgpu")]
+pub(super) use shifts::Shifts;

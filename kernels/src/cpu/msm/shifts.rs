@@ -6,7 +6,7 @@ use memmap2::MmapMut;
 use rayon::prelude::*;
 
 use super::digits::{FULL_BITS, Windows};
-use crate::cpu::curve::{Group, Jacobian, load};
+use crate::cpu::curve::{self, Group, Jacobian};
 use crate::cpu::lanes::{Lanes, in_lanes};
 
 /// Larger sets of bases go without a table.
@@ -14,8 +14,8 @@ const MAX_BYTES: usize = 1 << 30;
 
 const HUGE_PAGE: usize = 2 << 20;
 
-pub(super) struct Shifts<G> {
-    pub windows: Windows,
+pub(in crate::cpu) struct Shifts<G> {
+    pub(super) windows: Windows,
     /// Shift `w` of base `i` is at `i · windows.count + w`.
     memory: MmapMut,
     group: PhantomData<G>,
@@ -34,16 +34,30 @@ impl<G: Group> Shifts<G> {
         if bytes >= HUGE_PAGE {
             memory.advise(memmap2::Advice::HugePage).ok();
         }
-        bytemuck::cast_slice_mut(&mut memory[..bytes])
-            .par_chunks_mut(L::WIDTH * windows.count)
-            .zip(bases.par_chunks(L::WIDTH))
-            .for_each(|(out, bases)| Self::fill::<L>(bases, windows, out));
+        Self::fill::<L>(bases, windows, bytemuck::cast_slice_mut(&mut memory[..bytes]));
         Some(Self { windows, memory, group: PhantomData })
     }
 
+    /// The same table for other windows, in arkworks' form.
+    #[cfg(feature = "wgpu")]
+    pub fn listed<L: Lanes>(
+        bases: &[curve::ArkAffine<G>],
+        bits: usize,
+        count: usize,
+    ) -> Vec<curve::ArkAffine<G>> {
+        let mut table = vec![G::Packed::default(); bases.len() * count];
+        Self::fill::<L>(&curve::pack::<L, G>(bases), Windows { bits, count }, &mut table);
+        curve::unpack::<L, G>(&table).collect()
+    }
+
     fn fill<L: Lanes>(bases: &[G::Packed], windows: Windows, out: &mut [G::Packed]) {
+        let vectors = out.par_chunks_mut(L::WIDTH * windows.count).zip(bases.par_chunks(L::WIDTH));
+        vectors.for_each(|(out, bases)| Self::fill_vector::<L>(bases, windows, out));
+    }
+
+    fn fill_vector<L: Lanes>(bases: &[G::Packed], windows: Windows, out: &mut [G::Packed]) {
         in_lanes!(L, {
-            let mut point = Jacobian::from_affine(&load::<L, G>(bases));
+            let mut point = Jacobian::from_affine(&curve::load::<L, G>(bases));
             let mut shifts = Vec::with_capacity(windows.count);
             shifts.push(point);
             for _ in 1..windows.count {

@@ -1,0 +1,130 @@
+//! The work that is timed, and the checks on its results.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use anyhow::{Result, ensure};
+use ark_bn254::{G1Projective, G2Projective};
+use ark_ec::{CurveGroup, VariableBaseMSM};
+use ark_poly::{EvaluationDomain, Radix2EvaluationDomain};
+use rlnx_circuits::Circuit;
+use rlnx_kernels::{Backend, Bases};
+use rlnx_protocol::{Fr, hash_to_field};
+use rlnx_prover::Prover;
+use rlnx_verifier::{Verdict, Verifier};
+
+use super::report::Task;
+use crate::sample::SampleGroup;
+
+/// Runs a batch of the size given, checks it, and returns the time that it took without the check.
+pub type Trial<'a> = Box<dyn FnMut(usize) -> Result<Duration> + 'a>;
+
+/// Inputs, and arkworks' results for them.
+pub struct Work {
+    circuit: Circuit,
+    group: SampleGroup,
+    verifier: Verifier,
+    scalars: Vec<Fr>,
+    g1_sum: G1Projective,
+    g2_sum: G2Projective,
+    transformed: Vec<Fr>,
+}
+
+fn timed<T>(work: impl FnOnce() -> T) -> (T, Duration) {
+    let start = Instant::now();
+    (work(), start.elapsed())
+}
+
+fn msm_trial<'a, P: CurveGroup>(bases: Box<dyn Bases<P>>, scalars: &'a [Fr], expected: P) -> Trial<'a> {
+    bases.warm_up();
+    Box::new(move |len| {
+        let (sums, took) = timed(|| bases.msm(&vec![scalars; len]));
+        ensure!(sums? == vec![expected; len], "a sum is wrong");
+        Ok(took)
+    })
+}
+
+impl Work {
+    pub fn new() -> Result<Self> {
+        let circuit = Circuit::builtin();
+        let points = circuit.key().points();
+        let scalars: Vec<Fr> = (0..points.h_query.len()).map(|i| hash_to_field(&i.to_le_bytes())).collect();
+        Ok(Self {
+            group: SampleGroup::new(256)?,
+            verifier: Verifier::builtin(),
+            g1_sum: G1Projective::msm_unchecked(&points.h_query, &scalars),
+            g2_sum: G2Projective::msm_unchecked(&points.b_g2_query, &scalars),
+            transformed: Radix2EvaluationDomain::<Fr>::new(scalars.len())
+                .map(|domain| domain.fft(&scalars))
+                .unwrap_or_default(),
+            scalars,
+            circuit,
+        })
+    }
+
+    pub fn prover(&self, backend: &Arc<dyn Backend>) -> Result<Prover> {
+        let prover =
+            Prover::builder(self.circuit.clone()).backend(backend.clone()).memo_bytes(64 << 20).build()?;
+        prover.warm_up();
+        Ok(prover)
+    }
+
+    pub fn trial<'a>(&'a self, task: Task, backend: &dyn Backend, prover: &'a Prover) -> Result<Trial<'a>> {
+        let points = self.circuit.key().points();
+        Ok(match task {
+            Task::MsmG1 => msm_trial(backend.load_g1(&points.h_query)?, &self.scalars, self.g1_sum),
+            Task::MsmG2 => msm_trial(
+                backend.load_g2(&points.b_g2_query)?,
+                &self.scalars[..points.b_g2_query.len()],
+                self.g2_sum,
+            ),
+            Task::Ntt => {
+                let transform = backend.load_transform(self.scalars.len())?;
+                Box::new(move |len| {
+                    let mut values = self.scalars.repeat(len);
+                    let (outcome, took) = timed(|| transform.forward(&mut values));
+                    outcome?;
+                    ensure!(
+                        values.chunks(self.scalars.len()).all(|it| it == self.transformed),
+                        "a transform is wrong"
+                    );
+                    Ok(took)
+                })
+            }
+            Task::ProveNewMember | Task::ProveNextMessage => {
+                self.proof_trial(prover, task == Task::ProveNewMember)
+            }
+            Task::Verify => self.verification_trial(prover)?,
+        })
+    }
+
+    fn proof_trial<'a>(&'a self, prover: &'a Prover, new_members: bool) -> Trial<'a> {
+        let mut message = 0;
+        Box::new(move |len| {
+            let witnesses =
+                (0..len).map(|i| self.group.witness(if new_members { i } else { 0 }, message + i as u64));
+            let witnesses = witnesses.collect::<Result<Vec<_>>>()?;
+            message += len as u64;
+            if new_members {
+                witnesses.iter().for_each(|witness| prover.forget(&witness.identity_secret));
+            }
+            let (proofs, took) = timed(|| prover.prove_batch(&witnesses));
+            let proofs = proofs.into_iter().collect::<Result<Vec<_>, _>>()?;
+            ensure!(self.verifier.verify_batch(&proofs) == vec![Verdict::Valid; len], "a proof is wrong");
+            Ok(took)
+        })
+    }
+
+    fn verification_trial<'a>(&'a self, prover: &Prover) -> Result<Trial<'a>> {
+        let proofs = [prover.prove(&self.group.witness(0, 0)?)?, prover.prove(&self.group.witness(0, 1)?)?];
+        let mut forged = proofs[0];
+        forged.signals.y = proofs[1].signals.y;
+        ensure!(self.verifier.verify(&forged) != Verdict::Valid, "a forged proof passes");
+        Ok(Box::new(move |len| {
+            let batch: Vec<_> = proofs.iter().copied().cycle().take(len).collect();
+            let (verdicts, took) = timed(|| self.verifier.verify_batch(&batch));
+            ensure!(verdicts == vec![Verdict::Valid; len], "a verdict is wrong");
+            Ok(took)
+        }))
+    }
+}

@@ -1,0 +1,112 @@
+//! `backends`, `bench`, and proving on each backend.
+
+use std::process::Command;
+
+use rlnx_testkit::install_icicle_double;
+use serde_json::Value;
+
+use crate::harness::{command, feed, json_lines, rlnx, witness};
+
+fn three_witnesses() -> String {
+    json_lines(&[witness(0), witness(1), witness(2)])
+}
+
+fn with_double(args: &str, installed: &tempfile::TempDir) -> Command {
+    let mut command = command(args);
+    command.env("RLNX_ICICLE_DIR", installed.path()).env_remove("RLNX_ICICLE_DEVICE");
+    command
+}
+
+#[test]
+fn backends_are_listed_with_a_device_or_a_remedy() {
+    let run = feed(command("backends --json").env("RLNX_ICICLE_DIR", "no-such-folder"), "").exits(0);
+    assert_eq!(run.column("name"), ["cpu", "wgpu", "icicle"]);
+    assert_eq!(
+        run.lines().iter().map(|line| line["available"] == true).collect::<Vec<_>>(),
+        [true, true, false]
+    );
+    assert!(run.column("device")[1].contains("products"));
+    assert!(
+        run.column("reason")[2].contains("no-such-folder")
+            && run.column("reason")[2].contains("RLNX_ICICLE_DIR")
+    );
+}
+
+#[test]
+fn a_named_backend_that_cannot_run_fails_and_auto_does_not() {
+    let without = |args| {
+        let mut command = command(args);
+        command.env("RLNX_ICICLE_DIR", "no-such-folder").env("RLNX_WGPU_ADAPTER", "no such adapter");
+        feed(&mut command, three_witnesses())
+    };
+    without("prove --backend icicle").fails_with("cannot use the icicle backend");
+    without("prove --backend wgpu").fails_with("no adapter matches");
+    without("bench --backend icicle").fails_with("cannot use the icicle backend");
+    without("verify --backend wgpu").fails_with("CPU only");
+    assert_eq!(without("prove").exits(0).stderr, "");
+}
+
+#[test]
+fn icicle_is_loaded_and_its_device_chosen() {
+    let installed = install_icicle_double();
+    let on = |device: &str| {
+        feed(
+            with_double("prove --backend icicle", &installed).env("RLNX_ICICLE_DEVICE", device),
+            three_witnesses(),
+        )
+    };
+    assert_eq!(rlnx("verify", on("cuda:1").exits(0).stdout).exits(0).lines().len(), 3);
+    on("7").fails_with("cannot use CUDA device 7");
+    on("METAL").fails_with("no \"METAL\" device");
+    on("CUDA:first").fails_with("as in CUDA:1");
+    std::fs::remove_dir(installed.path().join("lib/backend/cuda")).unwrap();
+    on("").fails_with("no \"CUDA\" device, only \"CPU\"");
+
+    let library =
+        installed.path().join("lib").join(format!("libicicle_curve_bn254{}", std::env::consts::DLL_SUFFIX));
+    std::fs::remove_file(&library).unwrap();
+    on("CPU").fails_with("does not load");
+    std::fs::write(&library, "not a library").unwrap();
+    on("CPU").fails_with("does not load");
+}
+
+#[test]
+fn each_fault_of_icicle_is_named_and_no_proof_leaves() {
+    let installed = install_icicle_double();
+    // The known-answer test makes three MSMs.
+    let faults = [
+        ("wrong", "known-answer test"),
+        ("wrong:3", "a proof does not verify"),
+        ("garbage:3", "outside its field"),
+        ("throw", "threw an exception"),
+        ("throw:3", "threw an exception"),
+        ("2:3", "out of memory"),
+        ("7:3", "the device was lost"),
+        ("13", "licence"),
+        ("99", "99 (unknown error)"),
+    ];
+    for (fault, cause) in faults {
+        let mut command = with_double("prove --backend icicle", &installed);
+        feed(command.env("ICICLE_DOUBLE_FAULT", fault), witness(0).to_string()).fails_with(cause);
+    }
+}
+
+#[test]
+fn bench_reports_every_task_as_json_and_as_a_page() {
+    let (folder, installed) = (tempfile::tempdir().unwrap(), install_icicle_double());
+    let mut command = with_double("bench --json --seconds 1 --html page.html --backend icicle", &installed);
+    let report = feed(command.current_dir(&folder), "").exits(0).lines().remove(0);
+    let lone = report["measurements"].as_array().unwrap().iter().filter(|it| it["batch"] == 1);
+    let on = |backend: &str| {
+        lone.clone().filter(|it| it["backend"] == backend).map(|it| &it["task"]).collect::<Vec<&Value>>()
+    };
+    let tasks = ["msm-g1", "msm-g2", "ntt", "prove-new-member", "prove-next-message", "verify"];
+    assert_eq!(on("cpu"), tasks);
+    assert_eq!(on("icicle"), tasks[..5]);
+    let page = std::fs::read_to_string(folder.path().join("page.html")).unwrap();
+    assert_eq!(page.matches("<section>").count(), 6);
+    assert!(!page.contains("http"));
+
+    feed(command.env("ICICLE_DOUBLE_FAULT", "wrong:6"), "").fails_with("a sum is wrong");
+    rlnx("bench --html no/such/folder.html", "").fails_with("cannot create");
+}

@@ -1,0 +1,73 @@
+// A prime field of 254 bits. An element is eight words, below p, in arkworks' Montgomery form, so
+// buffers hold the host's bytes unchanged. The host defines P, ONE and MINUS_P_INVERSE (mod 2^32),
+// and adds one of the two `product` files for `fp_mul`.
+
+struct Fp {
+    low: vec4u,
+    high: vec4u,
+}
+
+fn add_word(a: u32, b: u32, carry: ptr<function, u32>) -> u32 {
+    let partial = a + b;
+    let sum = partial + *carry;
+    *carry = u32(partial < a) | u32(sum < partial);
+    return sum;
+}
+
+fn add_quad(a: vec4u, b: vec4u, carry: ptr<function, u32>) -> vec4u {
+    let x = add_word(a.x, b.x, carry);
+    let y = add_word(a.y, b.y, carry);
+    let z = add_word(a.z, b.z, carry);
+    return vec4u(x, y, z, add_word(a.w, b.w, carry));
+}
+
+// Integers mod 2^256.
+fn wrapping_add(a: Fp, b: Fp, carry_in: u32) -> Fp {
+    var carry = carry_in;
+    let low = add_quad(a.low, b.low, &carry);
+    return Fp(low, add_quad(a.high, b.high, &carry));
+}
+
+fn wrapping_sub(a: Fp, b: Fp) -> Fp {
+    return wrapping_add(a, Fp(~b.low, ~b.high), 1u);
+}
+
+fn is_negative(a: Fp) -> bool {
+    return a.high.w >> 31u == 1u;
+}
+
+fn fp_select(no: Fp, yes: Fp, condition: bool) -> Fp {
+    return Fp(select(no.low, yes.low, condition), select(no.high, yes.high, condition));
+}
+
+// For a < 2p.
+fn reduce_once(a: Fp) -> Fp {
+    let less = wrapping_sub(a, P);
+    return fp_select(less, a, is_negative(less));
+}
+
+fn fp_is_zero(a: Fp) -> bool {
+    return all((a.low | a.high) == vec4u());
+}
+
+fn fp_add(a: Fp, b: Fp) -> Fp {
+    return reduce_once(wrapping_add(a, b, 0u));
+}
+
+fn fp_sub(a: Fp, b: Fp) -> Fp {
+    let difference = wrapping_sub(a, b);
+    return wrapping_add(difference, fp_select(Fp(), P, is_negative(difference)), 0u);
+}
+
+// An element between two zero words, so that bits can be read from a little beyond either end.
+alias Padded = array<u32, 10>;
+
+fn padded(a: Fp) -> Padded {
+    return Padded(0u, a.low.x, a.low.y, a.low.z, a.low.w, a.high.x, a.high.y, a.high.z, a.high.w, 0u);
+}
+
+// 32 bits from bit `first` of the padded value, in which the element starts at bit 32.
+fn bits_from(words: Padded, first: u32) -> u32 {
+    let shift = first % 32u;
+    return (words[first / 32u] >> shift) | ((words[first / 32u + 1u] << 1u) << (31u - shift));
+}

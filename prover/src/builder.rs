@@ -1,0 +1,66 @@
+//! Settings for a prover.
+
+use std::sync::Arc;
+
+use rlnx_circuits::Circuit;
+use rlnx_kernels::{Backend, BackendKind};
+
+use crate::dispatch::{Choice, Dispatch};
+use crate::memo::Memos;
+use crate::{ProveError, Prover};
+
+/// Room for about 170 members of the built-in circuit.
+const DEFAULT_MEMO_BYTES: usize = 32 << 20;
+
+/// Settings for a [`Prover`].
+pub struct ProverBuilder {
+    circuit: Circuit,
+    choice: Choice,
+    memo_bytes: usize,
+}
+
+impl ProverBuilder {
+    pub(crate) fn new(circuit: Circuit) -> Self {
+        Self {
+            circuit,
+            choice: Choice::Auto(Box::new(BackendKind::open_hardware)),
+            memo_bytes: DEFAULT_MEMO_BYTES,
+        }
+    }
+
+    /// Runs all MSMs and NTTs on `backend`, and fails if it does. A device must pass a known-answer
+    /// test first, and its proofs are verified before they are returned.
+    #[must_use]
+    pub fn backend(self, backend: Arc<dyn Backend>) -> Self {
+        Self { choice: Choice::Named(backend), ..self }
+    }
+
+    /// Gives each batch to the CPU or to a device from `search`, whichever has measured faster at
+    /// its size, and redoes on the CPU what a device gets wrong. `search` runs on another thread,
+    /// after some seconds of proving or on [`Prover::warm_up`].
+    ///
+    /// This is the default, with [`BackendKind::open_hardware`].
+    #[must_use]
+    pub fn auto(self, search: impl FnOnce() -> Vec<Arc<dyn Backend>> + Send + 'static) -> Self {
+        Self { choice: Choice::Auto(Box::new(search)), ..self }
+    }
+
+    /// Bounds the memory for members' last witnesses: 32 bytes a wire for each, and 32 MiB in all
+    /// by default. With 0 no secret outlives its batch.
+    #[must_use]
+    pub fn memo_bytes(self, memo_bytes: usize) -> Self {
+        Self { memo_bytes, ..self }
+    }
+
+    /// Hands the key's bases to the backend.
+    pub fn build(self) -> Result<Prover, ProveError> {
+        let circuit = Arc::new(self.circuit);
+        let memos = Memos::new(self.memo_bytes, circuit.key().wires());
+        Ok(Prover {
+            dispatch: Dispatch::new(self.choice, &circuit)?,
+            circuit,
+            memos,
+            verifier: Default::default(),
+        })
+    }
+}
