@@ -59,15 +59,8 @@ fn fp_sub(a: Fp, b: Fp) -> Fp {
     return wrapping_add(difference, fp_select(Fp(), P, is_negative(difference)), 0u);
 }
 
-// An element between two zero words, so that bits can be read from a little beyond either end.
-alias Padded = array<u32, 10>;
-
-fn padded(a: Fp) -> Padded {
-    return Padded(0u, a.low.x, a.low.y, a.low.z, a.low.w, a.high.x, a.high.y, a.high.z, a.high.w, 0u);
-}
-
-// 32 bits from bit `first` of the padded value, in which the element starts at bit 32.
-fn bits_from(words: Padded, first: u32) -> u32 {
-    let shift = first % 32u;
-    return (words[first / 32u] >> shift) | ((words[first / 32u + 1u] << 1u) << (31u - shift));
+// The low 256 bits of a · 2^bits, for 0 < bits < 32.
+fn shifted_up(a: Fp, bits: u32) -> Fp {
+    let low = (a.low << vec4u(bits)) | (vec4u(0u, a.low.xyz) >> vec4u(32u - bits));
+    return Fp(low, (a.high << vec4u(bits)) | (vec4u(a.low.w, a.high.xyz) >> vec4u(32u - bits)));
 }

@@ -11,24 +11,21 @@ struct Limbs {
     e: vec4u,
 }
 
-fn four_limbs(words: Padded, first: u32) -> vec4u {
-    return vec4u(
-        bits_from(words, first),
-        bits_from(words, first + 13u),
-        bits_from(words, first + 26u),
-        bits_from(words, first + 39u),
-    ) & vec4u(LIMB);
+// Each limb starts at bit `first` of `word`, and may run on into `next`.
+fn four_limbs(word: vec4u, next: vec4u, first: vec4u) -> vec4u {
+    return ((word >> first) | ((next << vec4u(1u)) << (31u - first))) & vec4u(LIMB);
 }
 
-// The limbs of `value` times 2^`scale`.
-fn limbs(value: Fp, scale: u32) -> Limbs {
-    let words = padded(value);
+// The limbs of `value` + `top` · 2^256.
+fn limbs(value: Fp, top: u32) -> Limbs {
+    let low = value.low;
+    let high = value.high;
     return Limbs(
-        four_limbs(words, 32u - scale),
-        four_limbs(words, 84u - scale),
-        four_limbs(words, 136u - scale),
-        four_limbs(words, 188u - scale),
-        four_limbs(words, 240u - scale),
+        four_limbs(low.xxxy, low.yyyz, vec4u(0u, 13u, 26u, 7u)),
+        four_limbs(low.yzzz, low.zwww, vec4u(20u, 1u, 14u, 27u)),
+        four_limbs(vec4u(low.ww, high.xx), high.xxyy, vec4u(8u, 21u, 2u, 15u)),
+        four_limbs(high.xyyz, high.yzzw, vec4u(28u, 9u, 22u, 3u)),
+        four_limbs(high.zzww, vec4u(high.ww, top, top), vec4u(16u, 29u, 10u, 23u)),
     );
 }
 
@@ -61,7 +58,7 @@ fn settle(limbs: vec4u, carry: ptr<function, u32>) -> vec2u {
 
 fn fp_mul(left: Fp, right: Fp) -> Fp {
     // The rounds divide by 2^260, which is four bits more than Montgomery form needs.
-    let y = limbs(right, 4u);
+    let y = limbs(shifted_up(right, 4u), right.high.w >> 28u);
     let p = limbs(P, 0u);
     var x = limbs(left, 0u);
     var sum = Limbs();

@@ -17,14 +17,18 @@ struct Columns {
     c: Wide,
 }
 
-fn three_limbs(words: Padded, first: u32) -> vec3u {
-    return vec3u(bits_from(words, first), bits_from(words, first + 29u), bits_from(words, first + 58u)) & vec3u(LIMB);
+// Each limb starts at bit `first` of `word`, and may run on into `next`.
+fn three_limbs(word: vec3u, next: vec3u, first: vec3u) -> vec3u {
+    return ((word >> first) | ((next << vec3u(1u)) << (31u - first))) & vec3u(LIMB);
 }
 
-// The limbs of `value` times 2^`scale`.
-fn limbs(value: Fp, scale: u32) -> Limbs {
-    let words = padded(value);
-    return Limbs(three_limbs(words, 32u - scale), three_limbs(words, 119u - scale), three_limbs(words, 206u - scale));
+// The limbs of `value` + `top` · 2^256.
+fn limbs(value: Fp, top: u32) -> Limbs {
+    return Limbs(
+        three_limbs(value.low.xxy, value.low.yyz, vec3u(0u, 29u, 26u)),
+        three_limbs(vec3u(value.low.zw, value.high.x), vec3u(value.low.w, value.high.xy), vec3u(23u, 20u, 17u)),
+        three_limbs(value.high.yzw, vec3u(value.high.zw, top), vec3u(14u, 11u, 8u)),
+    );
 }
 
 // (sum + digit · y) / 2^29 mod p.
@@ -47,7 +51,7 @@ fn settle(columns: Wide, carry: ptr<function, u64>) -> vec3u {
 
 fn fp_mul(left: Fp, right: Fp) -> Fp {
     // The rounds divide by 2^261, which is five bits more than Montgomery form needs.
-    let y = limbs(right, 5u);
+    let y = limbs(shifted_up(right, 5u), right.high.w >> 27u);
     let p = limbs(P, 0u);
     var x = limbs(left, 0u);
     var sum = Columns();

@@ -12,7 +12,7 @@ const NO_ROW = 0xffffffffu;
 
 // An integer below 2^253 and its sign. The smaller of s and r − s makes −1 as cheap as 1.
 struct Signed {
-    magnitude: Padded,
+    magnitude: array<vec4u, 3>,
     negative: bool,
 }
 
@@ -26,12 +26,19 @@ fn signed_scalar(base: u32, item: u32) -> Signed {
     let value = fp_mul(stored, Fp(vec4u(1u, 0u, 0u, 0u), vec4u()));
     let opposite = wrapping_sub(P, value);
     let negative = opposite.high.w < value.high.w;
-    return Signed(padded(fp_select(value, opposite, negative)), negative);
+    let magnitude = fp_select(value, opposite, negative);
+    return Signed(array(magnitude.low, magnitude.high, vec4u()), negative);
+}
+
+fn bits_from(scalar: Signed, first: u32) -> u32 {
+    let word = first / 32u;
+    let next = scalar.magnitude[(word + 1u) / 4u][(word + 1u) % 4u];
+    return (scalar.magnitude[word / 4u][word % 4u] >> (first % 32u)) | ((next << 1u) << (31u - first % 32u));
 }
 
 fn next_digit(scalar: Signed, window: u32, carry: ptr<function, u32>) -> Digit {
     let full = 2u * msm.buckets;
-    let value = (bits_from(scalar.magnitude, 32u + window * msm.window_bits) & (full - 1u)) + *carry;
+    let value = (bits_from(scalar, window * msm.window_bits) & (full - 1u)) + *carry;
     let borrows = value > msm.buckets;
     *carry = u32(borrows);
     return Digit(select(value, full - value, borrows), borrows != scalar.negative);
