@@ -25,6 +25,17 @@ enum What {
         #[arg(default_value = "target/release/rlnx")]
         rlnx: std::path::PathBuf,
     },
+    /// `rlnx validate` beside `rlnx verify`, and the size of the nullifier log
+    Validation {
+        /// The command to measure
+        #[arg(default_value = "target/release/rlnx")]
+        rlnx: std::path::PathBuf,
+    },
+    /// Building a full member tree
+    Tree {
+        #[arg(default_value_t = 20)]
+        depth: usize,
+    },
     /// Print witnesses for `rlnx prove`
     Witnesses { members: u64, messages_each: u64 },
     /// Start zerokit and prove one witness, for `command` to time
@@ -41,6 +52,8 @@ fn main() -> Result<()> {
         What::Witnesses { members, messages_each } => {
             compare::command::write_witnesses(out, members, messages_each)
         }
+        What::Validation { rlnx } => compare::validation::run(out, rounds, &rlnx),
+        What::Tree { depth } => compare::tree::run(out, rounds, depth),
         What::ColdZerokit => compare::command::cold_zerokit(),
     }
 }

@@ -1,6 +1,32 @@
 //! Witnesses for benchmarks.
 
-use rlnx_protocol::{Fr, Identity, MerklePath, Witness, field, hash_to_field};
+use anyhow::Result;
+use rlnx_protocol::waku::{Rules, Timestamp, WakuMessage};
+use rlnx_protocol::{Fr, Identity, MerklePath, MerkleTree, Witness, field, hash_to_field};
+use rlnx_prover::{Draft, Ledger, Member, Prover, Published};
+
+/// When [`messages`] are sent.
+pub const NOW: Timestamp = Timestamp(1_760_000_000_000_000_000);
+
+/// Messages of one member, who is alone in its group.
+pub fn messages(count: usize, payload_bytes: usize) -> Result<Vec<Published>> {
+    let member = &Member {
+        identity: Identity::from_seed(b"sender"),
+        limit: 65_536,
+        path: MerkleTree::new(20)?.path(0)?,
+    };
+    let folder = tempfile::tempdir()?;
+    let ledger = Ledger::open(&folder.path().join("ledger"))?;
+    ledger.declare_unused(member.identity.commitment())?;
+    let drafts = (0..count).map(|i| Draft {
+        member,
+        message: WakuMessage::new("/bench/1/text/plain", format!("{i:payload_bytes$}")),
+    });
+    Ok(Prover::builtin()
+        .publish(drafts.collect(), &Rules::default(), &ledger, NOW)
+        .into_iter()
+        .collect::<Result<_, _>>()?)
+}
 
 /// Message `message` of member `member`. Members share no node of their paths, so nothing that was
 /// computed for one helps another.

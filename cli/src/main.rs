@@ -3,7 +3,7 @@
 mod bench;
 mod commands;
 mod options;
-mod sample;
+mod read_ahead;
 mod stream;
 
 use std::io::{self, Write};

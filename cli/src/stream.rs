@@ -3,7 +3,6 @@
 use std::fs::File;
 use std::io::{self, BufWriter, IsTerminal, Read, Write};
 use std::path::PathBuf;
-use std::sync::mpsc::{self, Receiver};
 
 use anyhow::{Context, Result};
 use clap::Args;
@@ -12,6 +11,7 @@ use rlnx_text::{InputError, Records};
 use serde::Serialize;
 
 use crate::Status;
+use crate::read_ahead::ReadAhead;
 
 /// Enough for the batches of a device that comes into use later.
 const READ_AHEAD: usize = 1024;
@@ -26,9 +26,6 @@ pub struct Input {
 pub trait Job {
     type Item: Send + 'static;
     type Answer: Serialize;
-
-    /// What the progress bar counts.
-    const UNIT: &'static str;
 
     /// Runs on the reader's thread.
     fn parse(text: &str) -> Result<Self::Item, InputError>;
@@ -52,8 +49,6 @@ struct Line<A> {
     line: Option<u64>,
 }
 
-type Parsed<T> = io::Result<(u64, Result<T, InputError>)>;
-
 pub struct Stream {
     name: String,
     reader: Box<dyn Read + Send>,
@@ -74,39 +69,49 @@ fn progress_bar(file_len: Option<u64>, unit: &str) -> ProgressBar {
 
 impl Input {
     /// Opens the input, so that a wrong path is reported before any slow set-up.
-    pub fn open<J: Job>(&self) -> Result<Stream> {
+    pub fn open(&self, unit: &str) -> Result<Stream> {
         let Some(path) = self.file.as_ref().filter(|path| path.as_os_str() != "-") else {
-            let progress = progress_bar(None, J::UNIT);
+            let progress = progress_bar(None, unit);
             return Ok(Stream { name: "standard input".into(), reader: Box::new(io::stdin()), progress });
         };
         let name = path.display().to_string();
         let file = File::open(path).with_context(|| format!("cannot open {name}"))?;
         let len = file.metadata().ok().filter(|metadata| metadata.is_file()).map(|metadata| metadata.len());
-        let progress = progress_bar(len, J::UNIT);
+        let progress = progress_bar(len, unit);
         Ok(Stream { name, reader: Box::new(progress.wrap_read(file)), progress })
     }
 }
 
-fn read_ahead<J: Job>(reader: Box<dyn Read + Send>, capacity: usize) -> Result<Receiver<Parsed<J::Item>>> {
-    let (sender, receiver) = mpsc::sync_channel(capacity);
-    let parse: fn(&str) -> Result<J::Item, InputError> = J::parse;
-    let read = move || {
-        let mut parsed = Records::new(reader)
-            .map(|record| record.map(|record| (record.line, record.text.and_then(|text| parse(&text)))));
-        parsed.try_for_each(|parsed| sender.send(parsed)).ok();
-    };
-    std::thread::Builder::new().name("reader".into()).spawn(read).context("cannot start the reader")?;
-    Ok(receiver)
-}
-
 impl Stream {
+    /// For work that gains nothing from batches. `act` gives a record an answer, a refusal or neither.
+    pub fn each(
+        self,
+        mut act: impl FnMut(&str) -> Result<Option<Result<serde_json::Value, String>>>,
+    ) -> Result<Status> {
+        let mut status = Status::AllGood;
+        for record in Records::new(self.reader) {
+            let record = record.with_context(|| format!("cannot read {}", self.name))?;
+            match record.text.map_or_else(|error| Ok(Some(Err(error.to_string()))), |text| act(&text))? {
+                Some(Ok(answer)) => write_line(&mut io::stdout(), &answer)?,
+                Some(Err(error)) => {
+                    status = Status::SomeRefused;
+                    write_line(&mut io::stdout(), &serde_json::json!({"error": error, "line": record.line}))?;
+                }
+                None => {}
+            }
+        }
+        self.progress.finish_and_clear();
+        Ok(status)
+    }
+
     pub fn answer<J: Job>(self, mut job: J) -> Result<Status> {
-        let waiting = read_ahead::<J>(self.reader, job.batch_size().max(READ_AHEAD))?;
+        let waiting = ReadAhead::start(self.reader, job.batch_size().max(READ_AHEAD), J::parse)
+            .context("cannot start the reader")?;
         let mut output = BufWriter::new(io::stdout().lock());
         let (mut status, mut done) = (Status::AllGood, 0);
-        while let Ok(first) = waiting.recv() {
+        while let Some(batch) = Some(waiting.take(job.batch_size())).filter(|batch| !batch.is_empty()) {
             let (mut items, mut records, mut failure) = (Vec::new(), Vec::new(), Ok(()));
-            for parsed in std::iter::once(first).chain(waiting.try_iter()).take(job.batch_size()) {
+            for parsed in batch {
                 match parsed {
                     Ok((line, item)) => records.push((line, item.map(|item| items.push(item)).err())),
                     Err(error) => failure = Err(error),

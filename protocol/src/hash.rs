@@ -2,7 +2,7 @@
 
 use std::sync::OnceLock;
 
-use ark_ff::PrimeField;
+use ark_ff::{BigInt, BigInteger, PrimeField};
 use light_poseidon::parameters::bn254_x5::get_poseidon_parameters;
 use rlnx_kernels::{Cpu, Poseidon};
 use sha3::{Digest, Keccak256};
@@ -32,5 +32,15 @@ pub fn poseidon<const N: usize>(inputs: [Fr; N]) -> Fr {
 
 /// Keccak-256, read as a little-endian integer and reduced mod r.
 pub fn hash_to_field(bytes: &[u8]) -> Fr {
-    Fr::from_le_bytes_mod_order(&Keccak256::digest(bytes))
+    hash_parts_to_field(&[bytes])
+}
+
+/// [`hash_to_field`] of the parts, joined.
+pub(crate) fn hash_parts_to_field(parts: &[&[u8]]) -> Fr {
+    let digest = parts.iter().fold(Keccak256::new(), Keccak256::chain_update).finalize();
+    let mut value = BigInt(std::array::from_fn(|i| u64::from_le_bytes(digest.as_chunks().0[i])));
+    while value >= Fr::MODULUS {
+        value.sub_with_borrow(&Fr::MODULUS);
+    }
+    Fr::new(value)
 }

@@ -5,6 +5,7 @@ use rand_chacha::ChaCha20Rng;
 use rand_chacha::rand_core::{Rng, SeedableRng};
 use sha3::{Digest, Keccak256};
 
+use crate::hash::poseidon_many;
 use crate::{Fr, RandomnessError, Secret, poseidon};
 
 /// A member's identity. Waku's keystores hold the two values that its secret is hashed from, but
@@ -68,6 +69,14 @@ impl Identity {
 /// The leaf of the member with this identity commitment and quota.
 pub fn rate_commitment(commitment: Fr, limit: u64) -> Fr {
     poseidon([commitment, Fr::from(limit)])
+}
+
+/// The leaf for each of these limits, hashed side by side.
+pub fn rate_commitments(commitment: Fr, limits: impl IntoIterator<Item = u64>) -> Vec<Fr> {
+    let inputs: Vec<Fr> = limits.into_iter().flat_map(|limit| [commitment, Fr::from(limit)]).collect();
+    let mut leaves = vec![Fr::default(); inputs.len() / 2];
+    poseidon_many::<2>(&inputs, &mut leaves);
+    leaves
 }
 
 /// Samples as arkworks does: 254 bits, again if they reach r, taken as the Montgomery form.

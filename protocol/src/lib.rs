@@ -1,4 +1,5 @@
-//! Rate-Limiting Nullifiers as values: identities, the member tree, witnesses and proofs.
+//! Rate-Limiting Nullifiers as values: identities, the member tree, witnesses, proofs and
+//! Waku messages.
 //! Nothing here touches a file, a clock or a socket.
 //!
 //! ```
@@ -25,13 +26,14 @@ mod identity;
 mod proof;
 mod secret;
 mod tree;
+pub mod waku;
 mod witness;
 
 /// An element of BN254's scalar field.
 pub use ark_bn254::Fr;
 pub use hash::{hash_to_field, poseidon};
-pub use identity::{Identity, rate_commitment};
-pub use proof::{Claim, Proof, RlnProof, Share, Signals};
+pub use identity::{Identity, rate_commitment, rate_commitments};
+pub use proof::{Claim, Proof, RlnProof, Share, Signals, Statement};
 pub use secret::{RandomnessError, Secret};
-pub use tree::{MAX_DEPTH, MerklePath, MerkleTree, TreeError};
+pub use tree::{LightTree, MAX_DEPTH, MerklePath, MerkleTree, ROOT_WINDOW, RootWindow, Roots, TreeError};
 pub use witness::Witness;

@@ -9,7 +9,7 @@ use serde::ser::{Serialize, SerializeStruct, Serializer};
 use crate::{Fr, Secret, field};
 
 /// A Groth16 proof as on the Waku wire: A, B and C, compressed. The bytes are not yet checked.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Proof(pub [u8; 128]);
 
 impl fmt::Debug for Proof {
@@ -25,6 +25,35 @@ pub trait Claim {
 
     /// The public inputs, in the circuit's order.
     fn public_inputs(&self) -> Vec<Fr>;
+}
+
+impl<C: Claim> Claim for &C {
+    fn proof(&self) -> &Proof {
+        C::proof(self)
+    }
+
+    fn public_inputs(&self) -> Vec<Fr> {
+        C::public_inputs(self)
+    }
+}
+
+/// A proof for any circuit.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Statement {
+    /// The proof.
+    pub proof: Proof,
+    /// Its public inputs, in the circuit's order.
+    pub public_inputs: Vec<Fr>,
+}
+
+impl Claim for Statement {
+    fn proof(&self) -> &Proof {
+        &self.proof
+    }
+
+    fn public_inputs(&self) -> Vec<Fr> {
+        self.public_inputs.clone()
+    }
 }
 
 /// The public values of one message.

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use ark_bn254::Fr;
 use rayon::prelude::*;
 use rlnx_kernels::{BackendError, Wiped};
-use rlnx_protocol::{Claim, Proof};
+use rlnx_protocol::Statement;
 use rlnx_verifier::{Verdict, Verifier};
 
 use crate::dispatch::Route;
@@ -19,21 +19,6 @@ use crate::{ProveError, Prover};
 pub(crate) struct Task {
     pub member: MemberKey,
     pub wires: Wiped<Fr>,
-}
-
-pub(crate) struct Proved {
-    pub proof: Proof,
-    pub inputs: Vec<Fr>,
-}
-
-impl Claim for Proved {
-    fn proof(&self) -> &Proof {
-        &self.proof
-    }
-
-    fn public_inputs(&self) -> Vec<Fr> {
-        self.inputs.clone()
-    }
 }
 
 /// The witness that a task is proved as a change from.
@@ -51,7 +36,7 @@ pub(crate) enum Start {
 
 struct Attempt {
     /// `None` where the proof did not verify.
-    proofs: Vec<Option<Proved>>,
+    proofs: Vec<Option<Statement>>,
     sums: Vec<WireSums>,
 }
 
@@ -71,7 +56,7 @@ impl Prover {
         &self,
         tasks: Vec<Task>,
         meanwhile: &mut dyn FnMut(),
-    ) -> Result<Vec<Option<Proved>>, ProveError> {
+    ) -> Result<Vec<Option<Statement>>, ProveError> {
         if tasks.is_empty() {
             return Ok(Vec::new());
         }
@@ -128,7 +113,7 @@ impl Prover {
         let (unblinded, sums) = self.unblinded(route, tasks, start, meanwhile)?;
         let blind = |(proof, task): (&Unblinded, &Task)| {
             let proof = proof.blind(key.verifying_key().delta_g2, &Blinding::fresh()?);
-            Ok(Proved { proof, inputs: task.wires[1..key.public_wires()].to_vec() })
+            Ok(Statement { proof, public_inputs: task.wires[1..key.public_wires()].to_vec() })
         };
         let proofs = unblinded.par_iter().zip(tasks).map(blind).collect::<Result<Vec<_>, ProveError>>()?;
 

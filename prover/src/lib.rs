@@ -18,7 +18,7 @@
 //! ```
 //!
 //! Keep the [`Prover`]: it remembers each member's last witness and then proves only what changed.
-//! Proving does not run in constant time.
+//! [`Prover::publish`] makes whole Waku messages, with ids from a ledger. Proving does not run in constant time.
 
 mod attempt;
 mod builder;
@@ -27,6 +27,7 @@ mod engine;
 mod error;
 mod memo;
 mod prover;
+mod publish;
 #[cfg(test)]
 mod reference;
 mod unblinded;
@@ -38,6 +39,9 @@ pub use builder::ProverBuilder;
 pub use dispatch::BackendStatus;
 pub use error::ProveError;
 pub use prover::Prover;
+#[cfg(feature = "ledger")]
+pub use publish::Ledger;
+pub use publish::{Draft, IdRefusal, IdRequest, LedgerError, Member, MessageIds, PublishError, Published};
 
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)

@@ -4,10 +4,10 @@ use std::sync::{Arc, OnceLock};
 
 use rayon::prelude::*;
 use rlnx_circuits::Circuit;
-use rlnx_protocol::{RlnProof, Secret, Signals, Witness};
+use rlnx_protocol::{RlnProof, Secret, Signals, Statement, Witness};
 use rlnx_verifier::{KeyError, Verifier};
 
-use crate::attempt::{Proved, Task};
+use crate::attempt::Task;
 use crate::dispatch::Dispatch;
 use crate::memo::Memos;
 use crate::{BackendStatus, ProveError, ProverBuilder, witness};
@@ -71,7 +71,7 @@ impl Prover {
     /// One result for each witness, in order. A bad witness costs no other its proof.
     #[must_use]
     pub fn prove_batch(&self, witnesses: &[Witness]) -> Vec<Result<RlnProof, ProveError>> {
-        let as_rln = |Proved { proof, inputs }| RlnProof {
+        let as_rln = |Statement { proof, public_inputs: inputs }| RlnProof {
             proof,
             signals: Signals::from_public_inputs(std::array::from_fn(|i| inputs[i])),
         };
@@ -89,7 +89,7 @@ impl Prover {
         &self,
         witnesses: &[W],
         task: impl Fn(&W) -> Result<Task, ProveError> + Sync,
-    ) -> Vec<Result<Proved, ProveError>> {
+    ) -> Vec<Result<Statement, ProveError>> {
         let mut chunks = witnesses.chunks(self.chunk_len());
         let mut prepare = || chunks.next().map(|chunk| chunk.par_iter().map(&task).collect::<Vec<_>>());
         let (mut results, mut ready) = (Vec::with_capacity(witnesses.len()), None);

@@ -1,4 +1,4 @@
-//! Reads text and JSON records as people really save them, in bounded memory.
+//! Reads text and JSON records as people really save them, in bounded memory, and saves files whole.
 //!
 //! A byte-order mark, UTF-16, any kind of line end and blank lines change nothing. Input may hold
 //! secrets, so buffers are wiped and no error quotes a value.
@@ -18,10 +18,12 @@
 mod decode;
 mod object;
 mod records;
+mod save;
 
 pub use decode::{Decoded, read_text};
 pub use object::{Object, Value};
 pub use records::{MAX_RECORD_BYTES, Record, Records};
+pub use save::{FileLock, Readers, create_private_folder};
 
 /// Why one record cannot be read.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]

@@ -59,6 +59,11 @@ impl<'a> Object<'a> {
         }
     }
 
+    /// Every key and its value, in order.
+    pub fn entries(&self) -> impl Iterator<Item = (&str, Value<'_>)> {
+        self.0.iter().map(|(key, raw)| (&*key.0, Value { key: &key.0, index: None, raw: raw.get() }))
+    }
+
     /// The value of `key`, which must be there.
     pub fn require(&self, key: &'a str) -> Result<Value<'a>, InputError> {
         self.get(key)?.ok_or_else(|| InputError::Key { key: key.into(), problem: "is missing".into() })
@@ -81,6 +86,11 @@ impl<'a> Value<'a> {
             None => self.key.into(),
         };
         InputError::Key { key, problem: problem.to_string() }
+    }
+
+    /// The value as it is written.
+    pub fn json(&self) -> &'a str {
+        self.raw
     }
 
     /// Whether this is an array.

@@ -3,12 +3,14 @@
 use std::fs::{self, File};
 use std::io::{BufWriter, Write};
 use std::path::Path;
-use std::process::{Command, Stdio};
+use std::process::Command;
 
 use anyhow::{Context, Result, ensure};
 use rlnx_benches::timing::{Contender, interleave, readable};
 use rlnx_benches::workload::{to_json, witness};
 use rlnx_benches::zerokit::Zerokit;
+
+use super::succeed;
 
 pub fn write_witnesses(out: impl Write, members: u64, messages_each: u64) -> Result<()> {
     let mut out = BufWriter::new(out);
@@ -22,14 +24,6 @@ pub fn write_witnesses(out: impl Write, members: u64, messages_each: u64) -> Res
 
 pub fn cold_zerokit() -> Result<()> {
     super::pool(1)?.install(|| Zerokit::default().prove(&witness(0, 0)).map(drop))
-}
-
-fn succeed(command: &mut Command) -> usize {
-    assert!(
-        command.stdout(Stdio::null()).status().is_ok_and(|status| status.success()),
-        "{command:?} failed"
-    );
-    1
 }
 
 /// Runs `rlnx` under GNU time, and returns its peak resident memory in MB.

@@ -2,6 +2,7 @@
 
 pub mod page;
 mod report;
+mod sample;
 pub mod table;
 mod work;
 

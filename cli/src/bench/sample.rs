@@ -1,4 +1,4 @@
-//! A made-up group, for the demo and the benchmarks.
+//! A made-up group, for the benchmarks.
 
 use anyhow::Result;
 use rlnx_protocol::{Identity, MerkleTree, Witness, hash_to_field};

@@ -14,7 +14,7 @@ use rlnx_prover::Prover;
 use rlnx_verifier::{Verdict, Verifier};
 
 use super::report::Task;
-use crate::sample::SampleGroup;
+use super::sample::SampleGroup;
 
 /// Runs a batch of the size given, checks it, and returns the time that it took without the check.
 pub type Trial<'a> = Box<dyn FnMut(usize) -> Result<Duration> + 'a>;

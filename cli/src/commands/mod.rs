@@ -3,7 +3,12 @@
 pub mod backends;
 mod bench;
 mod demo;
+mod join;
+mod keystore;
 mod prove;
+mod publish;
+mod slash;
+mod validate;
 mod verify;
 
 use anyhow::Result;
@@ -14,12 +19,23 @@ use crate::options::Compute;
 
 #[derive(Subcommand)]
 pub enum Command {
-    /// Show the main job and its speed
+    /// Show members publishing, a relay validating and a spammer being caught
     Demo,
     /// Make a proof for each witness
     Prove(prove::Args),
     /// Give a verdict on each proof
     Verify(verify::Args),
+    /// Make an identity, register it in a group and store it
+    Join(join::Args),
+    /// List and change stored credentials
+    #[command(subcommand)]
+    Keystore(keystore::Command),
+    /// Make a Waku message under the next message id
+    Publish(publish::Args),
+    /// Decide on each Waku message, and catch spammers
+    Validate(validate::Args),
+    /// Remove spammers from a group, given their recovered secrets
+    Slash(slash::Args),
     /// List the backends, and why any cannot run
     Backends(backends::Args),
     /// Compare the backends on this machine
@@ -32,6 +48,11 @@ impl Command {
             Self::Demo => demo::run(compute),
             Self::Prove(args) => prove::run(&args, compute),
             Self::Verify(args) => verify::run(&args, compute),
+            Self::Join(args) => join::run(&args, compute),
+            Self::Keystore(command) => keystore::run(&command),
+            Self::Publish(args) => publish::run(&args, compute),
+            Self::Validate(args) => validate::run(&args, compute),
+            Self::Slash(args) => slash::run(&args, compute),
             Self::Backends(args) => backends::run(&args, compute),
             Self::Bench(args) => bench::run(&args, compute),
         }

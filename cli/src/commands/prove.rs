@@ -29,8 +29,6 @@ impl Job for Prover {
     type Item = Witness;
     type Answer = Answer;
 
-    const UNIT: &'static str = "proofs";
-
     fn parse(text: &str) -> Result<Witness, InputError> {
         Witness::from_json(text)
     }
@@ -58,5 +56,5 @@ impl Job for Prover {
 }
 
 pub fn run(args: &Args, compute: &Compute) -> Result<Status> {
-    args.input.open::<Prover>()?.answer(compute.prover()?)
+    args.input.open("proofs")?.answer(compute.prover()?)
 }

@@ -28,8 +28,6 @@ impl Job for Verifier {
     type Item = RlnProof;
     type Answer = Answer;
 
-    const UNIT: &'static str = "verdicts";
-
     fn parse(text: &str) -> Result<RlnProof, InputError> {
         RlnProof::from_json(text)
     }
@@ -53,5 +51,5 @@ impl Job for Verifier {
 
 pub fn run(args: &Args, compute: &Compute) -> Result<Status> {
     compute.require_cpu()?;
-    args.input.open::<Verifier>()?.answer(Verifier::builtin())
+    args.input.open("verdicts")?.answer(Verifier::builtin())
 }

@@ -63,7 +63,19 @@ impl Compute {
         }
     }
 
+    pub fn depth(&self) -> usize {
+        20
+    }
+
+    pub fn verifier_for(&self, _rules: &rlnx_protocol::waku::Rules) -> Result<rlnx_verifier::Verifier> {
+        Ok(rlnx_verifier::Verifier::builtin())
+    }
+
     pub fn prover(&self) -> Result<Prover> {
+        self.builtin_prover()
+    }
+
+    pub fn builtin_prover(&self) -> Result<Prover> {
         let builder = Prover::builder(Circuit::builtin());
         let Some(kind) = self.named_backend() else { return Ok(builder.build()?) };
         let built = kind.open().map_err(Into::into).and_then(|backend| builder.backend(backend).build());

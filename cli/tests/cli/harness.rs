@@ -78,3 +78,28 @@ pub fn witness(message_id: u64) -> Value {
         "externalNullifier": 77,
     })
 }
+
+pub const PASSWORD: &str = "correct horse";
+
+/// A folder to run in, with the password in the environment.
+pub struct Home(tempfile::TempDir);
+
+impl Home {
+    pub fn new() -> Self {
+        Self(tempfile::tempdir().unwrap())
+    }
+
+    pub fn path(&self, name: &str) -> std::path::PathBuf {
+        self.0.path().join(name)
+    }
+
+    pub fn command(&self, args: &str) -> Command {
+        let mut command = command(args);
+        command.current_dir(&self.0).env("RLNX_PASSWORD", PASSWORD);
+        command
+    }
+
+    pub fn run(&self, args: &str, input: impl AsRef<[u8]>) -> Run {
+        feed(&mut self.command(args), input)
+    }
+}

@@ -4,4 +4,6 @@
 
 mod backends;
 mod harness;
+mod keystore;
 mod proofs;
+mod waku;

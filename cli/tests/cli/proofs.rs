@@ -109,5 +109,9 @@ fn a_command_that_cannot_run_says_why() {
 
 #[test]
 fn the_demo_runs() {
-    assert!(rlnx("demo", "").exits(0).stdout.contains("valid"));
+    let story = rlnx("demo", "").exits(0).stdout;
+    assert!(
+        story.contains("accept: 32, duplicate: 1, reject: 1") && story.contains("finds leaf 2"),
+        "{story}"
+    );
 }

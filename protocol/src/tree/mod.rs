@@ -1,14 +1,18 @@
 //! The binary Poseidon tree of members, whose empty leaves are zero.
 
 mod level;
+mod light;
 mod path;
+mod roots;
 
 use std::sync::LazyLock;
 
 use crate::hash::poseidon_many;
 use crate::{Fr, poseidon};
 use level::Level;
+pub use light::LightTree;
 pub use path::MerklePath;
+pub use roots::{ROOT_WINDOW, RootWindow, Roots};
 
 /// The deepest tree.
 pub const MAX_DEPTH: usize = 63;
@@ -38,6 +42,9 @@ pub enum TreeError {
         /// The tree's depth.
         depth: usize,
     },
+    /// A path that should be of a member of this tree is not.
+    #[error("the path does not lead from a member's leaf to the current root")]
+    StalePath,
 }
 
 fn check_index(index: u64, depth: usize) -> Result<(), TreeError> {
@@ -76,6 +83,15 @@ impl MerkleTree {
     /// The root.
     pub fn root(&self) -> Fr {
         self.levels[self.depth()].get(0)
+    }
+
+    /// The root if all leaves after the first `count` were empty.
+    pub fn root_of_first(&self, count: u64) -> Fr {
+        let Ok(mut path) = self.path(count) else { return self.root() };
+        (0..self.depth())
+            .filter(|height| count >> height & 1 == 0)
+            .for_each(|height| path.set_sibling(height, EMPTY[height]));
+        path.root(Fr::default())
     }
 
     /// The leaf at `index`, which is zero if there is no member.

@@ -41,6 +41,10 @@ impl MerklePath {
         self.nodes(leaf).last().unwrap_or(leaf)
     }
 
+    pub(super) fn set_sibling(&mut self, height: usize, node: Fr) {
+        self.siblings[height] = node;
+    }
+
     /// The ancestors of `leaf`, up to the root.
     pub(super) fn nodes(&self, leaf: Fr) -> impl Iterator<Item = Fr> {
         self.siblings.iter().zip(self.turns()).scan(leaf, |node, (sibling, right)| {

@@ -15,7 +15,7 @@ use crate::ProveError;
 const BUILTIN_LIMIT_BITS: u32 = 16;
 
 /// Neither the graph nor the key notices a bad witness, so every constraint on inputs is repeated here.
-fn check(circuit: &Circuit, witness: &Witness) -> Result<(), ProveError> {
+pub(crate) fn check(circuit: &Circuit, witness: &Witness) -> Result<(), ProveError> {
     let (id, limit, bits) = (witness.message_id, witness.user_message_limit, BUILTIN_LIMIT_BITS);
     if witness.x.is_zero() {
         Err(ProveError::ZeroSignal)

@@ -1,0 +1,13 @@
+//! Flags that several commands share, each spelled once.
+
+mod compute;
+mod group;
+mod keys;
+mod network;
+mod state;
+
+pub use compute::Compute;
+pub use group::GroupSource;
+pub use keys::{CredentialChoice, KeystoreFile, PasswordSource, Unlocked, unlock};
+pub use network::Network;
+pub use state::State;

@@ -1,0 +1,99 @@
+//! What must hold for any input.
+
+use std::io::Read;
+
+use rlnx_circuits::graph::Graph;
+use rlnx_group::MemberList;
+use rlnx_keystore::{Keystore, Password};
+use rlnx_protocol::waku::{RuleSet, Rules, Timestamp, WakuMessage};
+use rlnx_protocol::{Fr, RlnProof, Share, Witness};
+use rlnx_text::Records;
+use rlnx_verifier::{NullifierLog, NullifierStore, Sighting};
+
+use crate::seeds;
+
+/// Text decoding, record boundaries, witnesses and proofs. How the bytes arrive changes nothing.
+pub fn records(data: &[u8]) -> bool {
+    let read = |reader: &mut dyn Read| {
+        Records::new(reader).map(|it| it.ok().map(|it| (it.line, it.text))).collect::<Vec<_>>()
+    };
+    let (whole, (first, rest)) = (read(&mut &*data), data.split_at(data.len().min(4).max(data.len() / 2)));
+    assert_eq!(whole, read(&mut first.chain(rest)));
+    let texts = whole.into_iter().flatten().flat_map(|(_, text)| text);
+    let accepted = texts.filter(|text| {
+        let proof = RlnProof::from_json(text);
+        assert!(
+            proof
+                .iter()
+                .all(|proof| RlnProof::from_json(&serde_json::to_string(proof).unwrap()) == Ok(*proof))
+        );
+        Witness::from_json(text).is_ok() || proof.is_ok()
+    });
+    accepted.count() > 0
+}
+
+pub fn waku_message(data: &[u8]) -> bool {
+    let Ok(message) = WakuMessage::decode(data) else { return false };
+    assert_eq!(WakuMessage::decode(&message.encode()).as_ref(), Ok(&message));
+    for (rules, proof) in
+        RuleSet::ALL.iter().map(|set| Rules::new(*set)).zip(message.rate_limit_proof.iter().cycle())
+    {
+        let now = Timestamp::from_seconds(1_760_000_000);
+        assert!(
+            rules.check_time(message.timestamp, proof.epoch, now).is_err()
+                || proof.epoch >= rules.oldest_fresh_epoch(now)
+        );
+    }
+    true
+}
+
+pub fn keystore(data: &[u8]) -> bool {
+    let text = String::from_utf8_lossy(data);
+    let Ok(keystore) = Keystore::parse(&text) else { return false };
+    assert_eq!(Keystore::parse(&keystore.to_string()).unwrap().to_string(), keystore.to_string());
+    // A cost that is within the limits can still take seconds.
+    let is_cheap = text.contains("\"c\":1,") && text.contains("\"pbkdf2\"") && !text.contains("\\");
+    keystore
+        .entries()
+        .iter()
+        .take(1)
+        .any(|entry| is_cheap && entry.unlock(&Password::new(seeds::PASSWORD)).is_ok())
+}
+
+/// The plaintext of an entry, which the MAC would otherwise shield from mutation.
+pub fn credential(data: &[u8]) -> bool {
+    Keystore::parse(&seeds::sealed(data)).unwrap().entries()[0]
+        .unlock(&Password::new(seeds::PASSWORD))
+        .is_ok()
+}
+
+pub fn member_list(data: &[u8]) -> bool {
+    let Ok(mut list) = MemberList::parse(String::from_utf8_lossy(data).into(), 4) else { return false };
+    list.push(Fr::from(77)).ok();
+    list.remove_member(Fr::from(5), Some(1)).ok();
+    assert_eq!(MemberList::parse(list.to_string(), 4).unwrap().leaves(), list.leaves());
+    true
+}
+
+pub fn nullifier_log(data: &[u8]) -> bool {
+    let folder = tempfile::tempdir().unwrap();
+    std::fs::write(folder.path().join("1.log"), data).unwrap();
+    let Ok(mut log) = NullifierLog::open(folder.path()) else { return false };
+    let (before, one) = (log.entries(), Fr::from(1));
+    let earlier = log
+        .record(&[Sighting { epoch: 1, nullifier: one, share: Share { x: one, y: one }, message: b"new" }])
+        .unwrap();
+    drop(log);
+    assert_eq!(
+        NullifierLog::open(folder.path()).unwrap().entries(),
+        before + usize::from(earlier[0].is_none())
+    );
+    before > 0
+}
+
+pub fn witness_graph(data: &[u8]) -> bool {
+    Graph::from_bytes(data).is_ok_and(|graph| {
+        assert!(graph.wires().iter().all(|node| (*node as usize) < graph.nodes().len()));
+        true
+    })
+}

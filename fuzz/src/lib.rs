@@ -1,0 +1,32 @@
+//! One fuzz target for each parser. None may panic, and what reads must write back alike.
+//!
+//! `cargo test` runs them on seeded mutations; `cargo fuzz` runs them for as long as it is let.
+
+#![allow(clippy::unwrap_used)]
+
+mod checks;
+mod seeds;
+
+/// A parser with its checks, and inputs that it accepts.
+pub struct Target {
+    /// The name that `cargo fuzz run` takes.
+    pub name: &'static str,
+    /// Returns whether the input was accepted, and panics if anything is wrong.
+    pub check: fn(&[u8]) -> bool,
+    /// Where mutation starts.
+    pub seeds: fn() -> Vec<Vec<u8>>,
+}
+
+macro_rules! targets {
+    ($($name:ident),+) => {
+        /// Every target.
+        pub const TARGETS: &[Target] = &[$(Target { name: stringify!($name), check: checks::$name, seeds: seeds::$name }),+];
+    };
+}
+
+targets!(records, waku_message, keystore, credential, member_list, nullifier_log, witness_graph);
+
+/// Runs the target of this name.
+pub fn run(name: &str, data: &[u8]) {
+    (TARGETS.iter().find(|target| target.name == name).unwrap().check)(data);
+}

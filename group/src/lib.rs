@@ -1,0 +1,70 @@
+//! Who is a member of an RLN group.
+//!
+//! ```
+//! use rlnx_group::{Group, MemberFile};
+//! use rlnx_protocol::{Identity, Roots};
+//!
+//! # let folder = tempfile::tempdir()?;
+//! # let path = folder.path().join("members.txt");
+//! let leaf = Identity::random()?.leaf(100);
+//! let index = MemberFile::edit(&path, 20, |list| list.push(leaf))?;
+//! let group = MemberFile::open(&path, 20)?;
+//! assert!(group.is_recent(&group.path(leaf, index)?.root(leaf)));
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod file;
+mod list;
+mod recent;
+
+use std::path::PathBuf;
+
+pub use file::MemberFile;
+pub use list::{MAX_LIST_BYTES, MemberList};
+use rlnx_protocol::field::FieldError;
+use rlnx_protocol::{Fr, MerklePath, Roots, TreeError};
+
+/// A group that can be followed as it changes. Its calls may block.
+pub trait Group: Roots + Send {
+    /// Reads what has changed. On an error the last good state stays in use.
+    fn sync(&self) -> Result<(), GroupError>;
+
+    /// The newest root, if there are members.
+    fn root(&self) -> Option<Fr>;
+
+    /// The path of `leaf` under the newest root. It is looked for at `index` first.
+    fn path(&self, leaf: Fr, index: u64) -> Result<MerklePath, GroupError>;
+}
+
+/// Why a group cannot be read or changed.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum GroupError {
+    /// A file cannot be read or saved.
+    #[error("cannot {action} {}: {cause}", path.display())]
+    File {
+        /// `read` or `save`.
+        action: &'static str,
+        /// The file.
+        path: PathBuf,
+        /// What the system said.
+        cause: std::io::Error,
+    },
+    /// A line of a member file is no leaf.
+    #[error("line {line} of the member file {problem}")]
+    Line {
+        /// From 1.
+        line: usize,
+        /// What is wrong.
+        problem: FieldError,
+    },
+    /// The members do not fit the tree.
+    #[error("the group is full: {0}")]
+    Tree(#[from] TreeError),
+    /// No leaf is this member's.
+    #[error("not a member of this group: it was never registered with this limit, or has been removed")]
+    NotAMember,
+    /// The leaf is there already.
+    #[error("already a member of this group, at index {0}")]
+    AlreadyAMember(u64),
+}

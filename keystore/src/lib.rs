@@ -1,0 +1,72 @@
+//! Encrypted RLN credentials, in the file format of nwaku, js-waku and go-waku.
+//!
+//! ```
+//! use rlnx_keystore::{Credential, Keystore, Membership, Password};
+//! use rlnx_protocol::Identity;
+//!
+//! # let folder = tempfile::tempdir()?;
+//! # let path = folder.path().join("keystore.json");
+//! let (password, membership) = (Password::new("correct horse"), Membership::new("59141", "0xB9cd", 7));
+//! let credential = Credential::new(Identity::random()?, membership, 100);
+//! Keystore::edit(&path, |keystore| keystore.add(&credential, &password))?;
+//!
+//! let unlocked = Keystore::open(&path)?.entries()[0].unlock(&password)?;
+//! assert_eq!(unlocked.identity()?, credential.identity()?);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod cipher;
+mod credential;
+mod fields;
+mod keystore;
+mod password;
+mod plaintext;
+
+use std::path::PathBuf;
+
+pub use credential::{CannotProve, Credential, Membership};
+pub use keystore::{Entry, Keystore, MAX_KEYSTORE_BYTES};
+pub use password::Password;
+
+/// Why a keystore or one of its entries cannot be used. No variant holds a secret.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum KeystoreError {
+    /// The file cannot be read or saved.
+    #[error("cannot {action} the keystore {}: {cause}", path.display())]
+    File {
+        /// `read` or `save`.
+        action: &'static str,
+        /// The file.
+        path: PathBuf,
+        /// What the system said.
+        cause: std::io::Error,
+    },
+    /// The file or the entry does not have the format.
+    #[error("the keystore is damaged: {0}")]
+    Damaged(String),
+    /// The MAC does not match. A changed ciphertext looks the same.
+    #[error("wrong password")]
+    WrongPassword,
+    /// The key derivation would take absurd time or memory.
+    #[error("the keystore asks for an absurd key derivation: {0}")]
+    TooCostly(String),
+    /// A cipher or key derivation that no Waku client writes.
+    #[error("the keystore uses {0:?}, which is not supported")]
+    Unsupported(String),
+    /// An entry with this membership hash is there already.
+    #[error("the keystore already holds the membership {0}")]
+    Exists(String),
+    /// No entry has this membership hash.
+    #[error("the keystore holds no membership {0:?}")]
+    NotFound(String),
+    /// There is no salt to be had.
+    #[error(transparent)]
+    Randomness(#[from] rlnx_protocol::RandomnessError),
+}
+
+impl From<rlnx_text::InputError> for KeystoreError {
+    fn from(error: rlnx_text::InputError) -> Self {
+        Self::Damaged(error.to_string())
+    }
+}

@@ -1,0 +1,9 @@
+//! Waku's messages, and the rules by which its nodes bind a proof to one.
+
+mod message;
+mod rules;
+mod time;
+
+pub use message::{DecodeError, MAX_MESSAGE_BYTES, RateLimitProof, WakuMessage};
+pub use rules::{NullifierOrder, RuleSet, Rules, Untimely};
+pub use time::Timestamp;

@@ -1,0 +1,208 @@
+//! The message ids that have been used, in SQLite.
+
+use std::ops::Range;
+use std::path::Path;
+use std::sync::Mutex;
+use std::time::Duration;
+
+use rlnx_protocol::waku::{Rules, Timestamp};
+use rlnx_protocol::{Fr, field};
+use rlnx_text::FileLock;
+use rusqlite::{Connection, OptionalExtension, Transaction, TransactionBehavior, params};
+
+use super::{IdRefusal, IdRequest, LedgerError, MessageIds};
+use crate::lock;
+
+/// `rlnL`, in the file's header.
+const APPLICATION_ID: i64 = 0x726c_6e4c;
+const VERSION: i64 = 1;
+
+/// Epochs with messages that are kept for each member: a week of the Waku Network's.
+const KEPT_EPOCHS: i64 = 1024;
+
+impl From<rusqlite::Error> for LedgerError {
+    fn from(error: rusqlite::Error) -> Self {
+        Self(error.to_string())
+    }
+}
+
+/// Message ids for one host. Any number of processes may share the file, on a local disk.
+///
+/// An id is synced to disk before it is returned, so a crash can only waste ids. Never restore the
+/// file from a backup: delete it instead, and the ledger holds off until the next epoch.
+pub struct Ledger(Mutex<Connection>);
+
+/// The epoch in which ids are wanted.
+struct Epoch<'a> {
+    rules: &'a Rules,
+    scope: [u8; 32],
+    number: i64,
+    now: Timestamp,
+}
+
+fn connect(path: &Path) -> Result<Connection, Box<dyn std::error::Error>> {
+    // Turning on the write-ahead log does not wait for other processes by itself.
+    let _setting_up = FileLock::acquire(path)?;
+    let mut connection = Connection::open(std::path::absolute(path)?)?;
+    connection.busy_timeout(Duration::from_secs(30))?;
+    let found: (i64, i64, i64) = connection.query_row(
+        "SELECT *, (SELECT count(*) FROM sqlite_schema) FROM pragma_application_id, pragma_user_version",
+        [],
+        |row| row.try_into(),
+    )?;
+    match found {
+        (0, 0, 0) | (APPLICATION_ID, VERSION, _) => {}
+        (APPLICATION_ID, version, _) => {
+            return Err(format!("it has version {version}, from a later release").into());
+        }
+        _ => return Err("it is another program's database".into()),
+    }
+    connection
+        .execute_batch("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA fullfsync = ON;")?;
+    if found.0 == 0 {
+        let transaction = connection.transaction()?;
+        transaction.execute_batch(include_str!("ledger.sql"))?;
+        transaction.execute_batch(&format!(
+            "PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {VERSION};"
+        ))?;
+        transaction.commit()?;
+    }
+    Ok(connection)
+}
+
+impl Ledger {
+    /// Opens the file, or makes it.
+    pub fn open(path: &Path) -> Result<Self, LedgerError> {
+        connect(path)
+            .map(Mutex::new)
+            .map(Self)
+            .map_err(|error| LedgerError(format!("cannot open {}: {error}", path.display())))
+    }
+
+    fn change<T>(
+        &self,
+        change: impl FnOnce(&Transaction<'_>) -> rusqlite::Result<T>,
+    ) -> Result<T, LedgerError> {
+        let mut connection = lock(&self.0);
+        let transaction = connection.transaction_with_behavior(TransactionBehavior::Immediate)?;
+        let result = change(&transaction)?;
+        transaction.commit()?;
+        Ok(result)
+    }
+
+    fn set_member(
+        &self,
+        statement: &str,
+        commitment: Fr,
+        time: Option<Timestamp>,
+    ) -> Result<(), LedgerError> {
+        let values = params![field::to_le_bytes(commitment), time.map(|time| time.seconds() as i64)];
+        self.change(|transaction| transaction.execute(statement, values).map(drop))
+    }
+
+    /// Notes that nothing else has used this credential in the current epoch, so that it need not
+    /// be held off. If that is wrong, a message can reveal its secret.
+    pub fn declare_unused(&self, commitment: Fr) -> Result<(), LedgerError> {
+        let statement =
+            "INSERT INTO members VALUES (?1, ?2, 0) ON CONFLICT DO UPDATE SET used_elsewhere_until = NULL";
+        self.set_member(statement, commitment, None)
+    }
+
+    /// Starts the wait for the next epoch now, if the credential is new here, rather than at its first message.
+    pub fn introduce(&self, commitment: Fr, now: Timestamp) -> Result<(), LedgerError> {
+        self.set_member("INSERT OR IGNORE INTO members VALUES (?1, ?2, 0)", commitment, Some(now))
+    }
+}
+
+fn take(
+    transaction: &Transaction<'_>,
+    epoch: &Epoch<'_>,
+    request: &IdRequest,
+) -> rusqlite::Result<Result<Range<u64>, IdRefusal>> {
+    let Epoch { rules, scope, number, now } = epoch;
+    let (commitment, length) = (field::to_le_bytes(request.commitment), rules.epoch_seconds.get());
+    let run = |statement| transaction.prepare_cached(statement);
+    run("INSERT OR IGNORE INTO members VALUES (?1, ?2, 0)")?
+        .execute(params![commitment, now.seconds() as i64])?;
+    let (used_elsewhere_until, in_fleet): (Option<i64>, bool) =
+        run("SELECT used_elsewhere_until, in_fleet FROM members WHERE commitment = ?1")?
+            .query_row([commitment], |row| row.try_into())?;
+    let first_safe = used_elsewhere_until.map_or(0, |second| second / i64::from(length) + 1);
+    let key = params![commitment, scope, number];
+    if in_fleet {
+        return Ok(Err(IdRefusal::InFleet));
+    } else if *number < first_safe {
+        return Ok(Err(IdRefusal::HeldOff(now.until(rules.start_of(first_safe as u64)))));
+    }
+
+    let used = run("SELECT used FROM epochs WHERE (commitment, scope, epoch) = (?1, ?2, ?3)")?
+        .query_row(key, |row| row.get::<_, i64>(0))
+        .optional()?;
+    if used.is_none()
+        && run("SELECT 1 FROM forgotten WHERE (commitment, scope) = (?1, ?2) AND ?3 BETWEEN first AND last")?
+            .exists(key)?
+    {
+        return Ok(Err(IdRefusal::ClockSetBack));
+    }
+    let ids =
+        IdRequest { limit: request.limit.min(i64::MAX as u64), ..*request }.after(used.unwrap_or(0) as u64);
+    if !ids.is_empty() {
+        let row = params![commitment, scope, number, length, ids.end as i64];
+        run("INSERT INTO epochs VALUES (?1, ?2, ?3, ?4, ?5) ON CONFLICT DO UPDATE SET used = ?5")?
+            .execute(row)?;
+    }
+    if used.is_none() {
+        let member = params![commitment, scope, length, KEPT_EPOCHS];
+        let mut drop_oldest = run(
+            "DELETE FROM epochs WHERE (commitment, scope) = (?1, ?2) AND epoch = (SELECT epoch FROM epochs
+             WHERE (commitment, scope, epoch_seconds) = (?1, ?2, ?3) ORDER BY epoch DESC LIMIT 1 OFFSET ?4) RETURNING epoch",
+        )?;
+        if let Some(dropped) = drop_oldest.query_row(member, |row| row.get::<_, i64>(0)).optional()? {
+            run("INSERT INTO forgotten VALUES (?1, ?2, ?3, ?4, ?4) ON CONFLICT DO UPDATE SET first = min(first, ?4), last = max(last, ?4)")?
+                .execute(params![commitment, scope, length, dropped])?;
+        }
+    }
+    Ok(Ok(ids))
+}
+
+impl MessageIds for Ledger {
+    fn take(
+        &self,
+        rules: &Rules,
+        now: Timestamp,
+        requests: &[IdRequest],
+    ) -> Result<Vec<Result<Range<u64>, IdRefusal>>, LedgerError> {
+        let epoch = Epoch {
+            rules,
+            scope: field::to_le_bytes(rules.external_nullifier(0)),
+            number: rules.epoch_at(now) as i64,
+            now,
+        };
+        self.change(|transaction| requests.iter().map(|request| take(transaction, &epoch, request)).collect())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_full_disk_gives_no_id_and_forgets_none() {
+        let folder = tempfile::tempdir().unwrap();
+        let (ledger, member) = (Ledger::open(&folder.path().join("ledger")).unwrap(), Fr::from(1));
+        ledger.declare_unused(member).unwrap();
+        let take = |epoch: u64| {
+            ledger.take(
+                &Rules::default(),
+                Timestamp::from_seconds(600 * epoch),
+                &[IdRequest::new(member, 9, 1)],
+            )
+        };
+        let limit_pages = |pages: u32| lock(&ledger.0).pragma_update(None, "max_page_count", pages).unwrap();
+        limit_pages(1);
+        let failed = (0..1000).find(|epoch| take(*epoch).is_err()).unwrap();
+        assert!(take(failed).unwrap_err().to_string().contains("disk is full"));
+        limit_pages(1000);
+        assert_eq!([take(failed - 1), take(failed)], [Ok(vec![Ok(1..2)]), Ok(vec![Ok(0..1)])]);
+    }
+}

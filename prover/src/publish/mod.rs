@@ -1,0 +1,11 @@
+//! From payloads to Waku messages, each under a message id that was never used.
+
+mod ids;
+#[cfg(feature = "ledger")]
+mod ledger;
+mod publisher;
+
+pub use ids::{IdRefusal, IdRequest, LedgerError, MessageIds};
+#[cfg(feature = "ledger")]
+pub use ledger::Ledger;
+pub use publisher::{Draft, Member, PublishError, Published};

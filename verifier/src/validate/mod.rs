@@ -1,0 +1,10 @@
+//! From a relay's inbox to a decision on each message.
+
+mod decision;
+mod explain;
+mod judge;
+mod waku;
+
+pub use decision::{Decision, Rejection, Spam};
+pub use explain::Alternative;
+pub use waku::Validator;
