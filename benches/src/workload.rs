@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 use rlnx_protocol::waku::{Rules, Timestamp, WakuMessage};
-use rlnx_protocol::{Fr, Identity, MerklePath, MerkleTree, Witness, field, hash_to_field};
+use rlnx_protocol::{Identity, MerklePath, MerkleTree, Witness, hash_to_field};
 use rlnx_prover::{Draft, Ledger, Member, Prover, Published};
 
 /// When [`messages`] are sent.
@@ -42,18 +42,4 @@ pub fn witness(member: u64, message: u64) -> Witness {
         x: value("message", message),
         external_nullifier: hash_to_field(&(message / 100).to_le_bytes()),
     }
-}
-
-/// As `rlnx prove` reads it.
-pub fn to_json(witness: &Witness) -> serde_json::Value {
-    let list = |values: &[Fr]| values.iter().copied().map(field::to_decimal).collect::<Vec<_>>();
-    serde_json::json!({
-        "identitySecret": field::to_decimal(*witness.identity_secret.expose()),
-        "userMessageLimit": witness.user_message_limit,
-        "messageId": witness.message_id,
-        "pathElements": list(witness.path.siblings()),
-        "identityPathIndex": witness.path.turns().map(u8::from).collect::<Vec<_>>(),
-        "x": field::to_decimal(witness.x),
-        "externalNullifier": field::to_decimal(witness.external_nullifier),
-    })
 }

@@ -2,6 +2,7 @@
 
 mod bench;
 mod commands;
+mod config;
 mod options;
 mod read_ahead;
 mod stream;
@@ -9,7 +10,7 @@ mod stream;
 use std::io::{self, Write};
 use std::process::ExitCode;
 
-use clap::Parser;
+use clap::{CommandFactory, FromArgMatches, Parser};
 use tracing_subscriber::EnvFilter;
 
 /// Proves and verifies Rate-Limiting Nullifiers.
@@ -39,10 +40,17 @@ fn start_log() {
     tracing_subscriber::fmt().with_env_filter(filter).with_writer(io::stderr).with_target(false).init();
 }
 
+fn run() -> anyhow::Result<Status> {
+    let args: Vec<_> = std::env::args_os().collect();
+    let Cli { command, compute } =
+        Cli::from_arg_matches(&config::apply(Cli::command(), &args)?.get_matches_from(args))?;
+    compute.start_threads()?;
+    command.run(&compute)
+}
+
 fn main() -> ExitCode {
     start_log();
-    let Cli { command, compute } = Cli::parse();
-    match compute.start_threads().and_then(|()| command.run(&compute)) {
+    match run() {
         Ok(Status::AllGood) => ExitCode::SUCCESS,
         Ok(Status::SomeRefused) => ExitCode::from(1),
         Err(error) => {

@@ -7,7 +7,7 @@ use std::path::PathBuf;
 use anyhow::{Context, Result};
 use clap::Args;
 use indicatif::{ProgressBar, ProgressStyle};
-use rlnx_text::{InputError, Records};
+use rlnx_text::{Answer, InputError, Pending, Records};
 use serde::Serialize;
 
 use crate::Status;
@@ -25,7 +25,7 @@ pub struct Input {
 /// What a command does with each record.
 pub trait Job {
     type Item: Send + 'static;
-    type Answer: Serialize;
+    type Answer: Answer;
 
     /// Runs on the reader's thread.
     fn parse(text: &str) -> Result<Self::Item, InputError>;
@@ -34,19 +34,6 @@ pub trait Job {
 
     /// One answer for each item.
     fn run(&mut self, items: &[Self::Item]) -> Result<Vec<Self::Answer>>;
-
-    fn unreadable(error: InputError) -> Self::Answer;
-
-    fn is_refusal(answer: &Self::Answer) -> bool;
-}
-
-#[derive(Serialize)]
-struct Line<A> {
-    #[serde(flatten)]
-    answer: A,
-    /// Where a refused record starts.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    line: Option<u64>,
 }
 
 pub struct Stream {
@@ -110,23 +97,16 @@ impl Stream {
         let mut output = BufWriter::new(io::stdout().lock());
         let (mut status, mut done) = (Status::AllGood, 0);
         while let Some(batch) = Some(waiting.take(job.batch_size())).filter(|batch| !batch.is_empty()) {
-            let (mut items, mut records, mut failure) = (Vec::new(), Vec::new(), Ok(()));
+            let (mut items, mut pending, mut failure) = (Vec::new(), Pending::default(), Ok(()));
             for parsed in batch {
                 match parsed {
-                    Ok((line, item)) => records.push((line, item.map(|item| items.push(item)).err())),
+                    Ok((line, item)) => items.extend(pending.note(line, item)),
                     Err(error) => failure = Err(error),
                 }
             }
-            done += records.len();
-            let mut answers = job.run(&items)?.into_iter();
-            for (line, error) in records {
-                let answer =
-                    error.map(J::unreadable).or_else(|| answers.next()).context("a record got no answer")?;
-                let line = J::is_refusal(&answer).then_some(line);
-                if line.is_some() {
-                    status = Status::SomeRefused;
-                }
-                write_line(&mut output, &Line { answer, line })?;
+            done += pending.count();
+            if pending.answer(&mut output, job.run(&items)?).context("cannot write the output")? {
+                status = Status::SomeRefused;
             }
             output.flush().context("cannot write the output")?;
             self.progress.set_message(done.to_string());

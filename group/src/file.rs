@@ -22,7 +22,8 @@ type Stamp = (u64, Option<SystemTime>);
 pub struct MemberFile {
     path: PathBuf,
     depth: usize,
-    last_read: Mutex<Option<Stamp>>,
+    /// With the fault that the file then had, if any.
+    last_read: Mutex<Option<(Stamp, Option<String>)>>,
     tree: RwLock<RecentTree>,
 }
 
@@ -84,15 +85,23 @@ impl Group for MemberFile {
     fn sync(&self) -> Result<(), GroupError> {
         let mut last_read = self.last_read.lock().unwrap_or_else(PoisonError::into_inner);
         let metadata = self.path.metadata().map_err(failed("read", &self.path))?;
-        let stamp = Some((metadata.len(), metadata.modified().ok()));
+        let stamp = (metadata.len(), metadata.modified().ok());
         // A pipe can be read only once.
-        if *last_read == stamp || (last_read.is_some() && !metadata.is_file()) {
-            return Ok(());
+        if let Some((_, fault)) = last_read.as_ref().filter(|(last, _)| *last == stamp || !metadata.is_file())
+        {
+            return fault
+                .clone()
+                .map_or(Ok(()), |fault| Err(failed("read", &self.path)(io::Error::other(fault))));
         }
         let text = read(&self.path).map_err(failed("read", &self.path))?;
-        *last_read = stamp;
-        let leaves = MemberList::parse(text, self.depth)?.leaves;
+        let list = MemberList::parse(text, self.depth);
+        *last_read = Some((stamp, list.as_ref().err().map(ToString::to_string)));
+        let leaves = list?.leaves;
         self.tree.write().unwrap_or_else(PoisonError::into_inner).set_leaves(&leaves)
+    }
+
+    fn is_local(&self) -> bool {
+        true
     }
 
     fn root(&self) -> Option<Fr> {

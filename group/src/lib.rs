@@ -29,6 +29,11 @@ pub trait Group: Roots + Send {
     /// Reads what has changed. On an error the last good state stays in use.
     fn sync(&self) -> Result<(), GroupError>;
 
+    /// Whether [`Group::sync`] costs next to nothing when nothing has changed.
+    fn is_local(&self) -> bool {
+        false
+    }
+
     /// The newest root, if there are members.
     fn root(&self) -> Option<Fr>;
 

@@ -3,6 +3,7 @@
 use std::fmt;
 
 use rlnx_text::{InputError, Object};
+use zeroize::Zeroizing;
 
 use crate::{Fr, MerklePath, Secret, Signals, field, poseidon, rate_commitment};
 
@@ -36,6 +37,18 @@ impl Witness {
             x: element("x")?,
             external_nullifier: element("externalNullifier")?,
         })
+    }
+
+    /// As [`Witness::from_json`] reads it, secret and all.
+    pub fn to_json(&self) -> Zeroizing<String> {
+        let Self { user_message_limit: limit, message_id: id, x, external_nullifier: scope, .. } = self;
+        let siblings: Vec<String> = self.path.siblings().iter().copied().map(field::to_decimal).collect();
+        let turns: Vec<u8> = self.path.turns().map(u8::from).collect();
+        let rest = format!(
+            r#"","userMessageLimit":{limit},"messageId":{id},"pathElements":{siblings:?},"identityPathIndex":{turns:?},"x":"{x}","externalNullifier":"{scope}"}}"#
+        );
+        let secret = Zeroizing::new(field::to_decimal(*self.identity_secret.expose()));
+        Zeroizing::new([r#"{"identitySecret":""#, &secret, &rest].concat())
     }
 
     /// The public values that a proof of this witness has, computed without the circuit.

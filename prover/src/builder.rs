@@ -52,6 +52,12 @@ impl ProverBuilder {
         Self { memo_bytes, ..self }
     }
 
+    /// Raises that bound by the room for `count` more members.
+    #[must_use]
+    pub fn resident_members(self, count: usize) -> Self {
+        Self { memo_bytes: self.memo_bytes + count * Memos::bytes_each(self.circuit.key().wires()), ..self }
+    }
+
     /// Hands the key's bases to the backend.
     pub fn build(self) -> Result<Prover, ProveError> {
         let circuit = Arc::new(self.circuit);

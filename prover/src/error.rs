@@ -45,3 +45,10 @@ pub enum ProveError {
     #[error(transparent)]
     Randomness(#[from] RandomnessError),
 }
+
+impl ProveError {
+    /// Whether the witness is at fault, rather than the key or the machine.
+    pub fn is_about_the_witness(&self) -> bool {
+        !matches!(self, Self::Key(_) | Self::Backend(_) | Self::Randomness(_))
+    }
+}

@@ -39,9 +39,9 @@ pub use builder::ProverBuilder;
 pub use dispatch::BackendStatus;
 pub use error::ProveError;
 pub use prover::Prover;
-#[cfg(feature = "ledger")]
-pub use publish::Ledger;
 pub use publish::{Draft, IdRefusal, IdRequest, LedgerError, Member, MessageIds, PublishError, Published};
+#[cfg(feature = "ledger")]
+pub use publish::{History, Ledger};
 
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)

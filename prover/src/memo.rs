@@ -55,9 +55,13 @@ pub(crate) struct Memos {
 
 impl Memos {
     pub fn new(bytes: usize, wires: usize) -> Self {
-        let capacity = bytes / (wires * size_of::<Fr>() + size_of::<Memo>());
+        let capacity = bytes / Self::bytes_each(wires);
         let recent = LruCache::sparse(NonZeroUsize::new(capacity).unwrap_or(NonZeroUsize::MIN));
         Self { hasher: RandomState::new(), capacity, recent: Mutex::new(recent) }
+    }
+
+    pub fn bytes_each(wires: usize) -> usize {
+        wires * size_of::<Fr>() + size_of::<Memo>()
     }
 
     pub fn key(&self, secret: &Secret) -> MemberKey {

@@ -10,7 +10,7 @@ const CHUNK: usize = 1 << 15;
 
 /// A reader's text, piece by piece as it arrives. Every line ends in `\n`, and bytes that are not
 /// valid in the encoding become U+FFFD.
-pub struct Decoded<R> {
+pub(crate) struct Decoded<R> {
     reader: R,
     decoder: Option<Decoder>,
     raw: Zeroizing<Vec<u8>>,
@@ -38,7 +38,13 @@ fn sniff(start: &[u8]) -> io::Result<&'static Encoding> {
 impl<R: Read> Decoded<R> {
     /// Reads nothing yet.
     pub fn new(reader: R) -> Self {
-        let (raw, text) = (Zeroizing::new(vec![0; CHUNK]), Zeroizing::new(vec![0; 3 * CHUNK + 16]));
+        Self::for_length(reader, CHUNK)
+    }
+
+    /// Wiping the buffers would cost a short input more than reading it.
+    pub fn for_length(reader: R, len: usize) -> Self {
+        let chunk = len.clamp(4, CHUNK);
+        let (raw, text) = (Zeroizing::new(vec![0; chunk]), Zeroizing::new(vec![0; 3 * chunk + 16]));
         Self { reader, decoder: None, raw, text, unread: 0..0, after_return: false, ended: false }
     }
 
@@ -92,7 +98,7 @@ impl<R: Read> Decoded<R> {
 }
 
 /// Appends without leaving a copy in memory that was given back.
-pub(crate) fn append(buffer: &mut Zeroizing<Vec<u8>>, bytes: &[u8]) {
+pub fn append_wiped(buffer: &mut Zeroizing<Vec<u8>>, bytes: &[u8]) {
     let needed = buffer.len() + bytes.len();
     if needed > buffer.capacity() {
         let mut larger = Vec::with_capacity(needed.max(2 * buffer.len()));
@@ -125,7 +131,7 @@ pub fn read_text(reader: impl Read, limit: usize) -> io::Result<Zeroizing<String
                 format!("longer than the limit of {limit} bytes"),
             ));
         }
-        append(&mut text, piece);
+        append_wiped(&mut text, piece);
         decoded.consume(len);
     }
 }

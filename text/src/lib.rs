@@ -15,12 +15,14 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod answers;
 mod decode;
 mod object;
 mod records;
 mod save;
 
-pub use decode::{Decoded, read_text};
+pub use answers::{Answer, OrError, Pending};
+pub use decode::{append_wiped, read_text};
 pub use object::{Object, Value};
 pub use records::{MAX_RECORD_BYTES, Record, Records};
 pub use save::{FileLock, Readers, create_private_folder};

@@ -5,7 +5,7 @@ use std::io::{self, Read};
 use zeroize::Zeroizing;
 
 use crate::InputError;
-use crate::decode::{Decoded, append, into_text};
+use crate::decode::{Decoded, append_wiped, into_text};
 
 /// The longest record: 1 MiB. A Waku message of the greatest size takes 300 KiB as hex.
 pub const MAX_RECORD_BYTES: usize = 1 << 20;
@@ -183,11 +183,21 @@ impl Scanner {
     }
 }
 
+impl<'a> Records<&'a [u8]> {
+    /// For input that is already in memory.
+    pub fn in_bytes(bytes: &'a [u8]) -> Self {
+        Self::over(Decoded::for_length(bytes, bytes.len().min(4096)))
+    }
+}
+
 impl<R: Read> Records<R> {
     /// Reads nothing until the first record is asked for.
     pub fn new(reader: R) -> Self {
-        let (input, text) = (Decoded::new(reader), Zeroizing::new(Vec::new()));
-        Self { input, scanner: Scanner::default(), text, refused: false, ended: false }
+        Self::over(Decoded::new(reader))
+    }
+
+    fn over(input: Decoded<R>) -> Self {
+        Self { input, scanner: Scanner::default(), text: Zeroizing::default(), refused: false, ended: false }
     }
 
     fn take(&mut self) -> Option<Record> {
@@ -222,7 +232,7 @@ impl<R: Read> Records<R> {
             let too_long = !self.refused && self.text.len() + kept > MAX_RECORD_BYTES;
             self.refused |= too_long;
             if !self.refused {
-                append(&mut self.text, &piece[..kept]);
+                append_wiped(&mut self.text, &piece[..kept]);
             }
             self.input.consume(seen + usize::from(matches!(action, Action::Skip | Action::EndAfter)));
 

@@ -59,3 +59,13 @@ impl Serialize for Verdict {
         object.end()
     }
 }
+
+impl rlnx_text::Answer for Verdict {
+    fn unreadable(reason: String) -> serde_json::Value {
+        serde_json::json!({"verdict": "invalid", "reason": reason})
+    }
+
+    fn is_refusal(&self) -> bool {
+        *self != Self::Valid
+    }
+}

@@ -7,7 +7,7 @@ use std::process::Command;
 
 use anyhow::{Context, Result, ensure};
 use rlnx_benches::timing::{Contender, interleave, readable};
-use rlnx_benches::workload::{to_json, witness};
+use rlnx_benches::workload::witness;
 use rlnx_benches::zerokit::Zerokit;
 
 use super::succeed;
@@ -16,7 +16,7 @@ pub fn write_witnesses(out: impl Write, members: u64, messages_each: u64) -> Res
     let mut out = BufWriter::new(out);
     for message in 0..messages_each {
         for member in 0..members {
-            writeln!(out, "{}", to_json(&witness(member, message)))?;
+            writeln!(out, "{}", *witness(member, message).to_json())?;
         }
     }
     Ok(out.flush()?)

@@ -1,5 +1,7 @@
 //! Compares the backends of this machine within a given time.
 
+pub mod client;
+pub mod load;
 pub mod page;
 mod report;
 mod sample;

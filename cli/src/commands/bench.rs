@@ -2,7 +2,7 @@
 
 use std::fs::File;
 use std::io::{self, Write};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::{Context, Result};
@@ -23,9 +23,32 @@ pub struct Args {
     /// About how long to run. Batches that would not fit are left out
     #[arg(long, value_name = "N", default_value_t = 60, value_parser = value_parser!(u64).range(1..=86_400))]
     seconds: u64,
+    /// Measure the daemon at this URL on loopback instead, beside the library
+    #[arg(long, requires = "token_file", conflicts_with = "html")]
+    url: Option<String>,
+    /// Holds the daemon's token
+    #[arg(long, value_name = "FILE", env = "RLNX_TOKEN_FILE")]
+    token_file: Option<PathBuf>,
+}
+
+fn load_daemon(args: &Args, compute: &Compute, url: &str, token_file: &Path) -> Result<Status> {
+    let token = File::open(token_file).and_then(|file| rlnx_text::read_text(file, 4096));
+    let client = bench::client::Client::new(
+        url,
+        &token.with_context(|| format!("cannot read {}", token_file.display()))?,
+    )?;
+    let report = bench::load::run(&client, &compute.builtin_prover()?, Duration::from_secs(args.seconds))?;
+    match args.json {
+        true => write_line(&mut io::stdout(), &report)?,
+        false => report.write(&mut io::stdout())?,
+    }
+    Ok(Status::AllGood)
 }
 
 pub fn run(args: &Args, compute: &Compute) -> Result<Status> {
+    if let (Some(url), Some(token_file)) = (&args.url, &args.token_file) {
+        return load_daemon(args, compute, url, token_file);
+    }
     // A wrong path should not cost the minute.
     let create =
         |path: &PathBuf| File::create(path).with_context(|| format!("cannot create {}", path.display()));

@@ -7,6 +7,7 @@ mod join;
 mod keystore;
 mod prove;
 mod publish;
+mod serve;
 mod slash;
 mod validate;
 mod verify;
@@ -36,6 +37,8 @@ pub enum Command {
     Validate(validate::Args),
     /// Remove spammers from a group, given their recovered secrets
     Slash(slash::Args),
+    /// Prove, verify, publish and validate over HTTP
+    Serve(Box<serve::Args>),
     /// List the backends, and why any cannot run
     Backends(backends::Args),
     /// Compare the backends on this machine
@@ -53,6 +56,7 @@ impl Command {
             Self::Publish(args) => publish::run(&args, compute),
             Self::Validate(args) => validate::run(&args, compute),
             Self::Slash(args) => slash::run(&args, compute),
+            Self::Serve(args) => serve::run(&args, compute),
             Self::Backends(args) => backends::run(&args, compute),
             Self::Bench(args) => bench::run(&args, compute),
         }

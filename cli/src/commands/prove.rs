@@ -2,9 +2,8 @@
 
 use anyhow::Result;
 use rlnx_protocol::{RlnProof, Witness};
-use rlnx_prover::{ProveError, Prover};
-use rlnx_text::InputError;
-use serde::Serialize;
+use rlnx_prover::Prover;
+use rlnx_text::{InputError, OrError};
 
 use crate::Status;
 use crate::options::Compute;
@@ -18,16 +17,9 @@ pub struct Args {
     input: Input,
 }
 
-#[derive(Serialize)]
-#[serde(untagged)]
-pub enum Answer {
-    Proof(Box<RlnProof>),
-    Refusal { error: String },
-}
-
 impl Job for Prover {
     type Item = Witness;
-    type Answer = Answer;
+    type Answer = OrError<RlnProof>;
 
     fn parse(text: &str) -> Result<Witness, InputError> {
         Witness::from_json(text)
@@ -37,21 +29,13 @@ impl Job for Prover {
         Prover::batch_size(self)
     }
 
-    fn run(&mut self, witnesses: &[Witness]) -> Result<Vec<Answer>> {
+    fn run(&mut self, witnesses: &[Witness]) -> Result<Vec<Self::Answer>> {
         let answers = self.prove_batch(witnesses).into_iter().map(|result| match result {
-            Ok(proof) => Ok(Answer::Proof(Box::new(proof))),
-            Err(error @ (ProveError::Backend(_) | ProveError::Randomness(_))) => Err(error.into()),
-            Err(error) => Ok(Answer::Refusal { error: error.to_string() }),
+            Ok(proof) => Ok(OrError::Done(proof)),
+            Err(error) if error.is_about_the_witness() => Ok(OrError::Refused { error: error.to_string() }),
+            Err(error) => Err(error.into()),
         });
         answers.collect()
-    }
-
-    fn unreadable(error: InputError) -> Answer {
-        Answer::Refusal { error: error.to_string() }
-    }
-
-    fn is_refusal(answer: &Answer) -> bool {
-        matches!(answer, Answer::Refusal { .. })
     }
 }
 

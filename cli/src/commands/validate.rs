@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use anyhow::{Result, ensure};
 use rlnx_group::Group;
-use rlnx_protocol::waku::Rules;
+use rlnx_protocol::waku::{Rules, message_from_json};
 use rlnx_protocol::{Fr, Roots, field};
-use rlnx_text::{InputError, Object};
-use rlnx_verifier::{Alternative, Decision, Rejection, Validator};
+use rlnx_text::InputError;
+use rlnx_verifier::{Alternative, Decision, Validator};
 use serde::Serialize;
 
 use crate::Status;
@@ -63,6 +63,16 @@ struct Answer {
     would_pass_with: Option<Vec<String>>,
 }
 
+impl rlnx_text::Answer for Answer {
+    fn unreadable(reason: String) -> serde_json::Value {
+        Decision::unreadable(reason)
+    }
+
+    fn is_refusal(&self) -> bool {
+        self.decision.is_refusal()
+    }
+}
+
 /// The flags that differ from `ours`.
 fn flags(Alternative { rules, now, root, .. }: &Alternative, ours: &Rules) -> String {
     let is_reversed = rules.nullifier_order != Default::default();
@@ -84,7 +94,7 @@ impl Job for Validation<'_> {
     type Answer = Answer;
 
     fn parse(text: &str) -> Result<Vec<u8>, InputError> {
-        field::bytes_from_json(Object::parse(text)?.require("message")?)
+        message_from_json(text)
     }
 
     fn batch_size(&self) -> usize {
@@ -106,14 +116,6 @@ impl Job for Validation<'_> {
             }
         });
         Ok(answers.collect())
-    }
-
-    fn unreadable(error: InputError) -> Answer {
-        Answer { decision: Decision::Reject(Rejection::Unreadable(error)), would_pass_with: None }
-    }
-
-    fn is_refusal(answer: &Answer) -> bool {
-        answer.decision != Decision::Accept
     }
 }
 

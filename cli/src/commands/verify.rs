@@ -4,7 +4,6 @@ use anyhow::Result;
 use rlnx_protocol::RlnProof;
 use rlnx_text::InputError;
 use rlnx_verifier::{Verdict, Verifier};
-use serde::Serialize;
 
 use crate::Status;
 use crate::options::Compute;
@@ -17,16 +16,9 @@ pub struct Args {
     input: Input,
 }
 
-#[derive(Serialize)]
-#[serde(untagged)]
-pub enum Answer {
-    Judged(Verdict),
-    Unreadable { verdict: &'static str, reason: String },
-}
-
 impl Job for Verifier {
     type Item = RlnProof;
-    type Answer = Answer;
+    type Answer = Verdict;
 
     fn parse(text: &str) -> Result<RlnProof, InputError> {
         RlnProof::from_json(text)
@@ -36,16 +28,8 @@ impl Job for Verifier {
         1024 * rayon::current_num_threads()
     }
 
-    fn run(&mut self, proofs: &[RlnProof]) -> Result<Vec<Answer>> {
-        Ok(self.verify_batch(proofs).into_iter().map(Answer::Judged).collect())
-    }
-
-    fn unreadable(error: InputError) -> Answer {
-        Answer::Unreadable { verdict: "invalid", reason: error.to_string() }
-    }
-
-    fn is_refusal(answer: &Answer) -> bool {
-        !matches!(answer, Answer::Judged(Verdict::Valid))
+    fn run(&mut self, proofs: &[RlnProof]) -> Result<Vec<Verdict>> {
+        Ok(self.verify_batch(proofs))
     }
 }
 

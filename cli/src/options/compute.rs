@@ -72,11 +72,16 @@ impl Compute {
     }
 
     pub fn prover(&self) -> Result<Prover> {
-        self.builtin_prover()
+        self.prover_for(0)
     }
 
     pub fn builtin_prover(&self) -> Result<Prover> {
-        let builder = Prover::builder(Circuit::builtin());
+        self.prover_for(0)
+    }
+
+    /// With room for this many members that stay.
+    pub fn prover_for(&self, members: usize) -> Result<Prover> {
+        let builder = Prover::builder(Circuit::builtin()).resident_members(members);
         let Some(kind) = self.named_backend() else { return Ok(builder.build()?) };
         let built = kind.open().map_err(Into::into).and_then(|backend| builder.backend(backend).build());
         built.with_context(|| format!("cannot use the {} backend", kind.name()))

@@ -20,6 +20,10 @@ impl GroupSource {
         self.members.is_some()
     }
 
+    pub fn require(&self) -> Result<()> {
+        self.file().map(drop)
+    }
+
     pub fn file(&self) -> Result<&Path> {
         self.members.as_deref().context("name the group with --members FILE")
     }

@@ -114,6 +114,10 @@ impl Unlocked {
 }
 
 impl KeystoreFile {
+    pub fn is_given(&self) -> bool {
+        self.keystore.is_some()
+    }
+
     pub fn path(&self) -> Result<&Path> {
         self.keystore.as_deref().context("give --keystore FILE")
     }

@@ -50,6 +50,10 @@ impl Network {
         rules
     }
 
+    pub fn fixed_time(&self) -> Option<Timestamp> {
+        self.now
+    }
+
     pub fn now(&self) -> Timestamp {
         self.now.unwrap_or_else(|| SystemTime::now().into())
     }

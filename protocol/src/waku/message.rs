@@ -1,6 +1,7 @@
 //! The protobuf of a message and of its proof.
 
 use prost::Message;
+use rlnx_text::{InputError, Object};
 use sha2::{Digest, Sha256};
 
 use super::Timestamp;
@@ -109,6 +110,11 @@ pub struct WakuMessage {
     pub rate_limit_proof: Option<RateLimitProof>,
     /// Store nodes drop it. The proof does not cover this.
     pub ephemeral: bool,
+}
+
+/// The bytes of a message, from a record that has them in hex under `message`.
+pub fn message_from_json(text: &str) -> Result<Vec<u8>, InputError> {
+    field::bytes_from_json(Object::parse(text)?.require("message")?)
 }
 
 pub(super) fn epoch_bytes(epoch: u64) -> [u8; 32] {

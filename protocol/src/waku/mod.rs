@@ -4,6 +4,6 @@ mod message;
 mod rules;
 mod time;
 
-pub use message::{DecodeError, MAX_MESSAGE_BYTES, RateLimitProof, WakuMessage};
+pub use message::{DecodeError, MAX_MESSAGE_BYTES, RateLimitProof, WakuMessage, message_from_json};
 pub use rules::{NullifierOrder, RuleSet, Rules, Untimely};
 pub use time::Timestamp;

@@ -32,6 +32,16 @@ impl From<rusqlite::Error> for LedgerError {
 /// file from a backup: delete it instead, and the ledger holds off until the next epoch.
 pub struct Ledger(Mutex<Connection>);
 
+/// What a ledger knows of one credential.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct History {
+    /// From this epoch on, `used` is all that was ever used. `None` if the ledger cannot tell.
+    pub first_safe_epoch: Option<u64>,
+    /// For each epoch, from the oldest, how many ids are gone.
+    pub used: Vec<(u64, u64)>,
+}
+
 /// The epoch in which ids are wanted.
 struct Epoch<'a> {
     rules: &'a Rules,
@@ -106,6 +116,20 @@ impl Ledger {
         let statement =
             "INSERT INTO members VALUES (?1, ?2, 0) ON CONFLICT DO UPDATE SET used_elsewhere_until = NULL";
         self.set_member(statement, commitment, None)
+    }
+
+    /// Stops giving out this credential's ids for good, and tells what has been used under `rules`.
+    pub fn hand_to_fleet(&self, commitment: Fr, rules: &Rules) -> Result<History, LedgerError> {
+        let (commitment, length) = (field::to_le_bytes(commitment), rules.epoch_seconds.get());
+        self.change(|transaction| {
+            let first_time = "SELECT coalesce(used_elsewhere_until / ?2 + 1, 0) FROM members WHERE commitment = ?1 AND NOT in_fleet";
+            let first_safe = transaction.query_row(first_time, params![commitment, length], |row| row.get::<_, i64>(0)).optional()?;
+            transaction.execute("INSERT INTO members VALUES (?1, NULL, 1) ON CONFLICT DO UPDATE SET in_fleet = 1", [commitment])?;
+            let mut used = transaction.prepare("SELECT epoch, used FROM epochs WHERE (commitment, scope, epoch_seconds) = (?1, ?2, ?3) ORDER BY epoch")?;
+            let key = params![commitment, field::to_le_bytes(rules.external_nullifier(0)), length];
+            let used = used.query_map(key, |row| Ok((row.get::<_, i64>(0)? as u64, row.get::<_, i64>(1)? as u64)))?.collect::<Result<_, _>>()?;
+            Ok(History { first_safe_epoch: first_safe.map(|epoch| epoch as u64), used })
+        })
     }
 
     /// Starts the wait for the next epoch now, if the credential is new here, rather than at its first message.

@@ -7,5 +7,5 @@ mod publisher;
 
 pub use ids::{IdRefusal, IdRequest, LedgerError, MessageIds};
 #[cfg(feature = "ledger")]
-pub use ledger::Ledger;
+pub use ledger::{History, Ledger};
 pub use publisher::{Draft, Member, PublishError, Published};

@@ -20,6 +20,20 @@ pub struct Member {
     pub path: MerklePath,
 }
 
+impl Member {
+    fn witness(&self, x: Fr, external_nullifier: Fr) -> Witness {
+        let (identity_secret, path) = (self.identity.secret().clone(), self.path.clone());
+        Witness {
+            identity_secret,
+            user_message_limit: self.limit,
+            message_id: 0,
+            path,
+            x,
+            external_nullifier,
+        }
+    }
+}
+
 /// A message that has no timestamp and no proof yet.
 #[derive(Clone, Debug)]
 pub struct Draft<'a> {
@@ -120,6 +134,12 @@ fn assign_ids(
 }
 
 impl Prover {
+    /// Does ahead of need the part of a member's next proof that follows from its path.
+    pub fn prepare(&self, member: &Member) -> Result<(), ProveError> {
+        // The proof is dropped, so its id is not spent.
+        self.prove(&member.witness(Fr::from(1), Fr::from(1))).map(drop)
+    }
+
     /// Stamps each draft with `now` and proves it under its member's next id. A draft that is
     /// refused for its content spends no id.
     pub fn publish(
@@ -134,14 +154,7 @@ impl Prover {
         let check = |Draft { member, message }: &mut Draft<'_>| {
             message.timestamp = now;
             check_form(message, rules)?;
-            let witness = Witness {
-                identity_secret: member.identity.secret().clone(),
-                user_message_limit: member.limit,
-                message_id: 0,
-                path: member.path.clone(),
-                x: rules.signal(message),
-                external_nullifier,
-            };
+            let witness = member.witness(rules.signal(message), external_nullifier);
             witness::check(&self.circuit, &witness)?;
             Ok(witness)
         };

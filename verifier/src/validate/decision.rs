@@ -42,9 +42,6 @@ impl std::fmt::Debug for Spam {
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum Rejection {
-    /// The record that should hold it does not read.
-    #[error(transparent)]
-    Unreadable(rlnx_text::InputError),
     /// It is larger than the network allows.
     #[error("the message has {0} bytes; the size limit is {MAX_MESSAGE_BYTES}")]
     TooLarge(usize),
@@ -75,7 +72,6 @@ impl Rejection {
     /// A name for the cause that never changes, for programs and metrics.
     pub fn code(&self) -> &'static str {
         match self {
-            Self::Unreadable(_) => "input",
             Self::TooLarge(_) => "size",
             Self::Undecodable(_) => "decoding",
             Self::NoProof => "no-proof",
@@ -122,5 +118,15 @@ impl Serialize for Decision {
             }
         }
         object.end()
+    }
+}
+
+impl rlnx_text::Answer for Decision {
+    fn unreadable(reason: String) -> serde_json::Value {
+        serde_json::json!({"verdict": "reject", "code": "input", "reason": reason})
+    }
+
+    fn is_refusal(&self) -> bool {
+        *self != Self::Accept
     }
 }

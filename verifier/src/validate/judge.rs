@@ -2,6 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 use std::num::NonZeroUsize;
+use std::sync::Arc;
 
 use lru::LruCache;
 use rlnx_protocol::{Fr, Identity, Share, Statement};
@@ -48,7 +49,7 @@ impl Candidate<'_> {
 }
 
 pub(super) struct Judge {
-    pub verifier: Verifier,
+    pub verifier: Arc<Verifier>,
     pub log: Box<dyn NullifierStore>,
     pub proofs_checked: u64,
     remembered: LruCache<Statement, Verdict>,
@@ -63,7 +64,7 @@ enum Standing {
 }
 
 impl Judge {
-    pub fn new(verifier: Verifier, log: Box<dyn NullifierStore>) -> Self {
+    pub fn new(verifier: Arc<Verifier>, log: Box<dyn NullifierStore>) -> Self {
         Self { verifier, log, proofs_checked: 0, remembered: LruCache::sparse(REMEMBERED) }
     }
 

@@ -1,6 +1,7 @@
 //! The checks of WAKU-RLN-RELAY.
 
 use std::collections::HashMap;
+use std::sync::Arc;
 
 use rayon::prelude::*;
 use rlnx_protocol::waku::{MAX_MESSAGE_BYTES, RateLimitProof, RuleSet, Rules, Timestamp, WakuMessage};
@@ -70,8 +71,8 @@ impl Validator {
     }
 
     /// For any key, rules and log.
-    pub fn new(verifier: Verifier, rules: Rules, log: impl NullifierStore + 'static) -> Self {
-        Self { rules, judge: Judge::new(verifier, Box::new(log)), scopes: HashMap::new() }
+    pub fn new(verifier: impl Into<Arc<Verifier>>, rules: Rules, log: impl NullifierStore + 'static) -> Self {
+        Self { rules, judge: Judge::new(verifier.into(), Box::new(log)), scopes: HashMap::new() }
     }
 
     /// The rules that it applies.

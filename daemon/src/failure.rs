@@ -1,0 +1,105 @@
+//! Why a request got no answer.
+
+use std::fmt::Display;
+
+use axum::Json;
+use axum::http::{HeaderValue, StatusCode, header};
+use axum::response::{IntoResponse, Response};
+use rlnx_prover::{IdRefusal, ProveError, PublishError};
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+/// A name for a kind of failure that never changes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Code {
+    BadRequest,
+    Unauthorized,
+    NotFound,
+    MethodNotAllowed,
+    SlowClient,
+    TooLarge,
+    UnknownCredential,
+    NotAMember,
+    KeyReused,
+    QuotaSpent,
+    HeldOff,
+    IdsUnavailable,
+    Overloaded,
+    FleetUnavailable,
+    GroupUnavailable,
+    StorageFailed,
+    BackendFailed,
+    NotConfigured,
+    Internal,
+}
+
+/// The body of every answer that is not a success.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
+pub(crate) struct Failure {
+    pub code: Code,
+    /// For people. Its wording may change.
+    pub error: String,
+    /// The seconds after which to try again, as in the `Retry-After` header.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub retry_after: Option<u64>,
+}
+
+impl Code {
+    pub fn because(self, reason: impl Display) -> Failure {
+        Failure { code: self, error: reason.to_string(), retry_after: (self.status() == 503).then_some(1) }
+    }
+
+    fn status(self) -> u16 {
+        match self {
+            Self::BadRequest | Self::UnknownCredential => 400,
+            Self::Unauthorized => 401,
+            Self::NotFound => 404,
+            Self::MethodNotAllowed => 405,
+            Self::SlowClient => 408,
+            Self::NotAMember | Self::IdsUnavailable => 409,
+            Self::TooLarge => 413,
+            Self::KeyReused => 422,
+            Self::QuotaSpent | Self::HeldOff => 429,
+            Self::BackendFailed | Self::Internal => 500,
+            Self::NotConfigured => 501,
+            Self::Overloaded | Self::FleetUnavailable | Self::GroupUnavailable | Self::StorageFailed => 503,
+        }
+    }
+}
+
+impl From<PublishError> for Failure {
+    fn from(error: PublishError) -> Self {
+        match &error {
+            PublishError::Refused(refusal) => {
+                let code = match refusal {
+                    IdRefusal::QuotaSpent(_) => Code::QuotaSpent,
+                    IdRefusal::HeldOff(_) => Code::HeldOff,
+                    _ => Code::IdsUnavailable,
+                };
+                Self { retry_after: refusal.retry_after(), ..code.because(&error) }
+            }
+            PublishError::TooLarge(_) => Code::TooLarge.because(error),
+            PublishError::Ledger(_) => Code::StorageFailed.because(error),
+            PublishError::Prove(ProveError::Backend(_) | ProveError::Randomness(_)) => {
+                Code::BackendFailed.because(error)
+            }
+            _ => Code::BadRequest.because(error),
+        }
+    }
+}
+
+impl IntoResponse for Failure {
+    fn into_response(self) -> Response {
+        let status = StatusCode::from_u16(self.code.status()).unwrap_or(StatusCode::INTERNAL_SERVER_ERROR);
+        let mut response = (status, Json(&self)).into_response();
+        let headers = response.headers_mut();
+        headers.extend(self.retry_after.map(|seconds| (header::RETRY_AFTER, seconds.into())));
+        headers.extend(
+            (self.code == Code::Unauthorized)
+                .then_some((header::WWW_AUTHENTICATE, HeaderValue::from_static("Bearer"))),
+        );
+        response
+    }
+}

@@ -1,0 +1,110 @@
+//! The shapes of bodies, for the OpenAPI document. A test holds them to real requests and answers.
+
+#![allow(dead_code, reason = "only the schemas of these types are used")]
+
+use utoipa::ToSchema;
+
+/// A field element. It is read from a decimal string, a `0x` big-endian string or a JSON integer,
+/// and written as a decimal string.
+#[derive(ToSchema)]
+pub(super) struct Element(String);
+
+/// The circuit's own inputs.
+#[derive(ToSchema)]
+#[schema(rename_all = "camelCase")]
+pub(super) struct Witness {
+    identity_secret: Element,
+    user_message_limit: u64,
+    message_id: u64,
+    path_elements: Vec<Element>,
+    identity_path_index: Vec<u8>,
+    x: Element,
+    external_nullifier: Element,
+}
+
+#[derive(ToSchema)]
+#[schema(rename_all = "camelCase")]
+pub(super) struct Proof {
+    /// 128 bytes, in hex.
+    proof: String,
+    root: Element,
+    external_nullifier: Element,
+    x: Element,
+    y: Element,
+    nullifier: Element,
+}
+
+/// A witness that got no proof.
+#[derive(ToSchema)]
+pub(super) struct Refusal {
+    error: String,
+    line: u64,
+}
+
+#[derive(serde::Serialize, ToSchema)]
+#[serde(untagged)]
+pub(super) enum ProofOrRefusal {
+    #[schema(value_type = Proof)]
+    Proof(()),
+    #[schema(value_type = Refusal)]
+    Refusal(()),
+}
+
+#[derive(ToSchema)]
+pub(super) struct Verdict {
+    /// `valid` or `invalid`.
+    verdict: String,
+    reason: Option<String>,
+    line: Option<u64>,
+}
+
+#[derive(ToSchema)]
+pub(super) struct Message {
+    /// The bytes of a WakuMessage, in hex.
+    message: String,
+}
+
+#[derive(ToSchema)]
+#[schema(rename_all = "camelCase")]
+pub(super) struct Decision {
+    /// `accept`, `duplicate`, `reject` or `spam`.
+    verdict: String,
+    /// For a reject, a name for its cause that never changes.
+    code: Option<String>,
+    reason: Option<String>,
+    identity_secret: Option<Element>,
+    identity_commitment: Option<Element>,
+    /// For spam, both messages in hex.
+    evidence: Option<Vec<String>>,
+    line: Option<u64>,
+}
+
+#[derive(ToSchema)]
+#[schema(rename_all = "camelCase")]
+pub(super) struct Publication {
+    /// In base64.
+    payload: String,
+    content_topic: String,
+    /// A membership hash or the start of one. Needed if the daemon holds several.
+    credential: Option<String>,
+    /// Up to 64 bytes, in base64.
+    meta: Option<String>,
+    ephemeral: Option<bool>,
+}
+
+#[derive(ToSchema)]
+#[schema(rename_all = "camelCase")]
+pub(super) struct Published {
+    /// The bytes of the WakuMessage, in hex.
+    message: String,
+    /// 128 bytes, in hex.
+    proof: String,
+    root: Element,
+    external_nullifier: Element,
+    x: Element,
+    y: Element,
+    nullifier: Element,
+    epoch: u64,
+    /// The message ids that are left in this epoch.
+    remaining: u64,
+}

@@ -1,0 +1,134 @@
+//! What Prometheus reads.
+
+use prometheus::core::Collector;
+use prometheus::{
+    Gauge, HistogramOpts, HistogramVec, IntCounter, IntCounterVec, IntGauge, IntGaugeVec, Opts, Registry,
+    TextEncoder,
+};
+use rlnx_prover::BackendStatus;
+use rlnx_verifier::{Decision, Invalid, Verdict};
+
+pub(crate) struct Metrics {
+    pub registry: Registry,
+    pub requests: IntCounterVec,
+    pub latencies: HistogramVec,
+    pub connections: IntGauge,
+    pub waiting: IntGaugeVec,
+    pub batch_sizes: HistogramVec,
+    pub proofs: IntCounter,
+    pub quota_left: IntGaugeVec,
+    pub group_up: IntGauge,
+    pub group_failures: IntCounter,
+    pub fleet_up: IntGauge,
+    verdicts: IntCounterVec,
+    backend: IntGaugeVec,
+    fallbacks: IntCounter,
+    processor_seconds: Gauge,
+    resident_bytes: IntGauge,
+}
+
+fn registered<M: Collector + Clone + 'static>(registry: &Registry, metric: prometheus::Result<M>) -> M {
+    metric
+        .and_then(|metric| registry.register(Box::new(metric.clone())).map(|()| metric))
+        .expect("the names are valid and distinct")
+}
+
+fn resident_bytes() -> Option<i64> {
+    let status = std::fs::read_to_string("/proc/self/status").ok()?;
+    Some(
+        1024 * status
+            .lines()
+            .find_map(|line| line.strip_prefix("VmRSS:"))?
+            .trim_end_matches("kB")
+            .trim()
+            .parse::<i64>()
+            .ok()?,
+    )
+}
+
+impl Metrics {
+    pub fn new() -> Self {
+        let registry = Registry::new();
+        let counters = |name, help, labels: &[&str]| {
+            registered(&registry, IntCounterVec::new(Opts::new(name, help), labels))
+        };
+        let gauges = |name, help, labels: &[&str]| {
+            registered(&registry, IntGaugeVec::new(Opts::new(name, help), labels))
+        };
+        let counter = |name, help| registered(&registry, IntCounter::new(name, help));
+        let gauge = |name, help| registered(&registry, IntGauge::new(name, help));
+        let doubling = |name, help, label, first: f64, count| {
+            let buckets = (0..count).map(|step| first * 2f64.powi(step)).collect();
+            registered(
+                &registry,
+                HistogramVec::new(HistogramOpts::new(name, help).buckets(buckets), &[label]),
+            )
+        };
+        Self {
+            requests: counters("rlnx_requests_total", "Requests answered", &["route", "status"]),
+            latencies: doubling("rlnx_request_seconds", "Time to answer a request", "route", 0.0005, 17),
+            connections: gauge("rlnx_connections", "Open connections"),
+            waiting: gauges("rlnx_waiting", "Items that wait for a batch", &["queue"]),
+            batch_sizes: doubling("rlnx_batch_size", "Items in a batch", "queue", 1.0, 13),
+            proofs: counter("rlnx_proofs_total", "Proofs made"),
+            quota_left: gauges("rlnx_quota_left", "Message ids left in this epoch", &["credential"]),
+            group_up: gauge("rlnx_group_up", "Whether the last read of the group succeeded"),
+            group_failures: counter("rlnx_group_failures_total", "Reads of the group that failed"),
+            fleet_up: gauge("rlnx_fleet_up", "Whether NATS is connected and set up"),
+            verdicts: counters(
+                "rlnx_verdicts_total",
+                "Verdicts on proofs and messages",
+                &["verdict", "reason"],
+            ),
+            backend: gauges(
+                "rlnx_backend",
+                "1 for the backend that took the last batch",
+                &["name", "device"],
+            ),
+            fallbacks: counter(
+                "rlnx_backend_fallbacks_total",
+                "Batches redone on the CPU after a device's fault",
+            ),
+            processor_seconds: registered(
+                &registry,
+                Gauge::new("process_cpu_seconds_total", "Processor time used"),
+            ),
+            resident_bytes: gauge("process_resident_memory_bytes", "Resident memory"),
+            registry,
+        }
+    }
+
+    pub fn count_verdicts(&self, verdicts: &[Verdict]) {
+        let valid = verdicts.iter().filter(|verdict| **verdict == Verdict::Valid).count();
+        self.verdicts.with_label_values(&["valid", ""]).inc_by(valid as u64);
+        for verdict in verdicts {
+            let reason = match verdict {
+                Verdict::Valid => continue,
+                Verdict::Invalid(Invalid::Equation) => "equation",
+                Verdict::Invalid(Invalid::InputCount { .. }) => "input-count",
+                Verdict::Invalid(_) => "point",
+            };
+            self.verdicts.with_label_values(&["invalid", reason]).inc();
+        }
+    }
+
+    pub fn count_decisions(&self, decisions: &[Decision]) {
+        for decision in decisions {
+            let reason = if let Decision::Reject(cause) = decision { cause.code() } else { "" };
+            self.verdicts.with_label_values(&[decision.name(), reason]).inc();
+        }
+    }
+
+    pub fn note_backend(&self, status: &BackendStatus) {
+        self.backend.reset();
+        self.backend.with_label_values(&[status.name, &status.device]).set(1);
+        self.fallbacks.inc_by(status.fallbacks.saturating_sub(self.fallbacks.get()));
+    }
+
+    pub fn render(&self) -> String {
+        self.processor_seconds
+            .set(cpu_time::ProcessTime::try_now().map_or(0.0, |time| time.as_duration().as_secs_f64()));
+        self.resident_bytes.set(resident_bytes().unwrap_or(0));
+        TextEncoder::new().encode_to_string(&self.registry.gather()).unwrap_or_default()
+    }
+}

@@ -1,0 +1,81 @@
+//! The credentials that this host holds, each with its path under the newest root.
+
+use std::collections::BTreeMap;
+use std::sync::{Arc, Mutex};
+
+use rlnx_group::{Group, GroupError};
+use rlnx_protocol::Fr;
+use rlnx_prover::Member;
+
+use crate::failure::{Code, Failure};
+use crate::{Sender, lock};
+
+struct Held {
+    sender: Sender,
+    leaf: Fr,
+    /// With the group's root when the path was read.
+    current: Mutex<Option<(Option<Fr>, Arc<Member>)>>,
+}
+
+pub(crate) struct Senders {
+    group: Arc<dyn Group>,
+    by_name: BTreeMap<String, Held>,
+}
+
+impl Senders {
+    pub fn new(senders: Vec<Sender>, group: Arc<dyn Group>) -> Self {
+        let held = |mut sender: Sender| {
+            sender.name.make_ascii_uppercase();
+            (
+                sender.name.clone(),
+                Held { leaf: sender.identity.leaf(sender.limit), sender, current: Mutex::new(None) },
+            )
+        };
+        Self { group, by_name: senders.into_iter().map(held).collect() }
+    }
+
+    pub fn all(&self) -> impl Iterator<Item = &Sender> {
+        self.by_name.values().map(|held| &held.sender)
+    }
+
+    /// The full name of the one sender whose name starts with `start`.
+    pub fn choose(&self, start: &str) -> Result<String, Failure> {
+        let start = start.to_ascii_uppercase();
+        let names = self.by_name.range(start.clone()..).map(|(name, _)| name.as_str());
+        match names.take_while(|name| name.starts_with(&start)).take(20).collect::<Vec<_>>()[..] {
+            [name] => Ok(name.into()),
+            [] => Err(Code::UnknownCredential.because("this daemon holds no such credential")),
+            ref several => Err(Code::UnknownCredential
+                .because(format_args!("set `credential` to one of {}", several.join(", ")))),
+        }
+    }
+
+    pub fn member(&self, name: &str) -> Result<Arc<Member>, Failure> {
+        let Held { sender, leaf, current } =
+            self.by_name.get(name).ok_or_else(|| Code::UnknownCredential.because("no such credential"))?;
+        let (root, before) = (self.group.root(), lock(current).clone());
+        if let Some((_, member)) = before.as_ref().filter(|(read_under, _)| *read_under == root) {
+            return Ok(member.clone());
+        }
+        let member = match self.group.path(*leaf, sender.tree_index) {
+            Ok(path) => Arc::new(Member { identity: sender.identity.clone(), limit: sender.limit, path }),
+            Err(error @ GroupError::NotAMember) => return Err(Code::NotAMember.because(error)),
+            // Through an outage, the last path serves for as long as its root is accepted.
+            Err(error) => {
+                let last = before
+                    .map(|(_, member)| member)
+                    .filter(|member| self.group.is_recent(&member.path.root(*leaf)));
+                return last.ok_or_else(|| Code::GroupUnavailable.because(error));
+            }
+        };
+        *lock(current) = Some((root, member.clone()));
+        Ok(member)
+    }
+
+    pub fn members<'a>(&self, names: impl Iterator<Item = &'a str>) -> Vec<Result<Arc<Member>, Failure>> {
+        if self.group.is_local() {
+            self.group.refresh();
+        }
+        names.map(|name| self.member(name)).collect()
+    }
+}

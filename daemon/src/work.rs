@@ -1,0 +1,107 @@
+//! The batches of `/v1/prove`, `/v1/verify` and `/v1/validate`.
+
+use std::sync::{Arc, Mutex};
+
+use rayon::ThreadPool;
+use rlnx_group::Group;
+use rlnx_protocol::{RlnProof, Witness};
+use rlnx_prover::Prover;
+use rlnx_text::OrError;
+use rlnx_verifier::{Decision, Validator, Verdict, Verifier};
+
+use crate::batcher::Work;
+use crate::failure::{Code, Failure};
+use crate::lock;
+use crate::metrics::Metrics;
+use crate::settings::Clock;
+
+/// Something that is shared, and the threads that it runs on. Proving and verifying have a pool
+/// each, so that the system's scheduler keeps one from starving the other.
+pub(crate) struct OnPool<T> {
+    pub inner: Arc<T>,
+    pub pool: Arc<ThreadPool>,
+    pub metrics: Arc<Metrics>,
+}
+
+impl<T> Clone for OnPool<T> {
+    fn clone(&self) -> Self {
+        Self { inner: self.inner.clone(), pool: self.pool.clone(), metrics: self.metrics.clone() }
+    }
+}
+
+impl Work for OnPool<Prover> {
+    type Item = Witness;
+    type Output = OrError<RlnProof>;
+
+    const NAME: &'static str = "prove";
+
+    fn batch_size(&self) -> usize {
+        self.inner.batch_size()
+    }
+
+    fn run(&mut self, witnesses: Vec<Witness>) -> Result<Vec<Self::Output>, Failure> {
+        let results = self.pool.install(|| self.inner.prove_batch(&witnesses));
+        self.metrics.proofs.inc_by(results.iter().flatten().count() as u64);
+        let answers = results.into_iter().map(|result| match result {
+            Ok(proof) => Ok(OrError::Done(proof)),
+            Err(error) if error.is_about_the_witness() => Ok(OrError::Refused { error: error.to_string() }),
+            Err(error) => Err(Code::BackendFailed.because(error)),
+        });
+        answers.collect()
+    }
+}
+
+impl Work for OnPool<Verifier> {
+    type Item = RlnProof;
+    type Output = Verdict;
+
+    const NAME: &'static str = "verify";
+
+    fn batch_size(&self) -> usize {
+        512 * self.pool.current_num_threads()
+    }
+
+    fn run(&mut self, proofs: Vec<RlnProof>) -> Result<Vec<Verdict>, Failure> {
+        let verdicts = match &proofs[..] {
+            [lone] => vec![self.inner.verify(lone)],
+            _ => self.pool.install(|| self.inner.verify_batch(&proofs)),
+        };
+        self.metrics.count_verdicts(&verdicts);
+        Ok(verdicts)
+    }
+}
+
+pub(crate) struct Validation {
+    pub validator: Mutex<Validator>,
+    pub group: Arc<dyn Group>,
+    pub clock: Clock,
+}
+
+impl OnPool<Validation> {
+    pub fn validate<M: AsRef<[u8]> + Sync>(
+        &self,
+        messages: &[M],
+    ) -> Result<Vec<Decision>, rlnx_verifier::LogError> {
+        let Validation { validator, group, clock } = &*self.inner;
+        // Locked outside the pool, whose threads may start other work while they wait for their own.
+        let validator = &mut *lock(validator);
+        let decisions = self.pool.install(|| validator.validate_batch(messages, &**group, clock.now()))?;
+        self.metrics.count_decisions(&decisions);
+        Ok(decisions)
+    }
+}
+
+impl Work for OnPool<Validation> {
+    type Item = Vec<u8>;
+    type Output = Decision;
+
+    const NAME: &'static str = "validate";
+
+    fn batch_size(&self) -> usize {
+        512 * self.pool.current_num_threads()
+    }
+
+    fn run(&mut self, messages: Vec<Vec<u8>>) -> Result<Vec<Decision>, Failure> {
+        self.validate(&messages).map_err(|error| Code::StorageFailed.because(error))
+    }
+}
