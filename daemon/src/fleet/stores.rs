@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use async_nats::jetstream::kv::{self, CreateErrorKind, Operation, Store, UpdateErrorKind};
+use async_nats::jetstream::kv::{CreateErrorKind, Operation, Store, UpdateErrorKind};
 use async_nats::jetstream::stream::{self, DiscardPolicy, RetentionPolicy, Stream};
 use async_nats::jetstream::{self, Context};
 use async_nats::{Client, ConnectOptions, ServerAddr};
@@ -57,18 +57,22 @@ impl Stores {
         context.set_timeout(TIMEOUT);
 
         let bucket = async |suffix: &str, max_age| -> Result<Store, Fault> {
+            // The client's own call for this fails on NATS 2.9. It would also let replicas answer
+            // reads, where the leader is never behind.
             let bucket = format!("{name}_{suffix}");
-            if let Ok(existing) = context.get_key_value(&bucket).await {
-                return Ok(existing);
-            }
-            let config = kv::Config {
-                bucket,
-                history: 1,
+            let config = stream::Config {
+                name: format!("KV_{bucket}"),
+                subjects: vec![format!("$KV.{bucket}.>")],
+                max_messages_per_subject: 1,
                 max_age,
+                discard: DiscardPolicy::New,
+                allow_rollup: true,
+                deny_delete: true,
                 num_replicas: settings.replicas,
                 ..Default::default()
             };
-            Ok(context.create_key_value(config).await?)
+            context.get_or_create_stream(config).await?;
+            Ok(context.get_key_value(bucket).await?)
         };
         let ids = bucket("ids", Duration::ZERO).await?;
         let ours = format!(
