@@ -36,6 +36,15 @@ enum What {
         #[arg(default_value_t = 20)]
         depth: usize,
     },
+    /// Messages through one relay
+    Relay,
+    /// The relay that `relay` measures
+    #[command(hide = true)]
+    RelayNode {
+        checker: compare::relay::Checker,
+        #[arg(value_parser = rlnx_protocol::field::parse)]
+        root: rlnx_protocol::Fr,
+    },
     /// Print witnesses for `rlnx prove`
     Witnesses { members: u64, messages_each: u64 },
     /// Start zerokit and prove one witness, for `command` to time
@@ -54,6 +63,8 @@ fn main() -> Result<()> {
         }
         What::Validation { rlnx } => compare::validation::run(out, rounds, &rlnx),
         What::Tree { depth } => compare::tree::run(out, rounds, depth),
+        What::Relay => compare::relay::run(out, rounds),
+        What::RelayNode { checker, root } => compare::relay::node(out, checker, root),
         What::ColdZerokit => compare::command::cold_zerokit(),
     }
 }

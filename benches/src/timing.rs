@@ -22,7 +22,8 @@ pub fn interleave(rounds: u64, contenders: &mut [Contender<'_>]) -> Times {
     Times(times)
 }
 
-fn median(mut values: Vec<f64>) -> f64 {
+/// The middle value.
+pub fn median(mut values: Vec<f64>) -> f64 {
     values.sort_by(f64::total_cmp);
     values[values.len() / 2]
 }

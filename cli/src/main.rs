@@ -37,7 +37,12 @@ enum Status {
 fn start_log() {
     // Other crates may log what they are given, so they stay silent unless they are named.
     let filter = EnvFilter::try_from_env("RLNX_LOG").unwrap_or_else(|_| EnvFilter::new("rlnx=info"));
-    tracing_subscriber::fmt().with_env_filter(filter).with_writer(io::stderr).with_ansi(false).with_target(false).init();
+    tracing_subscriber::fmt()
+        .with_env_filter(filter)
+        .with_writer(io::stderr)
+        .with_ansi(false)
+        .with_target(false)
+        .init();
 }
 
 fn run() -> anyhow::Result<Status> {

@@ -1,10 +1,10 @@
 //! Puts the parts together, and takes them apart in order.
 
-use std::sync::{Arc, Mutex, mpsc};
+use std::sync::{Arc, Mutex, OnceLock, mpsc};
 use std::thread::JoinHandle;
 
 use rlnx_prover::{Ledger, MessageIds, Prover};
-use rlnx_verifier::{NullifierLog, Validator, Verifier};
+use rlnx_verifier::{Decision, LogError, NullifierLog, Validator, Verifier};
 use tokio::sync::Semaphore;
 use tokio_util::sync::CancellationToken;
 
@@ -15,7 +15,7 @@ use crate::metrics::Metrics;
 use crate::publishing::{Publisher, Publishing, Replies, Senders};
 use crate::settings::Clock;
 use crate::work::{OnPool, Validation};
-use crate::{Limits, Listener, Settings, StartError, Token, failed, follower, http};
+use crate::{Evidence, Limits, Listener, Mesh, Settings, StartError, Token, failed, follower, http};
 
 /// What the routes share.
 pub(crate) struct Service {
@@ -30,6 +30,7 @@ pub(crate) struct Service {
     pub validate: Option<(OnPool<Validation>, Batcher<OnPool<Validation>>)>,
     pub publish: Option<(Arc<Publishing>, Batcher<Publisher>)>,
     pub fleet: Option<Arc<Fleet>>,
+    pub mesh: OnceLock<Box<dyn Mesh>>,
     pub stopping: CancellationToken,
 }
 
@@ -52,6 +53,7 @@ impl Service {
             fixed_time,
             limits,
             fleet,
+            ..
         } = settings;
         let (metrics, clock, verifier, prover) =
             (Arc::new(Metrics::new()), Clock(fixed_time), Arc::new(verifier), prover.map(Arc::new));
@@ -70,7 +72,7 @@ impl Service {
             .transpose()?;
 
         // The log's lock keeps a second daemon out of the folder, so it comes before anything else there.
-        rlnx_text::create_private_folder(&state)
+        rlnx_storage::create_private_folder(&state)
             .map_err(failed(format!("cannot create {}", state.display())))?;
         let log = NullifierLog::open(&state.join("nullifiers")).map_err(failed("cannot start"))?;
         let ledger = Ledger::open(&state.join("ledger.sqlite")).map_err(failed("cannot start"))?;
@@ -94,7 +96,12 @@ impl Service {
         };
 
         let validate = group.clone().map(|group| {
-            let inner = Arc::new(Validation { validator: Mutex::new(validator), group, clock });
+            let inner = Arc::new(Validation {
+                validator: Mutex::new(validator),
+                group,
+                clock,
+                evidence: Evidence::in_state(&state),
+            });
             let validating = OnPool { inner, pool: verifying.pool.clone(), metrics: metrics.clone() };
             Ok((validating.clone(), Batcher::start(validating, limits.waiting_verifications, &metrics)?))
         });
@@ -128,6 +135,7 @@ impl Service {
             verify: Batcher::start(verifying, limits.waiting_verifications, &metrics)?,
             metrics,
             fleet,
+            mesh: OnceLock::new(),
             stopping: CancellationToken::new(),
         })
     }
@@ -137,7 +145,7 @@ impl Service {
 pub struct Daemon {
     service: Arc<Service>,
     /// Each helper runs until its sender is dropped.
-    helpers: Vec<(mpsc::Sender<()>, JoinHandle<()>)>,
+    helpers: Vec<(mpsc::Sender<()>, Option<JoinHandle<()>>)>,
 }
 
 impl Daemon {
@@ -145,7 +153,8 @@ impl Daemon {
     ///
     /// # Panics
     /// If a fleet is asked for outside a multi-threaded tokio runtime.
-    pub fn start(settings: Settings) -> Result<Self, StartError> {
+    pub fn start(mut settings: Settings) -> Result<Self, StartError> {
+        let (slasher, evidence) = (settings.slasher.take(), Evidence::in_state(&settings.state));
         let mut daemon = Self { service: Arc::new(Service::new(settings)?), helpers: Vec::new() };
         daemon.spawn("follower", |service, stop| {
             service.validate.iter().for_each(|(validating, _)| {
@@ -156,13 +165,36 @@ impl Daemon {
             service.prover.iter().for_each(|prover| prover.warm_up());
             follower::prepare_senders(service, stop);
         })?;
+        if let Some(slasher) = slasher {
+            daemon.spawn("slasher", move |_, stop| evidence.prosecute(&slasher, stop))?;
+            // It may wait minutes for blocks, and the next start takes up its cases.
+            daemon.helpers.last_mut().map(|(_, thread)| thread.take());
+        }
         Ok(daemon)
     }
 
-    fn spawn(&mut self, name: &str, help: fn(&Service, &mpsc::Receiver<()>)) -> Result<(), StartError> {
+    /// Validates with the daemon's own log, for a relay's gate. It blocks. `None` without a group.
+    #[allow(clippy::type_complexity)]
+    pub fn validator(&self) -> Option<impl Fn(&[&[u8]]) -> Result<Vec<Decision>, LogError> + Send + use<>> {
+        let validating = self.service.validate.as_ref()?.0.clone();
+        Some(move |messages: &[&[u8]]| validating.validate(messages))
+    }
+
+    /// Sends what is published into `mesh`, and streams what that accepts. Only the first call counts.
+    #[must_use]
+    pub fn joined_to(self, mesh: impl Mesh + 'static) -> Self {
+        self.service.mesh.get_or_init(|| Box::new(mesh));
+        self
+    }
+
+    fn spawn(
+        &mut self,
+        name: &str,
+        help: impl FnOnce(&Service, &mpsc::Receiver<()>) + Send + 'static,
+    ) -> Result<(), StartError> {
         let (service, (running, stop)) = (self.service.clone(), mpsc::channel());
         let thread = std::thread::Builder::new().name(name.into()).spawn(move || help(&service, &stop));
-        self.helpers.push((running, thread.map_err(failed("cannot start a thread"))?));
+        self.helpers.push((running, Some(thread.map_err(failed("cannot start a thread"))?)));
         Ok(())
     }
 
@@ -181,7 +213,8 @@ impl Daemon {
         };
         tokio::join!(stop, http::serve(listener, service.clone()), fleet_work);
         let wind_down = move || {
-            helpers.into_iter().for_each(|(running, thread)| (drop(running), drop(thread.join())).0);
+            let threads: Vec<_> = helpers.into_iter().filter_map(|(_running, thread)| thread).collect();
+            threads.into_iter().for_each(|thread| drop(thread.join()));
             service.publish.iter().for_each(|(_, queue)| queue.drain());
             service.validate.iter().for_each(|(_, queue)| queue.drain());
             service.prove.iter().for_each(Batcher::drain);

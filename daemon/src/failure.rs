@@ -28,6 +28,7 @@ pub(crate) enum Code {
     Overloaded,
     FleetUnavailable,
     GroupUnavailable,
+    MeshUnavailable,
     StorageFailed,
     BackendFailed,
     NotConfigured,
@@ -64,7 +65,11 @@ impl Code {
             Self::QuotaSpent | Self::HeldOff => 429,
             Self::BackendFailed | Self::Internal => 500,
             Self::NotConfigured => 501,
-            Self::Overloaded | Self::FleetUnavailable | Self::GroupUnavailable | Self::StorageFailed => 503,
+            Self::Overloaded
+            | Self::MeshUnavailable
+            | Self::FleetUnavailable
+            | Self::GroupUnavailable
+            | Self::StorageFailed => 503,
         }
     }
 }

@@ -17,10 +17,12 @@
 
 mod batcher;
 mod daemon;
+mod evidence;
 mod failure;
 mod fleet;
 mod follower;
 mod http;
+mod mesh;
 mod metrics;
 mod publishing;
 mod settings;
@@ -29,8 +31,10 @@ mod work;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 pub use daemon::Daemon;
+pub use evidence::{Evidence, Slasher};
 pub use http::listener::{Listener, TlsFiles};
 pub use http::token::Token;
+pub use mesh::{Mesh, MeshError};
 pub use settings::{FleetSettings, Limits, Sender, Settings};
 
 /// Why the daemon cannot start.

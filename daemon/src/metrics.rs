@@ -9,7 +9,7 @@ use rlnx_prover::BackendStatus;
 use rlnx_verifier::{Decision, Invalid, Verdict};
 
 pub(crate) struct Metrics {
-    pub registry: Registry,
+    registry: Registry,
     pub requests: IntCounterVec,
     pub latencies: HistogramVec,
     pub connections: IntGauge,
@@ -20,6 +20,7 @@ pub(crate) struct Metrics {
     pub group_up: IntGauge,
     pub group_failures: IntCounter,
     pub fleet_up: IntGauge,
+    pub peers: IntGauge,
     verdicts: IntCounterVec,
     backend: IntGaugeVec,
     fallbacks: IntCounter,
@@ -75,6 +76,7 @@ impl Metrics {
             group_up: gauge("rlnx_group_up", "Whether the last read of the group succeeded"),
             group_failures: counter("rlnx_group_failures_total", "Reads of the group that failed"),
             fleet_up: gauge("rlnx_fleet_up", "Whether NATS is connected and set up"),
+            peers: gauge("rlnx_peers", "Connected gossip peers"),
             verdicts: counters(
                 "rlnx_verdicts_total",
                 "Verdicts on proofs and messages",

@@ -10,7 +10,7 @@ use rlnx_protocol::waku::{Rules, Timestamp};
 use rlnx_prover::Prover;
 use rlnx_verifier::Verifier;
 
-use crate::Token;
+use crate::{Slasher, Token};
 
 /// A credential to publish with.
 #[derive(Clone, Debug)]
@@ -68,12 +68,14 @@ pub struct FleetSettings {
     pub replicas: usize,
     /// A NATS credentials file.
     pub credentials: Option<PathBuf>,
+    /// Accepts a message that only other hosts have seen, as a relay must in order to pass it on.
+    pub relaying: bool,
 }
 
 impl FleetSettings {
     /// The fleet `rlnx` on these servers, with one replica.
     pub fn new(url: impl Into<String>) -> Self {
-        Self { url: url.into(), name: "rlnx".into(), replicas: 1, credentials: None }
+        Self { url: url.into(), name: "rlnx".into(), replicas: 1, credentials: None, relaying: false }
     }
 }
 
@@ -102,6 +104,8 @@ pub struct Settings {
     pub limits: Limits,
     /// Shares ids, nullifiers and publish jobs with other daemons.
     pub fleet: Option<FleetSettings>,
+    /// Acts on the evidence against each spammer.
+    pub slasher: Option<Slasher>,
 }
 
 impl Settings {
@@ -119,6 +123,7 @@ impl Settings {
             fixed_time: None,
             limits: Limits::default(),
             fleet: None,
+            slasher: None,
         }
     }
 }

@@ -11,9 +11,9 @@ use rlnx_verifier::{Decision, Validator, Verdict, Verifier};
 
 use crate::batcher::Work;
 use crate::failure::{Code, Failure};
-use crate::lock;
 use crate::metrics::Metrics;
 use crate::settings::Clock;
+use crate::{Evidence, lock};
 
 /// Something that is shared, and the threads that it runs on. Proving and verifying have a pool
 /// each, so that the system's scheduler keeps one from starving the other.
@@ -75,6 +75,7 @@ pub(crate) struct Validation {
     pub validator: Mutex<Validator>,
     pub group: Arc<dyn Group>,
     pub clock: Clock,
+    pub evidence: Evidence,
 }
 
 impl OnPool<Validation> {
@@ -82,11 +83,22 @@ impl OnPool<Validation> {
         &self,
         messages: &[M],
     ) -> Result<Vec<Decision>, rlnx_verifier::LogError> {
-        let Validation { validator, group, clock } = &*self.inner;
+        let Validation { validator, group, clock, evidence } = &*self.inner;
         // Locked outside the pool, whose threads may start other work while they wait for their own.
         let validator = &mut *lock(validator);
         let decisions = self.pool.install(|| validator.validate_batch(messages, &**group, clock.now()))?;
         self.metrics.count_decisions(&decisions);
+        for decision in &decisions {
+            let Decision::Spam(spam) = decision else { continue };
+            let commitment = spam.identity.commitment();
+            match evidence.keep(commitment, || serde_json::to_string(decision).unwrap_or_default().into()) {
+                Ok(None) => {}
+                Ok(Some(path)) => tracing::warn!("caught a spammer; the evidence is in {}", path.display()),
+                Err(error) => {
+                    tracing::error!("cannot keep the evidence against the spammer {commitment}: {error}")
+                }
+            }
+        }
         Ok(decisions)
     }
 }

@@ -3,13 +3,14 @@
 use std::fs::File;
 use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
-use std::sync::{Mutex, PoisonError, RwLock, RwLockReadGuard};
+use std::sync::{Mutex, PoisonError};
 use std::time::SystemTime;
 
 use rlnx_protocol::{Fr, MerklePath, Roots};
-use rlnx_text::{FileLock, Readers, read_text};
+use rlnx_storage::{FileLock, Readers};
+use rlnx_text::read_text;
 
-use crate::recent::RecentTree;
+use crate::recent::SharedTree;
 use crate::{Group, GroupError, MAX_LIST_BYTES, MemberList};
 
 /// A file's length and time, which tell that it has changed.
@@ -24,7 +25,7 @@ pub struct MemberFile {
     depth: usize,
     /// With the fault that the file then had, if any.
     last_read: Mutex<Option<(Stamp, Option<String>)>>,
-    tree: RwLock<RecentTree>,
+    tree: SharedTree,
 }
 
 fn failed(action: &'static str, path: &Path) -> impl Fn(io::Error) -> GroupError {
@@ -38,12 +39,8 @@ fn read(path: &Path) -> io::Result<String> {
 impl MemberFile {
     /// Reads the file into a tree of `depth` levels.
     pub fn open(path: &Path, depth: usize) -> Result<Self, GroupError> {
-        let group = Self {
-            path: path.into(),
-            depth,
-            last_read: Mutex::new(None),
-            tree: RwLock::new(RecentTree::new(depth)?),
-        };
+        let group =
+            Self { path: path.into(), depth, last_read: Mutex::new(None), tree: SharedTree::new(depth)? };
         group.sync().map(|()| group)
     }
 
@@ -62,15 +59,11 @@ impl MemberFile {
         lock.save(list.to_string().as_bytes(), Readers::Unchanged).map_err(failed("save", path))?;
         Ok(result)
     }
-
-    fn tree(&self) -> RwLockReadGuard<'_, RecentTree> {
-        self.tree.read().unwrap_or_else(PoisonError::into_inner)
-    }
 }
 
 impl Roots for MemberFile {
     fn is_recent(&self, root: &Fr) -> bool {
-        self.tree().is_recent(root)
+        self.tree.read().is_recent(root)
     }
 
     /// The file is read once for each change, which is all the limit that this needs.
@@ -97,7 +90,7 @@ impl Group for MemberFile {
         let list = MemberList::parse(text, self.depth);
         *last_read = Some((stamp, list.as_ref().err().map(ToString::to_string)));
         let leaves = list?.leaves;
-        self.tree.write().unwrap_or_else(PoisonError::into_inner).set_leaves(&leaves)
+        self.tree.set_leaves(&leaves)
     }
 
     fn is_local(&self) -> bool {
@@ -105,10 +98,10 @@ impl Group for MemberFile {
     }
 
     fn root(&self) -> Option<Fr> {
-        self.tree().root()
+        self.tree.read().root()
     }
 
     fn path(&self, leaf: Fr, index: u64) -> Result<MerklePath, GroupError> {
-        self.tree().path(leaf, index)
+        self.tree.read().path(leaf, index)
     }
 }

@@ -13,8 +13,12 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+#[cfg(feature = "chain")]
+pub mod chain;
 mod file;
 mod list;
+#[cfg(feature = "chain")]
+mod pace;
 mod recent;
 
 use std::path::PathBuf;
@@ -66,6 +70,10 @@ pub enum GroupError {
     /// The members do not fit the tree.
     #[error("the group is full: {0}")]
     Tree(#[from] TreeError),
+    /// A contract cannot be read or changed.
+    #[cfg(feature = "chain")]
+    #[error(transparent)]
+    Chain(#[from] chain::ChainError),
     /// No leaf is this member's.
     #[error("not a member of this group: it was never registered with this limit, or has been removed")]
     NotAMember,

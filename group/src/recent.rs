@@ -1,5 +1,6 @@
 //! A full tree, and the roots that are accepted of it.
 
+use std::sync::{PoisonError, RwLock, RwLockReadGuard};
 use std::time::{Duration, Instant};
 
 use rlnx_protocol::{Fr, MerklePath, MerkleTree, ROOT_WINDOW, RootWindow, Roots};
@@ -18,13 +19,29 @@ pub(crate) struct RecentTree {
     retiring: Vec<(RootWindow, Instant)>,
 }
 
-impl RecentTree {
+pub(crate) struct SharedTree(RwLock<RecentTree>);
+
+impl SharedTree {
     pub fn new(depth: usize) -> Result<Self, GroupError> {
+        RecentTree::new(depth).map(RwLock::new).map(Self)
+    }
+
+    pub fn read(&self) -> RwLockReadGuard<'_, RecentTree> {
+        self.0.read().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub fn set_leaves(&self, leaves: &[Fr]) -> Result<(), GroupError> {
+        self.0.write().unwrap_or_else(PoisonError::into_inner).set_leaves(leaves)
+    }
+}
+
+impl RecentTree {
+    fn new(depth: usize) -> Result<Self, GroupError> {
         Ok(Self { tree: MerkleTree::new(depth)?, window: RootWindow::default(), retiring: Vec::new() })
     }
 
     /// Hashes only what differs from the leaves before.
-    pub fn set_leaves(&mut self, leaves: &[Fr]) -> Result<(), GroupError> {
+    fn set_leaves(&mut self, leaves: &[Fr]) -> Result<(), GroupError> {
         let (len, zero) = (leaves.len() as u64, Fr::default());
         let wanted = (0..len.max(self.tree.next_index()))
             .map(|index| (index, *leaves.get(index as usize).unwrap_or(&zero)));

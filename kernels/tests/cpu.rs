@@ -2,7 +2,7 @@
 
 #![allow(clippy::unwrap_used, clippy::print_stdout)]
 
-mod suite;
+use rlnx_conformance as suite;
 
 use ark_bn254::Fr;
 use ark_ff::{Field, UniformRand};

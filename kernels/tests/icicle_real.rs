@@ -3,7 +3,7 @@
 #![cfg(feature = "icicle")]
 #![allow(clippy::unwrap_used)]
 
-mod suite;
+use rlnx_conformance as suite;
 
 use rlnx_kernels::{Icicle, IcicleOptions};
 

@@ -3,7 +3,7 @@
 #![cfg(feature = "wgpu")]
 #![allow(clippy::unwrap_used)]
 
-mod suite;
+use rlnx_conformance as suite;
 
 use std::sync::LazyLock;
 

@@ -5,7 +5,8 @@ use std::fs::File;
 use std::io::ErrorKind;
 use std::path::Path;
 
-use rlnx_text::{FileLock, Readers, read_text};
+use rlnx_storage::{FileLock, Readers};
+use rlnx_text::read_text;
 use serde_json::value::RawValue;
 
 use crate::fields::Fields;

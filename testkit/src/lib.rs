@@ -61,3 +61,10 @@ pub fn logged(work: impl FnOnce()) -> String {
     tracing::subscriber::with_default(subscriber, work);
     std::fs::read_to_string(file.path()).unwrap()
 }
+
+/// The folder of the tools from npm, which `ci/install` fills.
+pub fn node_tools() -> PathBuf {
+    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("../ci/node");
+    assert!(folder.join("node_modules").is_dir(), "the tools from npm are missing; run ci/install");
+    folder
+}

@@ -1,4 +1,4 @@
-//! Reads text and JSON records as people really save them, in bounded memory, and saves files whole.
+//! Reads text and JSON records as people really save them, in bounded memory.
 //!
 //! A byte-order mark, UTF-16, any kind of line end and blank lines change nothing. Input may hold
 //! secrets, so buffers are wiped and no error quotes a value.
@@ -19,13 +19,11 @@ mod answers;
 mod decode;
 mod object;
 mod records;
-mod save;
 
 pub use answers::{Answer, OrError, Pending};
 pub use decode::{append_wiped, read_text};
 pub use object::{Object, Value};
 pub use records::{MAX_RECORD_BYTES, Record, Records};
-pub use save::{FileLock, Readers, create_private_folder};
 
 /// Why one record cannot be read.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]

@@ -1,6 +1,7 @@
 //! One module for each comparison.
 
 pub mod command;
+pub mod relay;
 pub mod speed;
 pub mod tree;
 pub mod validation;

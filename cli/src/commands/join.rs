@@ -2,18 +2,23 @@
 
 use std::fs::File;
 use std::io;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 use clap::value_parser;
 use rlnx_group::MemberFile;
+use rlnx_group::chain::Contract;
 use rlnx_keystore::{Credential, Keystore, Membership};
 use rlnx_protocol::{Identity, field};
+use rlnx_prover::Ledger;
 
-use super::keystore::{Filing, describe};
+use super::keystore::{Filing, Sealer, describe};
 use crate::Status;
-use crate::options::{Compute, GroupSource, KeystoreFile, Network, State};
+use crate::options::{Compute, GroupSource, KeystoreFile, Network, Source, State, Unlocked, WalletFile};
 use crate::stream::write_line;
+
+/// Where a credential is filed until the contract has given it a place.
+const PENDING_INDEX: u64 = u32::MAX as u64;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -27,6 +32,8 @@ pub struct Args {
     state: State,
     #[command(flatten)]
     group: GroupSource,
+    #[command(flatten)]
+    wallet: WalletFile,
     #[command(flatten)]
     keystore: KeystoreFile,
     #[command(flatten)]
@@ -44,24 +51,72 @@ impl Args {
         ensure!(!seed.is_empty() && !seed.contains('\u{fffd}'), "the seed must be text, and not empty");
         Ok(Identity::from_seed(seed.as_bytes()))
     }
+
+    /// The ledger learns of an identity before anything else does.
+    fn new_identity(&self, ledger: &Ledger) -> Result<Identity> {
+        let identity = self.identity()?;
+        match self.seed_file {
+            None => ledger.declare_unused(identity.commitment())?,
+            // The same seed may be in use elsewhere.
+            Some(_) => ledger.introduce(identity.commitment(), self.network.now())?,
+        }
+        Ok(identity)
+    }
+
+    /// The credential is saved before the leaf, so that no member is ever without its secret.
+    fn join_file(&self, members: &Path, depth: usize, ledger: &Ledger, sealer: &Sealer) -> Result<Unlocked> {
+        let identity = self.new_identity(ledger)?;
+        let leaf = identity.leaf(self.limit);
+        MemberFile::edit(members, depth, |list| {
+            // A file has no contract. Part of the leaf stands in, so that credentials of different files differ.
+            let address = format!("0x{}", hex::encode(&field::to_le_bytes(leaf)[..20]));
+            let credential =
+                Credential::new(identity, Membership::new("0", address, list.push(leaf)?), self.limit);
+            Keystore::edit(self.keystore.path()?, |keystore| sealer.add(keystore, credential))
+        })
+    }
+
+    fn join_contract(&self, contract: &Contract, ledger: &Ledger, sealer: &Sealer) -> Result<Unlocked> {
+        let (wallet, path, limits) = (self.wallet.open()?, self.keystore.path()?, contract.limits()?);
+        ensure!(
+            limits.contains(&self.limit),
+            "the contract takes limits from {} to {}",
+            limits.start(),
+            limits.end()
+        );
+        let place =
+            |index| Membership::new(contract.chain_id().to_string(), contract.address().to_string(), index);
+        let pending = place(PENDING_INDEX).hash();
+        let identity = Keystore::edit(path, |keystore| {
+            if let Some(entry) =
+                keystore.entries().into_iter().find(|entry| entry.membership_hash() == pending)
+            {
+                tracing::info!("going on with the identity of a join that was cut off");
+                return anyhow::Ok(entry.unlock(&sealer.password)?.identity()?.clone());
+            }
+            let identity = self.new_identity(ledger)?;
+            keystore.add(
+                &Credential::new(identity.clone(), place(PENDING_INDEX), self.limit),
+                &sealer.password,
+            )?;
+            Ok(identity)
+        })?;
+        let registered = contract.register(&wallet, identity.commitment(), self.limit as u32);
+        let registered =
+            registered.context("the identity is stored, so run this command again to finish joining")?;
+        Keystore::edit(path, |keystore| {
+            keystore.remove(&pending)?;
+            sealer.add(keystore, Credential::new(identity, place(registered.index), registered.limit))
+        })
+    }
 }
 
 pub fn run(args: &Args, compute: &Compute) -> Result<Status> {
-    let (members, identity) = (args.group.file()?, args.identity()?);
-    let (ledger, sealer) = (args.state.ledger()?, args.filing.sealer(&args.keystore)?);
-    // The same seed may be in use elsewhere.
-    match args.seed_file {
-        None => ledger.declare_unused(identity.commitment())?,
-        Some(_) => ledger.introduce(identity.commitment(), args.network.now())?,
-    }
-    let leaf = identity.leaf(args.limit);
-    // The credential is saved before the leaf, so that no member is ever without its secret.
-    let added = MemberFile::edit(members, compute.depth(), |list| {
-        // A file has no contract. Part of the leaf stands in, so that credentials of different files differ.
-        let address = format!("0x{}", hex::encode(&field::to_le_bytes(leaf)[..20]));
-        let credential =
-            Credential::new(identity, Membership::new("0", address, list.push(leaf)?), args.limit);
-        Keystore::edit(args.keystore.path()?, |keystore| sealer.add(keystore, credential))
-    })?;
+    let (source, ledger, sealer) =
+        (args.group.source()?, args.state.ledger()?, args.filing.sealer(&args.keystore)?);
+    let added = match source {
+        Source::File(members) => args.join_file(&members, compute.depth(), &ledger, &sealer)?,
+        Source::Contract(contract) => args.join_contract(&contract, &ledger, &sealer)?,
+    };
     write_line(&mut io::stdout(), &describe(&added)).map(|()| Status::AllGood)
 }

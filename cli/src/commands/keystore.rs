@@ -72,7 +72,7 @@ pub struct Filing {
 
 /// The passwords for new entries.
 pub struct Sealer {
-    password: Password,
+    pub password: Password,
     membership_password: Option<Password>,
 }
 

@@ -7,6 +7,8 @@ mod join;
 mod keystore;
 mod prove;
 mod publish;
+mod registry;
+mod relay;
 mod serve;
 mod slash;
 mod validate;
@@ -39,6 +41,11 @@ pub enum Command {
     Slash(slash::Args),
     /// Prove, verify, publish and validate over HTTP
     Serve(Box<serve::Args>),
+    /// Serve, and relay messages in a Waku network
+    Relay(Box<relay::Args>),
+    /// Deploy or leave a membership contract that can slash
+    #[command(subcommand)]
+    Registry(registry::Command),
     /// List the backends, and why any cannot run
     Backends(backends::Args),
     /// Compare the backends on this machine
@@ -57,6 +64,8 @@ impl Command {
             Self::Validate(args) => validate::run(&args, compute),
             Self::Slash(args) => slash::run(&args, compute),
             Self::Serve(args) => serve::run(&args, compute),
+            Self::Relay(args) => relay::run(&args, compute),
+            Self::Registry(command) => registry::run(&command, compute),
             Self::Backends(args) => backends::run(&args, compute),
             Self::Bench(args) => bench::run(&args, compute),
         }

@@ -69,7 +69,7 @@ fn payload(argument: Option<&OsString>) -> Result<Vec<u8>> {
 }
 
 pub fn run(args: &Args, compute: &Compute) -> Result<Status> {
-    let (group, ledger) = (args.group.open(compute.depth())?, args.state.ledger()?);
+    let (group, ledger) = (args.group.open(compute.depth(), &args.state)?, args.state.ledger()?);
     let (keystore, password) = args.keystore.open()?;
     let (_, credential) = args.choice.one(&keystore, &password)?;
     let (identity, limit) = (credential.identity()?.clone(), args.terms.limit(&credential)?);

@@ -5,13 +5,16 @@ use std::num::NonZeroUsize;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use anyhow::{Context, Result, bail};
-use rlnx_daemon::{Daemon, FleetSettings, Limits, Listener, Sender, Settings, TlsFiles, Token};
+use anyhow::{Context, Result, bail, ensure};
+use rlnx_daemon::{Daemon, FleetSettings, Limits, Listener, Sender, Settings, Slasher, TlsFiles, Token};
+use rlnx_protocol::Identity;
 use serde_json::json;
 
 use super::publish::Terms;
 use crate::Status;
-use crate::options::{Compute, CredentialChoice, GroupSource, KeystoreFile, Network, State, Unlocked};
+use crate::options::{
+    Compute, CredentialChoice, GroupSource, KeystoreFile, Network, State, Unlocked, WalletFile,
+};
 use crate::stream::write_line;
 
 #[derive(clap::Args)]
@@ -36,7 +39,12 @@ pub struct Args {
     #[command(flatten)]
     terms: Terms,
     #[command(flatten)]
-    pub group: GroupSource,
+    group: GroupSource,
+    /// Remove spammers from the member file. For a registry, giving a wallet turns this on
+    #[arg(long, env = "RLNX_SLASH")]
+    slash: bool,
+    #[command(flatten)]
+    wallet: WalletFile,
     #[command(flatten)]
     keystore: KeystoreFile,
     #[command(flatten)]
@@ -110,7 +118,10 @@ impl Args {
         if !self.keystore.is_given() {
             return Ok(Vec::new());
         }
-        self.group.require()?;
+        ensure!(
+            self.group.is_given(),
+            "a keystore needs a group: --members FILE, or --rpc URL and --contract ADDRESS"
+        );
         let (keystore, password) = self.keystore.open()?;
         let sender = |Unlocked { hash, credential }| {
             let name = String::clone(&hash);
@@ -133,15 +144,28 @@ impl Args {
             .collect())
     }
 
+    fn slasher(&self, depth: usize) -> Result<Option<Slasher>> {
+        if !self.slash && !(self.wallet.is_given() && self.group.is_on_chain()) {
+            return Ok(None);
+        }
+        let removal = self.group.source()?.removal(&self.wallet, depth, None)?;
+        if removal.is_none() {
+            tracing::warn!("Waku's contract cannot slash, so only the evidence against spammers is kept");
+        }
+        Ok(removal.map(|remove| Box::new(move |spammer: &Identity| remove(spammer).map(drop)) as Slasher))
+    }
+
     pub fn settings(&self, compute: &Compute) -> Result<Settings> {
         let (state, rules) = (self.state.folder()?, self.network.rules());
         let token = Token::read_or_create(&self.token_file.clone().unwrap_or(state.join("token")))?;
         let mut settings = Settings::new(state.clone(), token, compute.verifier_for(&rules)?);
-        settings.group = self.group.is_given().then(|| self.group.open(compute.depth())).transpose()?;
+        settings.group =
+            self.group.is_given().then(|| self.group.open(compute.depth(), &self.state)).transpose()?;
         (settings.senders, settings.senders_unused) = (self.senders()?, self.terms.unused);
         (settings.rules, settings.fixed_time) = (rules, self.network.fixed_time());
         let prover = compute.prover_for(settings.senders.len())?;
         (settings.limits, settings.prover) = (self.bounds.limits(prover.batch_size()), Some(prover));
+        settings.slasher = self.slasher(compute.depth())?;
         settings.fleet = self.fleet.nats.as_ref().map(|url| {
             let mut fleet = FleetSettings::new(url);
             (fleet.name, fleet.replicas) = (self.fleet.fleet.clone(), self.fleet.nats_replicas.into());

@@ -3,13 +3,14 @@
 use std::collections::HashSet;
 
 use anyhow::{Context, Result};
-use rlnx_group::{GroupError, MemberFile};
+use rlnx_daemon::Evidence;
+use rlnx_group::GroupError;
 use rlnx_protocol::{Identity, Secret, field};
 use rlnx_text::{InputError, Object};
 use serde_json::json;
 
 use crate::Status;
-use crate::options::{Compute, GroupSource};
+use crate::options::{Compute, GroupSource, State, WalletFile};
 use crate::stream::Input;
 
 #[derive(clap::Args)]
@@ -24,7 +25,11 @@ pub struct Args {
     #[arg(long, value_name = "N")]
     limit: Option<u64>,
     #[command(flatten)]
+    state: State,
+    #[command(flatten)]
     group: GroupSource,
+    #[command(flatten)]
+    wallet: WalletFile,
 }
 
 /// `None` for a verdict on an honest or an invalid message.
@@ -39,20 +44,35 @@ fn spammer(text: &str) -> Result<Option<Identity>, InputError> {
     Ok(Some(Identity::from_secret(Secret::new(secret))))
 }
 
+fn cannot_slash(state: &State, spammer: &Identity, record: &str) -> Result<String> {
+    let Some(folder) = state.folder_if_given()? else {
+        return Ok(
+            "Waku's contract cannot slash; keep this evidence, or give --state DIR to have it kept".into()
+        );
+    };
+    let kept = Evidence::in_state(folder).keep(spammer.commitment(), || record.to_owned().into());
+    kept.context("cannot keep the evidence")?;
+    Ok(format!(
+        "Waku's contract cannot slash; the evidence is kept under {}",
+        folder.join("evidence").display()
+    ))
+}
+
 pub fn run(args: &Args, compute: &Compute) -> Result<Status> {
-    let (members, mut done) = (args.group.file()?, HashSet::new());
-    members.metadata().with_context(|| format!("cannot read {}", members.display()))?;
-    args.input.open("records")?.each(|text| {
-        let commitment = match spammer(text) {
-            Ok(Some(identity)) if done.insert(identity.commitment()) => identity.commitment(),
+    let (records, mut done) = (args.input.open("records")?, HashSet::new());
+    let removal = args.group.source()?.removal(&args.wallet, compute.depth(), args.limit)?;
+    records.each(|text| {
+        let spammer = match spammer(text) {
+            Ok(Some(identity)) if done.insert(identity.commitment()) => identity,
             Ok(_) => return Ok(None),
             Err(error) => return Ok(Some(Err(error.to_string()))),
         };
-        match MemberFile::edit(members, compute.depth(), |list| list.remove_member(commitment, args.limit)) {
-            Err(error @ GroupError::NotAMember) => Ok(Some(Err(error.to_string()))),
-            removed => Ok(Some(Ok(
-                json!({"identityCommitment": field::to_decimal(commitment), "removed": removed?}),
-            ))),
-        }
+        Ok(Some(match removal.as_ref().map(|remove| remove(&spammer)) {
+            None => Err(cannot_slash(&args.state, &spammer, text)?),
+            Some(Err(error @ GroupError::NotAMember)) => Err(error.to_string()),
+            Some(removed) => Ok(
+                json!({"identityCommitment": field::to_decimal(spammer.commitment()), "removed": removed?}),
+            ),
+        }))
     })
 }

@@ -1,6 +1,7 @@
 //! `rlnx validate`.
 
 use std::sync::Arc;
+use std::time::Instant;
 
 use anyhow::{Result, ensure};
 use rlnx_group::Group;
@@ -52,6 +53,7 @@ struct Validation<'a> {
     args: &'a Args,
     validator: Validator,
     roots: Accepted,
+    last_refresh: Instant,
 }
 
 #[derive(Serialize)]
@@ -103,7 +105,12 @@ impl Job for Validation<'_> {
 
     fn run(&mut self, messages: &[Vec<u8>]) -> Result<Vec<Answer>> {
         // A removal makes no root unknown, so nothing else would show it.
-        self.roots.refresh();
+        if self.roots.group.as_ref().is_some_and(|group| group.is_local())
+            || self.last_refresh.elapsed().as_secs() >= 5
+        {
+            self.roots.refresh();
+            self.last_refresh = Instant::now();
+        }
         let now = self.args.network.now();
         let decisions = self.validator.validate_batch(messages, &self.roots, now)?;
         let answers = decisions.into_iter().zip(messages).map(|(decision, message)| {
@@ -123,11 +130,16 @@ pub fn run(args: &Args, compute: &Compute) -> Result<Status> {
     compute.require_cpu()?;
     ensure!(
         args.group.is_given() || !args.roots.is_empty(),
-        "name the group with --members FILE, or give --root R"
+        "name the group with --members FILE or with --rpc URL and --contract ADDRESS, or give --root R"
     );
     let stream = args.input.open("messages")?;
-    let group = args.group.is_given().then(|| args.group.open(compute.depth())).transpose()?;
+    let group = args.group.is_given().then(|| args.group.open(compute.depth(), &args.state)).transpose()?;
     let rules = args.network.rules();
     let validator = Validator::new(compute.verifier_for(&rules)?, rules, args.state.nullifier_log()?);
-    stream.answer(Validation { args, validator, roots: Accepted { group, listed: args.roots.clone() } })
+    stream.answer(Validation {
+        args,
+        validator,
+        last_refresh: Instant::now(),
+        roots: Accepted { group, listed: args.roots.clone() },
+    })
 }

@@ -7,7 +7,7 @@ mod network;
 mod state;
 
 pub use compute::Compute;
-pub use group::GroupSource;
+pub use group::{Chain, GroupSource, Source, WalletFile, address};
 pub use keys::{CredentialChoice, KeystoreFile, PasswordSource, Unlocked, unlock};
 pub use network::Network;
 pub use state::State;

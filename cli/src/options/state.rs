@@ -1,6 +1,6 @@
 //! The folder of what must outlive the process.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 use clap::Args;
@@ -21,9 +21,13 @@ impl State {
 
     pub fn folder(&self) -> Result<&PathBuf> {
         let folder = self.state.as_ref().context("give --state DIR, where used message ids are recorded")?;
-        rlnx_text::create_private_folder(folder)
+        rlnx_storage::create_private_folder(folder)
             .with_context(|| format!("cannot create {}", folder.display()))?;
         Ok(folder)
+    }
+
+    pub fn folder_if_given(&self) -> Result<Option<&Path>> {
+        self.state.is_some().then(|| Ok(self.folder()?.as_path())).transpose()
     }
 
     pub fn ledger(&self) -> Result<Ledger> {
@@ -31,9 +35,7 @@ impl State {
     }
 
     pub fn nullifier_log(&self) -> Result<NullifierLog> {
-        match self.state {
-            Some(_) => Ok(NullifierLog::open(&self.folder()?.join("nullifiers"))?),
-            None => Ok(NullifierLog::temporary()),
-        }
+        let open = |folder: &Path| NullifierLog::open(&folder.join("nullifiers"));
+        Ok(self.folder_if_given()?.map(open).transpose()?.unwrap_or_default())
     }
 }

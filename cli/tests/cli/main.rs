@@ -4,9 +4,13 @@
 
 mod backends;
 mod daemon;
+mod evm;
 mod fleet;
 mod harness;
 mod keystore;
 mod proofs;
+mod registry;
+mod relay;
 mod server;
 mod waku;
+mod waku_contract;

@@ -22,7 +22,6 @@ impl Drop for Process {
 pub struct Server {
     pub process: Process,
     /// What it printed when it started.
-    #[allow(dead_code)]
     pub greeting: Value,
     pub url: String,
     pub token: String,

@@ -77,7 +77,9 @@ impl NullifierStore for SharedLog {
             };
             let elsewhere = self.fleet.block_on(claim_all).map_err(io::Error::other)?;
             let first = new.iter().zip(&elsewhere).filter_map(|(sighting, earlier)| {
-                earlier.as_ref().map(|Earlier { share, message }| Sighting {
+                let is_news =
+                    |earlier: &&Earlier| !self.fleet.settings.relaying || earlier.share != sighting.share;
+                earlier.as_ref().filter(is_news).map(|Earlier { share, message }| Sighting {
                     share: *share,
                     message,
                     ..**sighting

@@ -2,6 +2,7 @@
 
 mod body;
 pub(crate) mod listener;
+mod messages;
 mod routes;
 mod schemas;
 pub(crate) mod token;

@@ -11,7 +11,7 @@ use axum::response::{IntoResponse, Response};
 use axum::{Json, Router};
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD_NO_PAD;
-use rlnx_protocol::waku::{WakuMessage, message_from_json};
+use rlnx_protocol::waku::{Gossip, WakuMessage, message_from_json};
 use rlnx_protocol::{RlnProof, Witness};
 use rlnx_text::{InputError, Object, Records, Value};
 use serde_json::json;
@@ -21,7 +21,7 @@ use utoipa::openapi::{Info, OpenApi, Paths};
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
-use super::{body, schemas};
+use super::{body, messages, schemas};
 use crate::daemon::Service;
 use crate::failure::{Code, Failure};
 use crate::publishing::Order;
@@ -101,6 +101,11 @@ fn only_record(bytes: &[u8]) -> Result<(String, WakuMessage), Failure> {
 async fn publish(State(service): Shared, headers: HeaderMap, body: Body) -> Result<Response, Failure> {
     let (bytes, _room) = body::read(&service, body).await?;
     let (name, message) = only_record(&bytes)?;
+    let route = service
+        .mesh
+        .get()
+        .map(|mesh| mesh.route(&message.content_topic).map(|topic| (mesh, topic)))
+        .transpose()?;
     let key =
         headers.get("idempotency-key").filter(|key| !key.is_empty()).map(|key| Sha256::digest(key).into());
     let held_here = service
@@ -118,6 +123,10 @@ async fn publish(State(service): Shared, headers: HeaderMap, body: Body) -> Resu
         }
         (None, None) => return Err(lacking("a keystore")),
     };
+    if let Some((mesh, pubsub_topic)) = route {
+        let data = message_from_json(&reply).map_err(|error| Code::Internal.because(error))?;
+        mesh.send(Gossip { pubsub_topic, data }).await?;
+    }
     Ok((JSON, reply + "\n").into_response())
 }
 
@@ -139,6 +148,7 @@ async fn readiness(State(service): Shared) -> Result<Json<serde_json::Value>, Fa
 #[utoipa::path(get, path = "/metrics", responses((status = 200, description = "Prometheus text", content_type = "text/plain")))]
 async fn metrics(State(service): Shared) -> impl IntoResponse {
     service.prover.iter().for_each(|prover| service.metrics.note_backend(&prover.backend_status()));
+    service.metrics.peers.set(service.mesh.get().map_or(0, |mesh| mesh.peers() as i64));
     service.metrics.fleet_up.set(service.fleet.as_ref().is_some_and(|fleet| fleet.stores().is_ok()).into());
     ([(header::CONTENT_TYPE, prometheus::TEXT_FORMAT)], service.metrics.render())
 }
@@ -168,6 +178,7 @@ pub(super) fn router(service: Arc<Service>) -> Router {
         routes!(verify),
         routes!(validate),
         routes!(publish),
+        routes!(messages::messages),
         routes!(health),
         routes!(readiness),
         routes!(metrics),

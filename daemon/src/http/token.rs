@@ -5,7 +5,8 @@ use std::fs::File;
 use std::path::Path;
 
 use rlnx_protocol::{Secret, field};
-use rlnx_text::{FileLock, Readers, read_text};
+use rlnx_storage::{FileLock, Readers};
+use rlnx_text::read_text;
 use sha2::{Digest, Sha256};
 use subtle::ConstantTimeEq;
 use zeroize::Zeroizing;

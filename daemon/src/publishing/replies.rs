@@ -4,6 +4,7 @@ use std::path::Path;
 use std::time::Duration;
 
 use rlnx_protocol::waku::Timestamp;
+use rlnx_storage::{Durability, Schema};
 use rusqlite::{Connection, OptionalExtension, params};
 
 use super::Hash;
@@ -12,26 +13,21 @@ use crate::{StartError, failed};
 /// A message is stale after 20 seconds, so this is long.
 pub(crate) const KEPT_FOR: Duration = Duration::from_secs(3600);
 
-/// Commits outlive the process but are not synced: one that is lost costs an id, and repeats none.
-const VERSION_1: &str = "
-    PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;
-    CREATE TABLE IF NOT EXISTS replies (key BLOB PRIMARY KEY, fingerprint BLOB, json TEXT, second INTEGER) STRICT;
-    CREATE INDEX IF NOT EXISTS by_age ON replies (second);
-    PRAGMA user_version = 1;";
+/// A reply that a power cut loses costs an id, and repeats none.
+const SCHEMA: Schema = Schema {
+    application_id: *b"rlnR",
+    versions: &[
+        "CREATE TABLE replies (key BLOB PRIMARY KEY, fingerprint BLOB, json TEXT, second INTEGER) STRICT;
+                 CREATE INDEX by_age ON replies (second);",
+    ],
+    durability: Durability::Crash,
+};
 
 pub(crate) struct Replies(Connection);
 
 impl Replies {
     pub fn open(path: &Path) -> Result<Self, StartError> {
-        let open = || -> Result<Connection, Box<dyn std::error::Error>> {
-            let connection = Connection::open(std::path::absolute(path)?)?;
-            match connection.query_row("PRAGMA user_version", [], |row| row.get::<_, i64>(0))? {
-                0 | 1 => connection.execute_batch(VERSION_1)?,
-                version => return Err(format!("it has version {version}, from a later release").into()),
-            }
-            Ok(connection)
-        };
-        open().map(Self).map_err(failed(format!("cannot open {}", path.display())))
+        SCHEMA.open(path).map(Self).map_err(failed(format!("cannot open {}", path.display())))
     }
 
     /// The request's fingerprint and the reply.

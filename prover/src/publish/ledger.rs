@@ -3,19 +3,20 @@
 use std::ops::Range;
 use std::path::Path;
 use std::sync::Mutex;
-use std::time::Duration;
 
 use rlnx_protocol::waku::{Rules, Timestamp};
 use rlnx_protocol::{Fr, field};
-use rlnx_text::FileLock;
+use rlnx_storage::{Durability, Schema};
 use rusqlite::{Connection, OptionalExtension, Transaction, TransactionBehavior, params};
 
 use super::{IdRefusal, IdRequest, LedgerError, MessageIds};
 use crate::lock;
 
-/// `rlnL`, in the file's header.
-const APPLICATION_ID: i64 = 0x726c_6e4c;
-const VERSION: i64 = 1;
+const SCHEMA: Schema = Schema {
+    application_id: *b"rlnL",
+    versions: &[include_str!("ledger.sql")],
+    durability: Durability::PowerCut,
+};
 
 /// Epochs with messages that are kept for each member: a week of the Waku Network's.
 const KEPT_EPOCHS: i64 = 1024;
@@ -50,40 +51,11 @@ struct Epoch<'a> {
     now: Timestamp,
 }
 
-fn connect(path: &Path) -> Result<Connection, Box<dyn std::error::Error>> {
-    // Turning on the write-ahead log does not wait for other processes by itself.
-    let _setting_up = FileLock::acquire(path)?;
-    let mut connection = Connection::open(std::path::absolute(path)?)?;
-    connection.busy_timeout(Duration::from_secs(30))?;
-    let found: (i64, i64, i64) = connection.query_row(
-        "SELECT *, (SELECT count(*) FROM sqlite_schema) FROM pragma_application_id, pragma_user_version",
-        [],
-        |row| row.try_into(),
-    )?;
-    match found {
-        (0, 0, 0) | (APPLICATION_ID, VERSION, _) => {}
-        (APPLICATION_ID, version, _) => {
-            return Err(format!("it has version {version}, from a later release").into());
-        }
-        _ => return Err("it is another program's database".into()),
-    }
-    connection
-        .execute_batch("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA fullfsync = ON;")?;
-    if found.0 == 0 {
-        let transaction = connection.transaction()?;
-        transaction.execute_batch(include_str!("ledger.sql"))?;
-        transaction.execute_batch(&format!(
-            "PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {VERSION};"
-        ))?;
-        transaction.commit()?;
-    }
-    Ok(connection)
-}
-
 impl Ledger {
     /// Opens the file, or makes it.
     pub fn open(path: &Path) -> Result<Self, LedgerError> {
-        connect(path)
+        SCHEMA
+            .open(path)
             .map(Mutex::new)
             .map(Self)
             .map_err(|error| LedgerError(format!("cannot open {}: {error}", path.display())))

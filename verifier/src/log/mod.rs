@@ -83,7 +83,7 @@ impl NullifierLog {
 
     /// The log in `folder`, which is made if need be. One process can have it open at a time.
     pub fn open(folder: &Path) -> Result<Self, LogError> {
-        rlnx_text::create_private_folder(folder)?;
+        rlnx_storage::create_private_folder(folder)?;
         let lock = File::options().create(true).append(true).open(folder.join("lock"))?;
         lock.try_lock().map_err(|error| match error {
             TryLockError::WouldBlock => LogError::InUse(folder.into()),

@@ -1,5 +1,7 @@
 //! The conformance suite: what every backend must compute, judged by arkworks.
 
+#![allow(clippy::unwrap_used, missing_docs)]
+
 use ark_bn254::{Fr, G1Affine, G1Projective, G2Projective};
 use ark_ec::{CurveGroup, VariableBaseMSM};
 use ark_ff::{AdditiveGroup, FftField, Field, PrimeField, UniformRand};
@@ -176,7 +178,6 @@ pub fn quotients(backend: &dyn Backend, effort: Effort) {
     }
 }
 
-#[allow(dead_code, reason = "the slower backends run the parts side by side")]
 pub fn all(backend: &dyn Backend, effort: Effort) {
     rlnx_kernels::self_test(backend).unwrap();
     [msm_g1, msm_g2, transforms, quotients].iter().for_each(|check| check(backend, effort));

@@ -1,0 +1,92 @@
+//! `rlnx registry`.
+
+use std::io;
+
+use anyhow::Result;
+use clap::{Subcommand, value_parser};
+use rlnx_group::chain::{Address, RegistryTerms, U256};
+use rlnx_protocol::Fr;
+use serde_json::json;
+
+use crate::Status;
+use crate::options::{Chain, Compute, CredentialChoice, KeystoreFile, WalletFile, address};
+use crate::stream::write_line;
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Put a registry on a chain. The contract is not audited
+    Deploy(Terms),
+    /// Remove a member that this wallet registered, and start its withdrawal delay
+    Leave(Member),
+    /// Take back the stake of a member who has left
+    Withdraw(Member),
+}
+
+#[derive(clap::Args)]
+pub struct Terms {
+    /// The stake, in wei, for each message an epoch
+    #[arg(long, value_name = "WEI", default_value_t = RegistryTerms::default().stake_per_message)]
+    stake_per_message: U256,
+    /// The highest quota
+    #[arg(long, value_name = "N", default_value_t = RegistryTerms::default().max_limit, value_parser = value_parser!(u32).range(1..))]
+    max_limit: u32,
+    /// For how long a member who has left can still be slashed
+    #[arg(long, value_name = "SECONDS", default_value_t = RegistryTerms::default().withdrawal_delay)]
+    withdrawal_delay: u32,
+    /// The wait between a slasher's pledge and its reveal
+    #[arg(long, value_name = "BLOCKS", default_value_t = RegistryTerms::default().reveal_delay, value_parser = value_parser!(u32).range(1..))]
+    reveal_delay: u32,
+    /// The part of a slashed stake that nobody gets
+    #[arg(long, value_name = "N", default_value_t = RegistryTerms::default().burn_percent, value_parser = value_parser!(u8).range(1..=100))]
+    burn_percent: u8,
+    /// A deployed PoseidonT2 to use, in place of deploying a hasher
+    #[arg(long, value_name = "ADDRESS", value_parser = address)]
+    poseidon: Option<Address>,
+    #[command(flatten)]
+    chain: Chain,
+    #[command(flatten)]
+    wallet: WalletFile,
+}
+
+#[derive(clap::Args)]
+pub struct Member {
+    #[command(flatten)]
+    chain: Chain,
+    #[command(flatten)]
+    wallet: WalletFile,
+    #[command(flatten)]
+    keystore: KeystoreFile,
+    #[command(flatten)]
+    choice: CredentialChoice,
+}
+
+impl Member {
+    fn commitment(&self) -> Result<Fr> {
+        let (keystore, password) = self.keystore.open()?;
+        Ok(self.choice.one(&keystore, &password)?.1.identity()?.commitment())
+    }
+}
+
+fn deploy(args: &Terms, depth: usize) -> Result<Address> {
+    let mut terms = RegistryTerms::default();
+    (terms.stake_per_message, terms.max_limit, terms.depth) =
+        (args.stake_per_message, args.max_limit, depth as u8);
+    (terms.withdrawal_delay, terms.reveal_delay) = (args.withdrawal_delay, args.reveal_delay);
+    (terms.burn_percent, terms.poseidon) = (args.burn_percent, args.poseidon);
+    Ok(terms.deploy(&args.chain.rpc()?, &args.wallet.open()?)?)
+}
+
+pub fn run(command: &Command, compute: &Compute) -> Result<Status> {
+    let answer = match command {
+        Command::Deploy(terms) => json!({"contract": deploy(terms, compute.depth())?.to_string()}),
+        Command::Leave(it) => {
+            json!({"withdrawableAt": it.chain.contract()?.leave(&it.wallet.open()?, it.commitment()?)?})
+        }
+        Command::Withdraw(it) => it
+            .chain
+            .contract()?
+            .withdraw(&it.wallet.open()?, it.commitment()?)
+            .map(|()| json!({"withdrawn": true}))?,
+    };
+    write_line(&mut io::stdout(), &answer).map(|()| Status::AllGood)
+}

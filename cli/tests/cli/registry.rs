@@ -1,0 +1,247 @@
+//! Our registry, on anvil.
+
+use std::fs;
+use std::path::Path;
+use std::process::Command;
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::sync::{Arc, Mutex};
+
+use num_bigint::BigUint;
+use rlnx_group::chain::{Contract, Rpc, Wallet};
+use rlnx_protocol::{Fr, Identity, MerkleTree};
+use rlnx_testkit::node_tools;
+use serde_json::{Value, json};
+use sha3::{Digest, Keccak256};
+
+use crate::evm::{Anvil, endpoint, forward, number};
+use crate::harness::Home;
+use crate::relay::{inbox, relay_after};
+use crate::server::eventually;
+
+const STAKE: u128 = 10u128.pow(18);
+const NOBODY: &str = "0x0000000000000000000000000000000000000000";
+
+fn node(args: &[&str]) -> String {
+    let output = Command::new("node").args(args).current_dir(node_tools()).output().unwrap();
+    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    String::from_utf8(output.stdout).unwrap()
+}
+
+fn deploy(home: &Home, anvil: &Anvil, flags: &str) -> String {
+    anvil.wallet(home, "payer");
+    let args = format!(
+        "registry deploy --rpc {} --wallet-key-file payer --stake-per-message {STAKE} {flags}",
+        anvil.url
+    );
+    home.run(&args, "").exits(0).column("contract").remove(0)
+}
+
+#[test]
+fn the_embedded_code_is_that_of_the_source() {
+    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("../group/contract");
+    let compiled = node(&["compile.js", folder.join("Registry.sol").to_str().unwrap(), "Registry"]);
+    assert_eq!(compiled, fs::read_to_string(folder.join("Registry.hex")).unwrap());
+}
+
+#[test]
+fn a_spammer_is_slashed_the_slasher_is_paid_and_every_relay_refuses_the_spammer() {
+    let (home, anvil) = (Home::new(), Anvil::start("--block-time 0.25 --mixed-mining"));
+    let contract = deploy(&home, &anvil, "--reveal-delay 2");
+    let (group, slasher) = (
+        format!("--rpc {} --contract {contract} --confirmations 1", anvil.url),
+        anvil.wallet(&home, "slasher"),
+    );
+    let joined = [0, 1, 2].map(|i| {
+        let args =
+            format!("join {group} --wallet-key-file payer --keystore keys{i} --state state{i} --limit 4");
+        home.run(&args, "").exits(0).lines().remove(0)
+    });
+    assert_eq!(
+        (joined.each_ref().map(|it| it["treeIndex"].as_u64().unwrap()), anvil.balance(&contract)),
+        ([0, 1, 2], 12 * STAKE)
+    );
+
+    let flags = |i: usize| format!("{group} --now 1000 --keystore keys{i} --state state{i}");
+    let first = relay_after(&home, None, &format!("{} --wallet-key-file slasher", flags(0)));
+    let second = relay_after(&home, Some(&first), &flags(1));
+    let relays = [relay_after(&home, Some(&second), &flags(2)), second, first];
+    let mut received = inbox(&relays[2], "");
+    for relay in &relays {
+        let sent = eventually(|| Some(relay.publish("a", "")).filter(|reply| reply.status != 503)).json();
+        assert_eq!(received.next().unwrap()["message"], sent["message"]);
+    }
+
+    // A second relay of the third member, with a blank ledger, repeats its first id.
+    let (burnt, before) = (anvil.balance(NOBODY), anvil.balance(&slasher));
+    let rogue = relay_after(
+        &home,
+        Some(&relays[2]),
+        &format!("{group} --now 1000 --keystore keys2 --state rogue --unused"),
+    );
+    let later = eventually(|| Some(rogue.publish("spam", "")).filter(|reply| reply.status != 503)).json();
+    let unsent = home.run(&format!("publish {} --topic t later", flags(2)), "").exits(0).stdout;
+    eventually(|| (anvil.balance(&contract) == 8 * STAKE).then_some(()));
+    assert_eq!(anvil.balance(NOBODY) - burnt, 2 * STAKE);
+    assert!((199 * STAKE / 100..2 * STAKE).contains(&(anvil.balance(&slasher) - before)));
+
+    let evidence =
+        home.path(&format!("state0/evidence/{}.done", joined[2]["identityCommitment"].as_str().unwrap()));
+    let evidence: Value = serde_json::from_str(&eventually(|| fs::read_to_string(&evidence).ok())).unwrap();
+    assert_eq!(evidence["evidence"][1], later["message"]);
+    assert!(!home.log().contains(evidence["identitySecret"].as_str().unwrap()));
+    for relay in &relays {
+        eventually(|| relay.post("/v1/validate", &unsent).text.contains("\"code\":\"root\"").then_some(()));
+    }
+    assert_eq!(relays[0].publish("b", "").failure(), (409, "not_a_member".into()));
+    let sent = relays[1].publish("c", "").json();
+    assert_eq!(received.next().unwrap()["message"], sent["message"]);
+}
+
+#[test]
+fn a_stake_comes_back_after_the_delay_and_a_reward_cannot_be_stolen() {
+    let (home, anvil) = (Home::new(), Anvil::start(""));
+    let thief = anvil.call("eth_accounts", json!([]))[0].clone();
+    let send = |to: Value, data: String| {
+        anvil.request("eth_sendTransaction", json!([{"from": thief, "to": to, "data": data}]))
+    };
+    let hash = send(
+        Value::Null,
+        node(&["-p", "require('poseidon-solidity').PoseidonT2.bytecode"]).trim().into(),
+    )["result"]
+        .clone();
+    let theirs = eventually(|| {
+        anvil.call("eth_getTransactionReceipt", json!([hash]))["contractAddress"].as_str().map(str::to_owned)
+    });
+    let contract = deploy(
+        &home,
+        &anvil,
+        &format!("--poseidon {theirs} --withdrawal-delay 500 --reveal-delay 3 --burn-percent 25"),
+    );
+    let group = format!("--rpc {} --contract {contract} --confirmations 0", anvil.url);
+    fs::write(home.path("seed"), "spammer").unwrap();
+    let member = |command: &str, keys: &str| {
+        home.run(&format!("{command} {group} --wallet-key-file payer --keystore {keys}"), "")
+    };
+    member("join --state state --limit 1", "honest").exits(0);
+    member("join --state state --limit 4 --seed-file seed", "spammer").exits(0);
+    member("registry withdraw", "honest").fails_with("leaving member");
+    ["honest", "spammer"].iter().for_each(|keys| _ = member("registry leave", keys).exits(0));
+    member("registry withdraw", "spammer").fails_with("delay has not passed");
+
+    // Whoever learns the secret from a reveal must pledge, and is then too late.
+    let secret: BigUint = Identity::from_seed(b"spammer").secret().expose().to_string().parse().unwrap();
+    let arguments = format!("{secret:064x}{:0>64}", &thief.as_str().unwrap()[2..]);
+    let data = |signature: &str, arguments: &str| {
+        format!("0x{}{arguments}", hex::encode(&Keccak256::digest(signature)[..4]))
+    };
+    let steal = || {
+        anvil.request("eth_call", json!([{"from": thief, "to": contract, "data": data("slash(uint256,address)", &arguments)}, "pending"]))
+    };
+    assert!(steal()["error"].to_string().contains("no pledge"));
+    let hash = send(
+        json!(contract),
+        data("pledge(bytes32)", &hex::encode(Keccak256::digest(hex::decode(&arguments).unwrap()))),
+    )["result"]
+        .clone();
+    eventually(|| anvil.call("eth_getTransactionReceipt", json!([hash]))["status"].as_str().map(drop));
+    assert!(steal()["error"].to_string().contains("too young"));
+
+    anvil.wallet(&home, "slasher");
+    anvil.call("evm_setIntervalMining", json!([1]));
+    let slash = || home.run(&format!("slash {group} --wallet-key-file slasher"), secret.to_string());
+    assert_eq!(slash().exits(0).lines()[0]["removed"], json!([1]));
+    assert_eq!((anvil.balance(&contract), anvil.balance(NOBODY)), (STAKE, STAKE));
+    assert!(slash().exits(1).stdout.contains("not a member"));
+    anvil.call("evm_increaseTime", json!([500]));
+    anvil.call("evm_mine", json!([]));
+    member("registry withdraw", "spammer").fails_with("leaving member");
+    member("registry withdraw", "honest").exits(0);
+    assert_eq!(anvil.balance(&contract), 0);
+}
+
+#[test]
+fn a_join_that_is_cut_off_is_finished_by_the_next_with_one_stake() {
+    let (home, anvil) = (Home::new(), Anvil::start(""));
+    let (contract, url, keys) = (deploy(&home, &anvil, ""), anvil.url.clone(), home.path("keys"));
+    // It goes down as the transaction passes, provided that the identity is stored by then.
+    let is_down = AtomicBool::new(false);
+    let goes_down = endpoint(move |request| {
+        let answer = (!is_down.load(SeqCst)).then(|| forward(&url, request));
+        is_down.fetch_or(request["method"] == "eth_sendRawTransaction" && keys.exists(), SeqCst);
+        answer.filter(|_| !is_down.load(SeqCst))
+    });
+    let join = |url: &str| {
+        home.run(&format!("join --rpc {url} --contract {contract} --confirmations 0 --wallet-key-file payer --keystore keys --state state --limit 3"), "")
+    };
+    let failed = join(&goes_down);
+    assert!(!failed.stderr.contains("an-api-key"));
+    failed.fails_with("run this command again");
+    let pending = home.run("keystore list --keystore keys --json", "").column("identityCommitment");
+    eventually(|| (anvil.balance(&contract) == 3 * STAKE).then_some(()));
+    let joined = join(&anvil.url).exits(0);
+    assert_eq!((joined.column("identityCommitment"), anvil.balance(&contract)), (pending, 3 * STAKE));
+    assert_eq!(home.run("keystore list --keystore keys --json", "").stdout, joined.stdout);
+}
+
+#[test]
+fn events_are_paged_confirmed_resumed_and_undone_and_an_outage_keeps_the_roots() {
+    let (home, anvil) = (Home::new(), Anvil::start(""));
+    let address = deploy(&home, &anvil, "");
+    let (url, queries, is_down) =
+        (anvil.url.clone(), Arc::new(Mutex::new(Vec::new())), Arc::new(AtomicBool::new(false)));
+    let (seen, down) = (queries.clone(), is_down.clone());
+    let stingy = endpoint(move |request| {
+        if request["method"] == "eth_getLogs" {
+            let [from, to] = ["fromBlock", "toBlock"].map(|key| number(&request["params"][0][key]));
+            if to - from >= 10 {
+                return Some(json!({"error": {"code": -32005, "message": "the range is too wide"}}));
+            }
+            seen.lock().unwrap().push(from);
+        }
+        (!down.load(SeqCst)).then(|| forward(&url, request))
+    });
+    let contract = |url: &str, confirmations| {
+        Contract::open(Rpc::new(url), address.parse().unwrap(), confirmations).unwrap()
+    };
+    let wallet = Wallet::from_hex(&fs::read_to_string(home.path("payer")).unwrap()).unwrap();
+    let register =
+        |commitment: u64| contract(&anvil.url, 0).register(&wallet, Fr::from(commitment), 1).unwrap();
+    let mine = |blocks: u64| anvil.call("anvil_mine", json!([blocks]));
+    let root_of = |commitments: &[u64]| {
+        let mut tree = MerkleTree::new(20).unwrap();
+        commitments.iter().for_each(|it| _ = tree.push(rlnx_protocol::rate_commitment(Fr::from(*it), 1)));
+        Some(tree.root())
+    };
+    let open = || contract(&stingy, 2).group(20, Some(&home.path(""))).unwrap();
+
+    register(1);
+    mine(40);
+    register(2);
+    mine(1);
+    let group = open();
+    assert_eq!(group.root(), root_of(&[1]));
+    mine(1);
+    let fork = anvil.call("evm_snapshot", json!([]));
+    group.sync().unwrap();
+    register(3);
+    mine(2);
+    group.sync().unwrap();
+    assert_eq!(group.root(), root_of(&[1, 2, 3]));
+    drop(group);
+
+    anvil.call("evm_revert", json!([fork]));
+    register(4);
+    mine(5);
+    queries.lock().unwrap().clear();
+    assert_eq!(open().root(), root_of(&[1, 2, 4]));
+    assert!(queries.lock().unwrap().iter().all(|from| *from > 40));
+
+    let server = home.start(&format!("serve --state relay --rpc {stingy} --contract {address}"));
+    let group = open();
+    is_down.store(true, SeqCst);
+    assert!(group.sync().is_err() && group.is_recent(&root_of(&[1, 2, 4]).unwrap()));
+    eventually(|| {
+        (server.metric("rlnx_group_failures_total") > 0.0 && server.metric("rlnx_group_up") == 0.0)
+            .then_some(())
+    });
+}

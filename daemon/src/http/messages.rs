@@ -1,0 +1,83 @@
+//! The stream of accepted messages.
+
+use std::convert::Infallible;
+use std::sync::Arc;
+
+use axum::body::Body;
+use axum::extract::{RawQuery, State};
+use axum::http::header::CONTENT_TYPE;
+use axum::response::{IntoResponse, Response};
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
+use rlnx_protocol::waku::{Gossip, WakuMessage};
+use serde::Serialize;
+use tokio::sync::broadcast::error::RecvError;
+use utoipa::ToSchema;
+
+use crate::daemon::Service;
+use crate::failure::{Code, Failure};
+
+#[derive(Serialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
+struct Accepted {
+    pubsub_topic: String,
+    content_topic: String,
+    /// In base64.
+    payload: String,
+    /// Nanoseconds since 1970, in decimal.
+    timestamp: String,
+    /// The hash that store nodes know it by, in hex.
+    hash: String,
+    /// The bytes of the WakuMessage, in hex.
+    message: String,
+}
+
+fn line(Gossip { pubsub_topic, data }: &Gossip, topics: &[String]) -> Option<String> {
+    let message = WakuMessage::decode(data)
+        .ok()
+        .filter(|it| topics.is_empty() || topics.contains(&it.content_topic))?;
+    let accepted = Accepted {
+        pubsub_topic: pubsub_topic.clone(),
+        payload: STANDARD.encode(&message.payload),
+        timestamp: message.timestamp.0.to_string(),
+        hash: hex::encode(message.hash(pubsub_topic)),
+        message: hex::encode(data),
+        content_topic: message.content_topic,
+    };
+    serde_json::to_string(&accepted).ok()
+}
+
+/// Streams each message that the relay accepts from now on. A reader that falls 2,048 behind gets
+/// `{"missed": N}` in their place.
+#[utoipa::path(get, path = "/v1/messages", security(("token" = [])),
+    params(("contentTopic" = Option<String>, Query, description = "Only this topic. May be repeated")),
+    responses((status = 200, description = "A line for each, without end", body = Accepted, content_type = "application/x-ndjson"),
+              (status = "default", description = "There is no stream", body = Failure)))]
+pub(super) async fn messages(
+    State(service): State<Arc<Service>>,
+    RawQuery(query): RawQuery,
+) -> Result<Response, Failure> {
+    let mesh = service
+        .mesh
+        .get()
+        .ok_or_else(|| Code::NotConfigured.because("only `rlnx relay` receives messages"))?;
+    let pairs = form_urlencoded::parse(query.as_deref().unwrap_or_default().as_bytes());
+    let topics: Vec<String> =
+        pairs.filter(|(key, _)| key == "contentTopic").map(|(_, topic)| topic.into()).collect();
+    let lines = futures_util::stream::unfold(
+        (mesh.subscribe(), topics, service),
+        async |(mut accepted, topics, service)| {
+            loop {
+                let text = match service.stopping.run_until_cancelled(accepted.recv()).await? {
+                    Ok(gossip) => line(&gossip, &topics),
+                    Err(RecvError::Lagged(count)) => Some(format!("{{\"missed\":{count}}}")),
+                    Err(RecvError::Closed) => return None,
+                };
+                if let Some(text) = text {
+                    return Some((Ok::<_, Infallible>(text + "\n"), (accepted, topics, service)));
+                }
+            }
+        },
+    );
+    Ok(([(CONTENT_TYPE, "application/x-ndjson")], Body::from_stream(lines)).into_response())
+}

@@ -1,0 +1,61 @@
+//! The functions and events that are used, and field elements as the chain's big-endian words.
+
+use alloy_primitives::U256;
+use alloy_sol_types::sol;
+use ark_ff::{BigInt, PrimeField};
+use rlnx_protocol::Fr;
+
+use super::ChainError;
+
+sol! {
+    interface Waku {
+        function register(uint256 idCommitment, uint32 rateLimit, uint256[] toErase);
+        function root() returns (uint256);
+        function getRecentRoots() returns (uint256[5]);
+        function getMerkleProof(uint40 index) returns (uint256[20]);
+        function getMembershipInfo(uint256 idCommitment) returns (uint32 limit, uint32 index, uint256 leaf);
+        function isInMembershipSet(uint256 idCommitment) returns (bool);
+        function minMembershipRateLimit() returns (uint32);
+        function maxMembershipRateLimit() returns (uint32);
+        function priceCalculator() returns (address);
+        function calculate(uint32 rateLimit) returns (address token, uint256 amount);
+    }
+
+    interface Token {
+        function balanceOf(address owner) returns (uint256);
+        function allowance(address owner, address spender) returns (uint256);
+        function approve(address spender, uint256 amount) returns (bool);
+    }
+
+    interface Registry {
+        function RLNX_REGISTRY_VERSION() returns (uint256);
+        function stakePerMessage() returns (uint256);
+        function maxLimit() returns (uint32);
+        function depth() returns (uint8);
+        function revealDelay() returns (uint32);
+        function deployedBlock() returns (uint256);
+        function members(uint256 commitment) returns (uint8 status, uint32 limit, uint32 index, address owner, uint64 withdrawableAt);
+        function pledges(bytes32 hidden) returns (uint256);
+        function register(uint256 commitment, uint32 limit);
+        function leave(uint256 commitment);
+        function withdraw(uint256 commitment);
+        function pledge(bytes32 hidden);
+        function slash(uint256 secret, address beneficiary);
+
+        event Registered(uint32 index, uint256 commitment, uint32 limit);
+        event Removed(uint32 index);
+    }
+}
+
+/// Values of the registry's `Status`.
+pub(super) const ACTIVE: u8 = 1;
+pub(super) const LEAVING: u8 = 2;
+
+pub(super) fn word(value: Fr) -> U256 {
+    U256::from_limbs(value.into_bigint().0)
+}
+
+pub(super) fn element(word: U256) -> Result<Fr, ChainError> {
+    Fr::from_bigint(BigInt(word.into_limbs()))
+        .ok_or(ChainError::Nonsense("a value is outside the field".into()))
+}

@@ -1,0 +1,133 @@
+//! A registry's events, stored with the blocks that they have been read up to.
+
+use std::path::Path;
+
+use alloy_primitives::B256;
+use rlnx_protocol::{Fr, field};
+use rlnx_storage::{Durability, Schema};
+use rusqlite::{Connection, Transaction, TransactionBehavior, params};
+
+use super::ChainError;
+
+const SCHEMA: Schema = Schema {
+    application_id: *b"rlnG",
+    versions: &["
+        -- In the order of the chain. A leaf is 32 little-endian bytes, and zero for a removal.
+        CREATE TABLE changes (position INTEGER PRIMARY KEY AUTOINCREMENT, block INTEGER NOT NULL,
+                              leaf_index INTEGER NOT NULL, leaf BLOB NOT NULL) STRICT;
+        CREATE INDEX by_block ON changes (block);
+        -- All changes up to each of these blocks are stored.
+        CREATE TABLE checkpoints (block INTEGER PRIMARY KEY, hash BLOB NOT NULL) STRICT;"],
+    durability: Durability::Crash,
+};
+
+/// A deeper reorganisation makes it read the contract from its start.
+const KEPT_CHECKPOINTS: u32 = 256;
+
+impl From<rusqlite::Error> for ChainError {
+    fn from(error: rusqlite::Error) -> Self {
+        Self::Storage(error.to_string())
+    }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) struct Checkpoint {
+    pub block: u64,
+    pub hash: B256,
+}
+
+pub(super) struct Change {
+    pub block: u64,
+    pub index: u32,
+    pub leaf: Fr,
+}
+
+/// Several processes may share the file.
+pub(super) struct Events(Connection);
+
+fn checkpoints(connection: &Connection, most: u32) -> rusqlite::Result<Vec<Checkpoint>> {
+    let checkpoint = |row: &rusqlite::Row<'_>| {
+        Ok(Checkpoint { block: row.get::<_, i64>(0)? as u64, hash: B256::new(row.get(1)?) })
+    };
+    connection
+        .prepare_cached("SELECT block, hash FROM checkpoints ORDER BY block DESC LIMIT ?1")?
+        .query_map([most], checkpoint)?
+        .collect()
+}
+
+impl Events {
+    pub fn open(path: Option<&Path>) -> Result<Self, ChainError> {
+        path.map_or_else(|| SCHEMA.in_memory(), |path| SCHEMA.open(path))
+            .map(Self)
+            .map_err(|error| ChainError::Storage(error.to_string()))
+    }
+
+    /// The newest first.
+    pub fn checkpoints(&self) -> Result<Vec<Checkpoint>, ChainError> {
+        Ok(checkpoints(&self.0, KEPT_CHECKPOINTS)?)
+    }
+
+    /// Does nothing if another process has moved on from `last`.
+    fn change(
+        &mut self,
+        last: Option<Checkpoint>,
+        change: impl FnOnce(&Transaction<'_>) -> rusqlite::Result<()>,
+    ) -> Result<(), ChainError> {
+        let transaction = self.0.transaction_with_behavior(TransactionBehavior::Immediate)?;
+        if checkpoints(&transaction, 1)?.pop() == last {
+            change(&transaction)?;
+        }
+        Ok(transaction.commit()?)
+    }
+
+    pub fn append(
+        &mut self,
+        last: Option<Checkpoint>,
+        changes: &[Change],
+        reached: Checkpoint,
+    ) -> Result<(), ChainError> {
+        self.change(last, |transaction| {
+            for Change { block, index, leaf } in changes {
+                let mut insert = transaction.prepare_cached("INSERT INTO changes VALUES (NULL, ?1, ?2, ?3)")?;
+                insert.execute(params![*block as i64, index, field::to_le_bytes(*leaf)])?;
+            }
+            transaction.execute("INSERT INTO checkpoints VALUES (?1, ?2)", params![reached.block as i64, reached.hash.0])?;
+            let trim = "DELETE FROM checkpoints WHERE block <= (SELECT block FROM checkpoints ORDER BY block DESC LIMIT 1 OFFSET ?1)";
+            transaction.execute(trim, [KEPT_CHECKPOINTS]).map(drop)
+        })
+    }
+
+    /// Forgets all after `kept`, or all.
+    pub fn roll_back(
+        &mut self,
+        last: Option<Checkpoint>,
+        kept: Option<Checkpoint>,
+    ) -> Result<(), ChainError> {
+        let block = kept.map_or(-1, |kept| kept.block as i64);
+        self.change(last, |transaction| {
+            transaction.execute_batch(&format!(
+                "DELETE FROM changes WHERE block > {block}; DELETE FROM checkpoints WHERE block > {block};"
+            ))
+        })
+    }
+
+    /// Differs whenever the changes do, since no position is given twice.
+    pub fn revision(&self) -> Result<i64, ChainError> {
+        Ok(self.0.query_row("SELECT coalesce(max(position), 0) FROM changes", [], |row| row.get(0))?)
+    }
+
+    /// `None` if a registration is missing, as happens when an endpoint drops logs.
+    pub fn leaves(&self) -> Result<Option<Vec<Fr>>, ChainError> {
+        let (mut leaves, mut statement) =
+            (Vec::new(), self.0.prepare_cached("SELECT leaf_index, leaf FROM changes ORDER BY position")?);
+        for change in statement.query_map([], |row| <(u32, [u8; 32])>::try_from(row))? {
+            let (index, leaf) = change.map(|(index, leaf)| (index as usize, field::from_le_bytes(&leaf)))?;
+            match leaf {
+                Ok(leaf) if index < leaves.len() => leaves[index] = leaf,
+                Ok(leaf) if index == leaves.len() => leaves.push(leaf),
+                _ => return Ok(None),
+            }
+        }
+        Ok(Some(leaves))
+    }
+}

@@ -1,0 +1,52 @@
+//! Groups that a contract keeps: Waku's deployed one, or our registry, which can slash.
+
+mod abi;
+mod contract;
+mod deploy;
+mod events;
+mod poseidon_code;
+mod registry;
+mod rpc;
+mod waku;
+mod wallet;
+
+pub use alloy_primitives::{Address, U256};
+pub use contract::{Contract, ContractKind, Registration};
+pub use deploy::RegistryTerms;
+pub use rpc::Rpc;
+pub use wallet::Wallet;
+
+/// Why a call or a transaction failed. No variant holds the endpoint's URL, which may hold a key.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum ChainError {
+    /// There was no answer.
+    #[error("the RPC endpoint cannot be reached: {0}")]
+    Unreachable(String),
+    /// The endpoint answered with an error.
+    #[error("the RPC endpoint refused {method}: {reason:?}")]
+    Refused {
+        /// The JSON-RPC method.
+        method: &'static str,
+        /// Its words.
+        reason: String,
+    },
+    /// The contract refused.
+    #[error("the contract refused: {0:?}")]
+    Reverted(String),
+    /// An answer is not of the shape, or the value, that it must have.
+    #[error("the chain's answer makes no sense: {0}")]
+    Nonsense(String),
+    /// A transaction or a block did not come.
+    #[error("gave up waiting for {0}; it is safe to run this again")]
+    Timeout(String),
+    /// The contract has no such function.
+    #[error("Waku's contract cannot {0}")]
+    Unsupported(&'static str),
+    /// The stored events cannot be read or written.
+    #[error("the group's stored state failed: {0}")]
+    Storage(String),
+    /// The text is no private key.
+    #[error("a wallet's key must be 64 hex digits")]
+    BadKey,
+}

@@ -1,0 +1,132 @@
+//! The protocols and transports of a Waku node, with nwaku's parameters.
+
+use std::time::Duration;
+
+use libp2p::connection_limits::{self, ConnectionLimits};
+use libp2p::core::upgrade::{SelectUpgrade, Version};
+use libp2p::gossipsub::{
+    self, MessageAuthenticity, MessageId, PeerScoreParams, PeerScoreThresholds, TopicScoreParams,
+};
+use libp2p::identity::Keypair;
+use libp2p::request_response::{self, ProtocolSupport};
+use libp2p::swarm::NetworkBehaviour;
+use libp2p::{Swarm, Transport, dns, identify, noise, ping, tcp, websocket, yamux};
+use rlnx_protocol::waku::MAX_MESSAGE_BYTES;
+use sha2::{Digest, Sha256};
+
+use crate::{RelayError, metadata};
+
+/// Below this a peer is not listened to. Ten invalid messages in a row reach it.
+pub(crate) const GRAYLIST: f64 = -10_000.0;
+
+pub(crate) fn message_id(data: &[u8]) -> MessageId {
+    MessageId::new(&Sha256::digest(data))
+}
+
+fn topic_scoring() -> TopicScoreParams {
+    TopicScoreParams {
+        topic_weight: 1.0,
+        time_in_mesh_weight: 0.01,
+        time_in_mesh_quantum: Duration::from_secs(1),
+        time_in_mesh_cap: 10.0,
+        first_message_deliveries_cap: 10.0,
+        // A shard may be quiet, so a silent peer is not a bad one.
+        mesh_message_deliveries_weight: 0.0,
+        mesh_failure_penalty_weight: 0.0,
+        invalid_message_deliveries_weight: -100.0,
+        invalid_message_deliveries_decay: 0.5,
+        ..TopicScoreParams::default()
+    }
+}
+
+/// Gossipsub as Waku speaks it, subscribed to these pubsub topics: unsigned, with Waku's protocol
+/// id, message id and scoring. It forwards nothing until a result is reported.
+pub fn gossipsub(pubsub_topics: &[String]) -> Result<gossipsub::Behaviour, RelayError> {
+    let mut config = gossipsub::ConfigBuilder::default();
+    config
+        .protocol_id("/vac/waku/relay/2.0.0", gossipsub::Version::V1_1)
+        .message_id_fn(|message| message_id(&message.data));
+    config.validation_mode(gossipsub::ValidationMode::Anonymous).validate_messages();
+    config
+        .mesh_n(6)
+        .mesh_n_low(4)
+        .mesh_n_high(8)
+        .flood_publish(true)
+        .history_length(6)
+        .duplicate_cache_time(Duration::from_secs(120));
+    // Peers put several messages in one frame. Pruning offers no peers to dial, and takes none.
+    config
+        .heartbeat_initial_delay(Duration::from_secs(1))
+        .max_transmit_size(8 * MAX_MESSAGE_BYTES)
+        .prune_peers(0);
+    let config = config.build().map_err(RelayError::setup)?;
+    let mut behaviour =
+        gossipsub::Behaviour::new(MessageAuthenticity::Anonymous, config).map_err(RelayError::setup)?;
+
+    let topics: Vec<_> = pubsub_topics.iter().map(gossipsub::IdentTopic::new).collect();
+    let scoring = PeerScoreParams {
+        topics: topics.iter().map(|topic| (topic.hash(), topic_scoring())).collect(),
+        decay_interval: Duration::from_secs(12),
+        decay_to_zero: 0.01,
+        retain_score: Duration::from_secs(600),
+        ..PeerScoreParams::default()
+    };
+    let thresholds = PeerScoreThresholds {
+        gossip_threshold: -100.0,
+        publish_threshold: -1000.0,
+        graylist_threshold: GRAYLIST,
+        ..Default::default()
+    };
+    behaviour.with_peer_score(scoring, thresholds).map_err(RelayError::setup)?;
+    topics.iter().try_for_each(|topic| behaviour.subscribe(topic).map(drop)).map_err(RelayError::setup)?;
+    Ok(behaviour)
+}
+
+#[derive(NetworkBehaviour)]
+pub(crate) struct Waku {
+    limits: connection_limits::Behaviour,
+    pub gossipsub: gossipsub::Behaviour,
+    pub metadata: request_response::Behaviour<metadata::Codec>,
+    /// js-waku learns from it that we speak the relay protocol.
+    identify: identify::Behaviour,
+    ping: ping::Behaviour,
+}
+
+pub(crate) fn swarm(
+    key: &Keypair,
+    pubsub_topics: &[String],
+    max_inbound: u32,
+) -> Result<Swarm<Waku>, RelayError> {
+    let tcp = || {
+        let tcp = || tcp::tokio::Transport::new(tcp::Config::default().nodelay(true));
+        dns::tokio::Transport::system(tcp()).map_or_else(|_| tcp().boxed(), Transport::boxed)
+    };
+    // js-waku has only WebSocket and mplex.
+    let transport = websocket::Config::new(tcp())
+        .or_transport(tcp())
+        .upgrade(Version::V1)
+        .authenticate(noise::Config::new(key).map_err(RelayError::setup)?)
+        .multiplex(SelectUpgrade::new(yamux::Config::default(), libp2p_mplex::Config::default()))
+        .timeout(Duration::from_secs(20))
+        .boxed();
+    let limits = ConnectionLimits::default()
+        .with_max_established_incoming(Some(max_inbound))
+        .with_max_pending_incoming(Some(64));
+    let identify = identify::Config::new("ipfs/0.1.0".into(), key.public()).with_cache_size(0);
+    let behaviour = Waku {
+        limits: connection_limits::Behaviour::new(limits.with_max_established_per_peer(Some(4))),
+        gossipsub: gossipsub(pubsub_topics)?,
+        metadata: request_response::Behaviour::new(
+            [(metadata::PROTOCOL, ProtocolSupport::Full)],
+            Default::default(),
+        ),
+        identify: identify::Behaviour::new(
+            identify.with_agent_version(concat!("rlnx/", env!("CARGO_PKG_VERSION")).into()),
+        ),
+        ping: ping::Behaviour::default(),
+    };
+    // A peer outside the mesh still gossips, so its connection is not idle.
+    let config = libp2p::swarm::Config::with_tokio_executor()
+        .with_idle_connection_timeout(Duration::from_secs(365 * 86_400));
+    Ok(Swarm::new(transport, behaviour, key.public().to_peer_id(), config))
+}

@@ -1,0 +1,37 @@
+//! WAKU-RLN-RELAY on rust-libp2p: a gossip node that forwards only what its validator accepts.
+//!
+//! [`Relay`] is a whole node. Another rust-libp2p node needs only a [`Gate`] and [`gossipsub()`]:
+//!
+//! ```no_run
+//! use libp2p::{Swarm, futures::StreamExt, gossipsub};
+//!
+//! # async fn example(mut swarm: Swarm<gossipsub::Behaviour>, roots: Vec<rlnx_protocol::Fr>) -> std::io::Result<()> {
+//! let mut validator = rlnx_verifier::Validator::builtin();
+//! let mut gate = rlnx_relay::Gate::start(256, move |messages| {
+//!     validator.validate_batch(messages, &roots, std::time::SystemTime::now().into())
+//! })?;
+//! loop {
+//!     tokio::select! {
+//!         event = swarm.select_next_some() => {
+//!             if let Ok(gossipsub::Event::Message { propagation_source, message_id, message }) = event.try_into_behaviour_event() {
+//!                 gate.submit(propagation_source, message_id, message);
+//!             }
+//!         }
+//!         judged = gate.next() => println!("{}", judged.report(swarm.behaviour_mut())),
+//!     }
+//! }
+//! # }
+//! ```
+
+mod behaviour;
+mod fair_queue;
+mod gate;
+mod metadata;
+mod node;
+mod relay;
+mod static_peers;
+
+pub use behaviour::gossipsub;
+pub use gate::{Gate, Judged};
+pub use libp2p;
+pub use relay::{Relay, RelayError, RelaySettings};

@@ -1,0 +1,193 @@
+//! Relays on loopback.
+
+#![allow(clippy::unwrap_used)]
+
+use std::sync::{Arc, LazyLock, Mutex};
+use std::time::Duration;
+
+use rlnx_protocol::waku::{Cluster, Gossip, Rules, Timestamp, WakuMessage};
+use rlnx_protocol::{Fr, Identity, MerkleTree};
+use rlnx_prover::{Draft, Ledger, Member, Prover};
+use rlnx_relay::{Gate, Relay, RelayError, RelaySettings};
+use rlnx_verifier::{Decision, Validator};
+use tokio::sync::broadcast::Receiver;
+use tokio::time::{sleep, timeout};
+
+const TOPIC: &str = "/toychat/2/huilong/proto";
+const SHARD: &str = "/waku/2/rs/1/3";
+const NOW: u64 = 1000;
+const PATIENCE: Duration = Duration::from_secs(120);
+
+static MEMBER: LazyLock<Member> = LazyLock::new(|| Member {
+    identity: Identity::from_seed(b"member"),
+    limit: 9,
+    path: MerkleTree::new(20).unwrap().path(0).unwrap(),
+});
+
+/// Under the ids from 0 up.
+fn messages(time: u64, payloads: &[&[u8]]) -> Vec<Vec<u8>> {
+    let folder = tempfile::tempdir().unwrap();
+    let ledger = Ledger::open(&folder.path().join("ledger")).unwrap();
+    ledger.declare_unused(MEMBER.identity.commitment()).unwrap();
+    let drafts =
+        payloads.iter().map(|payload| Draft { member: &MEMBER, message: WakuMessage::new(TOPIC, *payload) });
+    let published = Prover::builtin().publish(
+        drafts.collect(),
+        &Rules::default(),
+        &ledger,
+        Timestamp::from_seconds(time),
+    );
+    published.into_iter().map(|published| published.unwrap().message).collect()
+}
+
+fn forged(message: &[u8], number: u64) -> Vec<u8> {
+    let mut message = WakuMessage::decode(message).unwrap();
+    message.rate_limit_proof.as_mut().unwrap().nullifier = Fr::from(number);
+    message.encode()
+}
+
+struct Node {
+    relay: Relay,
+    decisions: Arc<Mutex<Vec<&'static str>>>,
+}
+
+fn settings(listen: &str, peer: Option<&Node>) -> RelaySettings {
+    let mut settings = RelaySettings::default();
+    settings.listen = vec![listen.parse().unwrap()];
+    settings.peers = peer.map(|peer| peer.relay.addresses()[0].clone()).into_iter().collect();
+    settings
+}
+
+async fn until(condition: impl Fn() -> bool) {
+    let wait = async {
+        while !condition() {
+            sleep(Duration::from_millis(20)).await;
+        }
+    };
+    timeout(PATIENCE, wait).await.unwrap();
+}
+
+impl Node {
+    async fn start(settings: RelaySettings, is_honest: bool) -> Self {
+        let (decisions, mut validator) = (Arc::<Mutex<Vec<_>>>::default(), Validator::builtin());
+        let (seen, roots) = (decisions.clone(), vec![MEMBER.path.root(MEMBER.identity.leaf(9))]);
+        let validate = move |messages: &[&[u8]]| {
+            let decisions = match is_honest {
+                true => validator.validate_batch(messages, &roots, Timestamp::from_seconds(NOW))?,
+                false => vec![Decision::Accept; messages.len()],
+            };
+            seen.lock().unwrap().extend(decisions.iter().map(Decision::name));
+            Ok(decisions)
+        };
+        Self { relay: Relay::start(settings, Gate::start(32, validate).unwrap()).await.unwrap(), decisions }
+    }
+
+    async fn joining(peer: &Node, listen: &str, is_honest: bool) -> Self {
+        let before = peer.relay.mesh_size(SHARD);
+        let node = Self::start(settings(listen, Some(peer)), is_honest).await;
+        until(|| node.relay.mesh_size(SHARD) > 0 && peer.relay.mesh_size(SHARD) > before).await;
+        node
+    }
+
+    async fn send(&self, data: &[u8]) -> Result<(), RelayError> {
+        self.relay.publish(Gossip { pubsub_topic: self.relay.route(TOPIC)?, data: data.into() }).await
+    }
+
+    fn decisions(&self) -> Vec<&'static str> {
+        self.decisions.lock().unwrap().clone()
+    }
+}
+
+async fn next(inbox: &mut Receiver<Arc<Gossip>>) -> Vec<u8> {
+    timeout(PATIENCE, inbox.recv()).await.unwrap().unwrap().data.clone()
+}
+
+const TCP: &str = "/ip4/127.0.0.1/tcp/0";
+const WEBSOCKET: &str = "/ip4/127.0.0.1/tcp/0/ws";
+
+#[tokio::test(flavor = "multi_thread")]
+async fn honest_messages_cross_five_relays_and_bad_ones_stop_at_the_first() {
+    let mut honest = messages(NOW, &[b"first", &[7; 153_000], b"last"]);
+    // A field that no decoder knows shows that the original bytes are forwarded.
+    honest[0].extend([0xa0, 0x06, 1]);
+    let bad = [
+        messages(NOW, &[b"over the limit"]).remove(0),
+        messages(NOW - 21, &[b"stale"]).remove(0),
+        forged(&honest[2], 1),
+    ];
+    let mut line = vec![Node::start(settings(TCP, None), true).await];
+    for listen in [WEBSOCKET, TCP, WEBSOCKET, TCP] {
+        line.push(Node::joining(line.last().unwrap(), listen, true).await);
+    }
+    let (rogue, mut end) = (Node::joining(&line[0], TCP, false).await, line[4].relay.subscribe());
+    for message in &honest[..2] {
+        line[0].send(message).await.unwrap();
+        assert_eq!(next(&mut end).await, *message);
+    }
+    for message in &bad {
+        rogue.send(message).await.unwrap();
+    }
+    until(|| line[0].decisions().len() == 5).await;
+    assert_eq!(line[0].decisions()[2..], ["spam", "reject", "reject"]);
+    assert!(matches!(line[0].send(&forged(&honest[2], 2)).await, Err(RelayError::Refused(_))));
+    line[0].send(&honest[2]).await.unwrap();
+    assert_eq!(next(&mut end).await, honest[2]);
+    assert!(line[1..].iter().all(|node| node.decisions() == ["accept"; 3]));
+    // The rogue's score puts it out of the mesh.
+    until(|| line[0].relay.mesh_size(SHARD) == 1).await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_flood_of_bad_proofs_is_cut_off_and_honest_messages_pass() {
+    let (honest, target) =
+        (messages(NOW, &[b"hello"]).remove(0), Node::start(settings(TCP, None), true).await);
+    let (friend, flooder) =
+        (Node::joining(&target, TCP, true).await, Node::joining(&target, TCP, false).await);
+    let mut inbox = target.relay.subscribe();
+    for number in 0..3000 {
+        flooder.send(&forged(&honest, number)).await.unwrap();
+    }
+    friend.send(&honest).await.unwrap();
+    assert_eq!(next(&mut inbox).await, honest);
+    until(|| target.relay.mesh_size(SHARD) == 1).await;
+    assert!(target.decisions().len() < 1000, "{} were judged", target.decisions().len());
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_static_peer_is_redialled_and_another_cluster_is_dropped() {
+    let mut first = settings(TCP, None);
+    let peer = Node::start(first.clone(), true).await;
+    let (node, mut address) = (Node::joining(&peer, TCP, true).await, peer.relay.addresses()[0].clone());
+    drop(peer);
+    until(|| node.relay.route(TOPIC) == Err(RelayError::NoPeers(SHARD.into()))).await;
+    address.pop();
+    first.listen = vec![address];
+    let peer = Node::start(first, true).await;
+    until(|| node.relay.route(TOPIC).is_ok()).await;
+
+    let mut foreign = settings(TCP, Some(&peer));
+    foreign.cluster.id = 16;
+    let stranger = Node::start(foreign, true).await;
+    let mut connected = 0;
+    for _ in 0..30 {
+        sleep(Duration::from_millis(100)).await;
+        connected += stranger.relay.peers();
+    }
+    assert!(connected < 15 && node.relay.peers() == 1);
+}
+
+#[test]
+fn content_topics_fall_in_nwakus_shards() {
+    let topics = [
+        "/toychat/2/huilong/proto",
+        "/0/toychat/2/other/proto",
+        "/myapp/1/latest/proto",
+        "/statusim/1/community/cbor",
+    ];
+    assert_eq!(topics.map(|topic| Cluster::default().shard_of(topic)), [3, 3, 0, 4].map(Some));
+    assert!(
+        ["t", "/a/1/b", "/1/a/1/b/c", "/a//b/c"]
+            .iter()
+            .all(|topic| Cluster::default().shard_of(topic).is_none())
+    );
+}
