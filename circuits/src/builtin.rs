@@ -3,8 +3,9 @@
 
 use ark_serialize::Compress;
 
+use crate::VerifyingKey;
 use crate::cursor::Cursor;
-use crate::{VerifyingKey, arkzkey};
+use crate::formats::arkzkey;
 
 macro_rules! embedded {
     ($name:literal) => {

@@ -1,7 +1,10 @@
 //! A Groth16 proving key in snarkjs's form.
 
 use ark_bn254::{Bn254, Fr};
+use ark_ec::short_weierstrass::{Affine, SWCurveConfig};
+use rayon::prelude::*;
 
+use crate::formats::{arkzkey, zkey};
 use crate::{CircuitError, VerifyingKey};
 
 /// One side of the constraints: a row for each, holding coefficients and their wires.
@@ -36,7 +39,46 @@ pub struct ProvingKey {
     b: Matrix,
 }
 
+fn all_in_group<C: SWCurveConfig>(points: &[Affine<C>]) -> bool {
+    points.par_iter().all(|point| point.is_on_curve() && point.is_in_correct_subgroup_assuming_on_curve())
+}
+
 impl ProvingKey {
+    /// From a `.zkey`, or an `.arkzkey` in either form. Every point is checked to lie in its group.
+    pub fn from_bytes(bytes: &[u8]) -> Result<Self, CircuitError> {
+        let key = if bytes.starts_with(zkey::MAGIC) {
+            zkey::read(bytes)
+        } else {
+            arkzkey::read(bytes, arkzkey::form_of(bytes))
+        }?;
+        let ark_groth16::ProvingKey {
+            vk,
+            beta_g1,
+            delta_g1,
+            a_query,
+            b_g1_query,
+            b_g2_query,
+            h_query,
+            l_query,
+        } = &key.points;
+        let in_g1 = [
+            &[vk.alpha_g1, *beta_g1, *delta_g1][..],
+            &vk.gamma_abc_g1,
+            a_query,
+            b_g1_query,
+            h_query,
+            l_query,
+        ];
+        let in_g2 = [&[vk.beta_g2, vk.gamma_g2, vk.delta_g2][..], b_g2_query];
+        match in_g1.into_iter().all(all_in_group) && in_g2.into_iter().all(all_in_group) {
+            true => Ok(key),
+            false => Err(CircuitError::Damaged {
+                what: "proving key",
+                problem: "a point is outside its group".into(),
+            }),
+        }
+    }
+
     /// Checks that all lengths and wire numbers fit together.
     pub(crate) fn new(
         points: ark_groth16::ProvingKey<Bn254>,

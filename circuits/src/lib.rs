@@ -2,16 +2,20 @@
 //!
 //! The built-in circuit is the Waku Network's: RLN-V2 of depth 20, with its ceremony's key.
 
-mod arkzkey;
 mod builtin;
 mod circuit;
 mod cursor;
+mod folder;
+pub mod formats;
 pub mod graph;
 mod key;
 mod reduction;
+#[cfg(feature = "setup")]
+pub mod setup;
 
 pub use builtin::builtin_verifying_key;
-pub use circuit::Circuit;
+pub use circuit::{Circuit, Scheme, Shape};
+pub use folder::{CircuitFolder, MAX_FILE_BYTES};
 pub use key::{Matrix, ProvingKey};
 pub use reduction::SnarkjsReduction;
 
@@ -22,6 +26,30 @@ pub type VerifyingKey = ark_groth16::VerifyingKey<ark_bn254::Bn254>;
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum CircuitError {
+    /// A file or a folder cannot be read.
+    #[error("cannot read {}: {cause}", path.display())]
+    Read {
+        /// Its path.
+        path: std::path::PathBuf,
+        /// What the system said.
+        cause: std::io::Error,
+    },
+    /// A folder lacks a file.
+    #[error("{} has no {what}", path.display())]
+    Missing {
+        /// The folder.
+        path: std::path::PathBuf,
+        /// The kind of file.
+        what: &'static str,
+    },
+    /// Another of these errors, and the file that has it.
+    #[error("{}: {problem}", path.display())]
+    InFile {
+        /// The file.
+        path: std::path::PathBuf,
+        /// The error.
+        problem: Box<Self>,
+    },
     /// A file is not what its format demands.
     #[error("the {what} is damaged: {problem}")]
     Damaged {

@@ -70,6 +70,13 @@ impl Input {
 }
 
 impl Stream {
+    /// For an input of one record, which needs more around it.
+    pub fn rewritten(self, rewrite: impl FnOnce(&str) -> String) -> Result<Self> {
+        let text = rlnx_text::read_text(self.reader, rlnx_text::MAX_RECORD_BYTES)
+            .with_context(|| format!("cannot read {}", self.name))?;
+        Ok(Self { reader: Box::new(io::Cursor::new(rewrite(&text))), ..self })
+    }
+
     /// For work that gains nothing from batches. `act` gives a record an answer, a refusal or neither.
     pub fn each(
         self,

@@ -106,9 +106,10 @@ impl Service {
             Ok((validating.clone(), Batcher::start(validating, limits.waiting_verifications, &metrics)?))
         });
         let publish = proving.clone().zip(group).filter(|_| !senders.is_empty()).map(|(prover, group)| {
+            let shape = prover.inner.circuit().shape().unwrap_or_default();
             let publishing = Arc::new(Publishing {
                 prover,
-                senders: Senders::new(senders, group),
+                senders: Senders::new(senders, group, shape.scheme),
                 ids,
                 ids_failed,
                 rules,
@@ -177,7 +178,9 @@ impl Daemon {
     #[allow(clippy::type_complexity)]
     pub fn validator(&self) -> Option<impl Fn(&[&[u8]]) -> Result<Vec<Decision>, LogError> + Send + use<>> {
         let validating = self.service.validate.as_ref()?.0.clone();
-        Some(move |messages: &[&[u8]]| validating.validate(messages))
+        Some(move |messages: &[&[u8]]| {
+            validating.validate(|validator, roots, now| validator.validate_batch(messages, roots, now))
+        })
     }
 
     /// Sends what is published into `mesh`, and streams what that accepts. Only the first call counts.

@@ -4,8 +4,9 @@ use std::sync::{Arc, Mutex};
 
 use rayon::ThreadPool;
 use rlnx_group::Group;
-use rlnx_protocol::{RlnProof, Witness};
-use rlnx_prover::Prover;
+use rlnx_protocol::waku::Timestamp;
+use rlnx_protocol::{AnyWitness, Incoming, Roots, Statement};
+use rlnx_prover::{ProveError, Prover};
 use rlnx_text::OrError;
 use rlnx_verifier::{Decision, Validator, Verdict, Verifier};
 
@@ -30,8 +31,8 @@ impl<T> Clone for OnPool<T> {
 }
 
 impl Work for OnPool<Prover> {
-    type Item = Witness;
-    type Output = OrError<RlnProof>;
+    type Item = AnyWitness;
+    type Output = OrError<Statement>;
 
     const NAME: &'static str = "prove";
 
@@ -39,20 +40,19 @@ impl Work for OnPool<Prover> {
         self.inner.batch_size()
     }
 
-    fn run(&mut self, witnesses: Vec<Witness>) -> Result<Vec<Self::Output>, Failure> {
-        let results = self.pool.install(|| self.inner.prove_batch(&witnesses));
+    fn run(&mut self, witnesses: Vec<AnyWitness>) -> Result<Vec<Self::Output>, Failure> {
+        let results = self.pool.install(|| self.inner.prove_any(&witnesses));
         self.metrics.proofs.inc_by(results.iter().flatten().count() as u64);
-        let answers = results.into_iter().map(|result| match result {
-            Ok(proof) => Ok(OrError::Done(proof)),
-            Err(error) if error.is_about_the_witness() => Ok(OrError::Refused { error: error.to_string() }),
-            Err(error) => Err(Code::BackendFailed.because(error)),
-        });
-        answers.collect()
+        results
+            .into_iter()
+            .map(ProveError::into_answer)
+            .collect::<Result<_, _>>()
+            .map_err(|error| Code::BackendFailed.because(error))
     }
 }
 
 impl Work for OnPool<Verifier> {
-    type Item = RlnProof;
+    type Item = Statement;
     type Output = Verdict;
 
     const NAME: &'static str = "verify";
@@ -61,7 +61,7 @@ impl Work for OnPool<Verifier> {
         512 * self.pool.current_num_threads()
     }
 
-    fn run(&mut self, proofs: Vec<RlnProof>) -> Result<Vec<Verdict>, Failure> {
+    fn run(&mut self, proofs: Vec<Statement>) -> Result<Vec<Verdict>, Failure> {
         let verdicts = match &proofs[..] {
             [lone] => vec![self.inner.verify(lone)],
             _ => self.pool.install(|| self.inner.verify_batch(&proofs)),
@@ -71,6 +71,8 @@ impl Work for OnPool<Verifier> {
     }
 }
 
+type Decisions = Result<Vec<Decision>, rlnx_verifier::LogError>;
+
 pub(crate) struct Validation {
     pub validator: Mutex<Validator>,
     pub group: Arc<dyn Group>,
@@ -79,14 +81,14 @@ pub(crate) struct Validation {
 }
 
 impl OnPool<Validation> {
-    pub fn validate<M: AsRef<[u8]> + Sync>(
+    pub fn validate(
         &self,
-        messages: &[M],
-    ) -> Result<Vec<Decision>, rlnx_verifier::LogError> {
+        run: impl FnOnce(&mut Validator, &dyn Roots, Timestamp) -> Decisions + Send,
+    ) -> Decisions {
         let Validation { validator, group, clock, evidence } = &*self.inner;
         // Locked outside the pool, whose threads may start other work while they wait for their own.
         let validator = &mut *lock(validator);
-        let decisions = self.pool.install(|| validator.validate_batch(messages, &**group, clock.now()))?;
+        let decisions = self.pool.install(|| run(validator, &**group, clock.now()))?;
         self.metrics.count_decisions(&decisions);
         for decision in &decisions {
             let Decision::Spam(spam) = decision else { continue };
@@ -104,7 +106,7 @@ impl OnPool<Validation> {
 }
 
 impl Work for OnPool<Validation> {
-    type Item = Vec<u8>;
+    type Item = Incoming;
     type Output = Decision;
 
     const NAME: &'static str = "validate";
@@ -113,7 +115,8 @@ impl Work for OnPool<Validation> {
         512 * self.pool.current_num_threads()
     }
 
-    fn run(&mut self, messages: Vec<Vec<u8>>) -> Result<Vec<Decision>, Failure> {
-        self.validate(&messages).map_err(|error| Code::StorageFailed.because(error))
+    fn run(&mut self, messages: Vec<Incoming>) -> Result<Vec<Decision>, Failure> {
+        self.validate(|validator, roots, now| validator.validate_any(&messages, roots, now))
+            .map_err(|error| Code::StorageFailed.because(error))
     }
 }

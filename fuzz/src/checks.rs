@@ -3,10 +3,11 @@
 use std::io::Read;
 
 use rlnx_circuits::graph::Graph;
+use rlnx_circuits::{ProvingKey, formats};
 use rlnx_group::MemberList;
 use rlnx_keystore::{Keystore, Password};
 use rlnx_protocol::waku::{RuleSet, Rules, Timestamp, WakuMessage};
-use rlnx_protocol::{Fr, RlnProof, Share, Witness};
+use rlnx_protocol::{Fr, Incoming, RlnProof, Share, Statement, Witness};
 use rlnx_text::Records;
 use rlnx_verifier::{NullifierLog, NullifierStore, Sighting};
 
@@ -96,4 +97,39 @@ pub fn witness_graph(data: &[u8]) -> bool {
         assert!(graph.wires().iter().all(|node| (*node as usize) < graph.nodes().len()));
         true
     })
+}
+
+pub fn proof_forms(data: &[u8]) -> bool {
+    let text = String::from_utf8_lossy(data);
+    Incoming::from_json(&text).ok();
+    let Some(statement) = Statement::from_json(&text).ok().or(Statement::from_zerokit(data).ok()) else {
+        return false;
+    };
+    assert_eq!(Statement::from_json(&serde_json::to_string(&statement).unwrap()), Ok(statement));
+    true
+}
+
+/// Both `.zkey` and `.arkzkey`.
+pub fn proving_key(data: &[u8]) -> bool {
+    ProvingKey::from_bytes(data).is_ok_and(|key| {
+        assert!(
+            key.matrices()
+                .iter()
+                .flat_map(|matrix| matrix.rows().flatten())
+                .all(|(_, wire)| *wire < key.wires())
+        );
+        true
+    })
+}
+
+pub fn verification_key(data: &[u8]) -> bool {
+    let Ok(key) = formats::verification_key::read(&String::from_utf8_lossy(data)) else { return false };
+    assert_eq!(formats::verification_key::read(&formats::verification_key::write(&key)).unwrap(), key);
+    true
+}
+
+pub fn wtns(data: &[u8]) -> bool {
+    let Ok(wires) = formats::wtns::read(data) else { return false };
+    assert_eq!(*formats::wtns::read(&formats::wtns::write(&wires)).unwrap(), *wires);
+    true
 }

@@ -24,7 +24,19 @@ macro_rules! targets {
     };
 }
 
-targets!(records, waku_message, keystore, credential, member_list, nullifier_log, witness_graph);
+targets!(
+    records,
+    waku_message,
+    keystore,
+    credential,
+    member_list,
+    nullifier_log,
+    witness_graph,
+    proof_forms,
+    proving_key,
+    verification_key,
+    wtns
+);
 
 /// Runs the target of this name.
 pub fn run(name: &str, data: &[u8]) {

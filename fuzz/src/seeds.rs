@@ -1,8 +1,12 @@
 //! Well-formed inputs.
 
 use aes::cipher::{KeyIvInit, StreamCipher};
+use ark_ff::{BigInt, BigInteger, PrimeField};
+use ark_serialize::CanonicalSerialize;
+use rlnx_circuits::formats;
+use rlnx_protocol::formats::ByteFormat;
 use rlnx_protocol::waku::{RateLimitProof, Timestamp, WakuMessage};
-use rlnx_protocol::{Fr, Proof, Share};
+use rlnx_protocol::{Fr, Proof, Share, Statement};
 use rlnx_verifier::{NullifierLog, NullifierStore, Sighting};
 use serde_json::json;
 use sha3::{Digest, Keccak256};
@@ -82,4 +86,63 @@ pub fn witness_graph() -> Vec<Vec<u8>> {
         hex::decode("0300000000000000040a0208010712050a030a010504220218010e0a010212090a0178120408011001")
             .unwrap();
     vec![[b"wtns.graph.001", &body[..]].concat()]
+}
+
+pub fn proof_forms() -> Vec<Vec<u8>> {
+    let (key, mut proof) = (rlnx_circuits::builtin_verifying_key(), Proof([0; 128]));
+    (key.alpha_g1, key.beta_g2, key.alpha_g1).serialize_compressed(&mut proof.0[..]).unwrap();
+    let multi = Statement { proof, public_inputs: [1, 0, 2, 3, 0, 4, 5, 1, 0].map(Fr::from).into() };
+    let single = Statement { proof, public_inputs: multi.public_inputs[..5].into() };
+    let uncompressed = hex::encode(single.to_bytes(ByteFormat::Uncompressed).unwrap());
+    let listed = |proof| json!({"proof": proof, "publicSignals": [1, "2"], "signal": "00"});
+    let records = [json!(multi), listed(proof.to_snarkjs().unwrap()), listed(json!(uncompressed))];
+    records
+        .map(|record| record.to_string().into())
+        .into_iter()
+        .chain(single.to_bytes(ByteFormat::Zerokit289))
+        .collect()
+}
+
+/// Keys of one wire, whose points are all infinity.
+pub fn proving_key() -> Vec<Vec<u8>> {
+    let words = |words: &[u32]| words.iter().flat_map(|word| word.to_le_bytes()).collect::<Vec<u8>>();
+    let field = |modulus: BigInt<4>| [words(&[32]), modulus.to_bytes_le()].concat();
+    let header =
+        [field(ark_bn254::Fq::MODULUS), field(Fr::MODULUS), words(&[1, 0, 1]), vec![0; 576]].concat();
+    let coefficients = [words(&[1, 0, 0, 0]), Fr::R2.to_bytes_le()].concat();
+    let mut zkey = [b"zkey".into(), words(&[1, 9])].concat();
+    let sections = [
+        words(&[1]),
+        header,
+        vec![0; 64],
+        coefficients,
+        vec![0; 64],
+        vec![0; 64],
+        vec![0; 128],
+        Vec::new(),
+        vec![0; 64],
+    ];
+    for (number, section) in (1..).zip(sections) {
+        zkey.extend([words(&[number, section.len() as u32, 0]), section].concat());
+    }
+
+    let (one, mut arkzkey) = (vec![ark_bn254::G1Affine::identity()], Vec::new());
+    let vk = rlnx_circuits::VerifyingKey {
+        alpha_g1: rlnx_circuits::builtin_verifying_key().alpha_g1,
+        gamma_abc_g1: one.clone(),
+        ..Default::default()
+    };
+    (vk, [one[0]; 2], [&one; 2], vec![ark_bn254::G2Affine::identity()], &one)
+        .serialize_compressed(&mut arkzkey)
+        .unwrap();
+    arkzkey.extend([0; 80]);
+    vec![zkey, arkzkey]
+}
+
+pub fn verification_key() -> Vec<Vec<u8>> {
+    vec![formats::verification_key::write(&rlnx_circuits::builtin_verifying_key()).into()]
+}
+
+pub fn wtns() -> Vec<Vec<u8>> {
+    vec![formats::wtns::write(&[1, 2, -3].map(Fr::from)).to_vec()]
 }

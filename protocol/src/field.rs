@@ -64,6 +64,23 @@ pub fn from_json(value: Value<'_>) -> Result<Fr, InputError> {
     parse(&value.numeral()?).map_err(|problem| value.error(problem))
 }
 
+/// From a JSON array of what [`from_json`] takes.
+pub fn list_from_json(value: Value<'_>) -> Result<Vec<Fr>, InputError> {
+    value.array()?.into_iter().map(from_json).collect()
+}
+
+/// From a JSON array of 0 and 1, or of false and true.
+pub(crate) fn bits_from_json(value: Value<'_>) -> Result<Vec<bool>, InputError> {
+    let bit = |bit: Value<'_>| {
+        let number = bit.integer().ok().filter(|number| *number < 2);
+        number
+            .map(|number| number == 1)
+            .or(bit.json().parse().ok())
+            .ok_or_else(|| bit.error("must be 0 or 1"))
+    };
+    value.array()?.into_iter().map(bit).collect()
+}
+
 /// Raw bytes from a JSON string of hex digits, with or without `0x`.
 pub fn bytes_from_json(value: Value<'_>) -> Result<Vec<u8>, InputError> {
     let text = value.string()?;

@@ -20,19 +20,26 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod any_witness;
 pub mod field;
+pub mod formats;
 mod hash;
 mod identity;
+mod incoming;
+mod multi;
 mod proof;
 mod secret;
 mod tree;
 pub mod waku;
 mod witness;
 
+pub use any_witness::{AnyWitness, Spend};
 /// An element of BN254's scalar field.
 pub use ark_bn254::Fr;
 pub use hash::{hash_to_field, poseidon};
 pub use identity::{Identity, rate_commitment, rate_commitments};
+pub use incoming::{Incoming, SignalMessage};
+pub use multi::MultiSignals;
 pub use proof::{Claim, Proof, RlnProof, Share, Signals, Statement};
 pub use secret::{RandomnessError, Secret};
 pub use tree::{LightTree, MAX_DEPTH, MerklePath, MerkleTree, ROOT_WINDOW, RootWindow, Roots, TreeError};

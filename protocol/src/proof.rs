@@ -3,10 +3,8 @@
 use std::fmt;
 
 use ark_ff::Field;
-use rlnx_text::{InputError, Object};
-use serde::ser::{Serialize, SerializeStruct, Serializer};
 
-use crate::{Fr, Secret, field};
+use crate::{Fr, Secret};
 
 /// A Groth16 proof as on the Waku wire: A, B and C, compressed. The bytes are not yet checked.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -125,43 +123,18 @@ impl Claim for RlnProof {
     }
 }
 
-impl RlnProof {
-    /// From the JSON that `rlnx prove` writes.
-    pub fn from_json(text: &str) -> Result<Self, InputError> {
-        let object = Object::parse(text)?;
-        let proof = object.require("proof")?;
-        let bytes = field::bytes_from_json(proof)?;
-        let wrong_length =
-            |bytes: Vec<u8>| proof.error(format_args!("must be 128 bytes, not {}", bytes.len()));
-        let element = |key| field::from_json(object.require(key)?);
-        Ok(Self {
-            proof: Proof(bytes.try_into().map_err(wrong_length)?),
-            signals: Signals {
-                root: element("root")?,
-                external_nullifier: element("externalNullifier")?,
-                x: element("x")?,
-                y: element("y")?,
-                nullifier: element("nullifier")?,
-            },
-        })
+impl From<RlnProof> for Statement {
+    fn from(one: RlnProof) -> Self {
+        Self { proof: one.proof, public_inputs: one.public_inputs() }
     }
 }
 
-impl Serialize for RlnProof {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let Signals { root, external_nullifier, x, y, nullifier } = self.signals;
-        let mut object = serializer.serialize_struct("RlnProof", 6)?;
-        object.serialize_field("proof", &hex::encode(self.proof.0))?;
-        let values = [
-            ("root", root),
-            ("externalNullifier", external_nullifier),
-            ("x", x),
-            ("y", y),
-            ("nullifier", nullifier),
-        ];
-        for (key, value) in values {
-            object.serialize_field(key, &field::to_decimal(value))?;
-        }
-        object.end()
+impl Statement {
+    /// As the proof of one message, if it has five public inputs.
+    pub fn single(&self) -> Option<RlnProof> {
+        Some(RlnProof {
+            proof: self.proof,
+            signals: Signals::from_public_inputs(self.public_inputs[..].try_into().ok()?),
+        })
     }
 }

@@ -2,10 +2,10 @@
 
 use std::fmt;
 
-use rlnx_text::{InputError, Object};
+use rlnx_text::InputError;
 use zeroize::Zeroizing;
 
-use crate::{Fr, MerklePath, Secret, Signals, field, poseidon, rate_commitment};
+use crate::{AnyWitness, Fr, MerklePath, Secret, Signals, Spend, field, poseidon, rate_commitment};
 
 /// The inputs of the RLN-V2 circuit. `Debug` shows only the public ones.
 #[derive(Clone)]
@@ -27,16 +27,11 @@ pub struct Witness {
 impl Witness {
     /// From the circuit's own inputs as JSON, as snarkjs takes them.
     pub fn from_json(text: &str) -> Result<Self, InputError> {
-        let object = Object::parse(text)?;
-        let element = |key| field::from_json(object.require(key)?);
-        Ok(Self {
-            identity_secret: Secret::new(element("identitySecret")?),
-            user_message_limit: object.require("userMessageLimit")?.integer()?,
-            message_id: object.require("messageId")?.integer()?,
-            path: MerklePath::from_json(&object)?,
-            x: element("x")?,
-            external_nullifier: element("externalNullifier")?,
-        })
+        let AnyWitness { identity_secret, spend, path, x, external_nullifier } = AnyWitness::from_json(text)?;
+        let Spend::Id { limit: user_message_limit, id: message_id } = spend else {
+            return Err(InputError::Key { key: "messageId".into(), problem: "must be one integer".into() });
+        };
+        Ok(Self { identity_secret, user_message_limit, message_id, path, x, external_nullifier })
     }
 
     /// As [`Witness::from_json`] reads it, secret and all.

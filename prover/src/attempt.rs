@@ -19,6 +19,8 @@ use crate::{ProveError, Prover};
 pub(crate) struct Task {
     pub member: MemberKey,
     pub wires: Wiped<Fr>,
+    /// Its checks were all of the circuit's constraints on inputs.
+    pub is_satisfying: bool,
 }
 
 /// The witness that a task is proved as a change from.
@@ -65,8 +67,9 @@ impl Prover {
             Ok(attempt) if !self.dispatch.has_used_device() || attempt.verified().all(|valid| valid) => {
                 attempt
             }
-            // Every witness that passes the built-in circuit's checks satisfies it.
-            Ok(_) if self.circuit.is_builtin() => self.fall_back(&route, &tasks, wrong_result())?,
+            Ok(_) if tasks.iter().all(|task| task.is_satisfying) => {
+                self.fall_back(&route, &tasks, wrong_result())?
+            }
             Ok(first) => {
                 let second = self.attempt(&self.dispatch.cpu, &tasks, Start::FromNothing, &mut || ())?;
                 if !first.verified().eq(second.verified()) {
@@ -82,7 +85,7 @@ impl Prover {
     }
 
     pub(crate) fn remember(&self, tasks: Vec<Task>, sums: &[WireSums]) {
-        for (Task { member, wires }, sums) in tasks.into_iter().zip(sums) {
+        for (Task { member, wires, .. }, sums) in tasks.into_iter().zip(sums) {
             self.memos.put(member, Memo { wires, sums: sums.clone() });
         }
     }
@@ -119,7 +122,7 @@ impl Prover {
 
         // A proof that does not verify can leak its witness, so none leaves.
         let mut verdicts = vec![Verdict::Valid; proofs.len()];
-        if self.dispatch.has_used_device() || !self.circuit.is_builtin() {
+        if self.dispatch.has_used_device() || tasks.iter().any(|task| !task.is_satisfying) {
             let verifier = self.verifier.get_or_init(|| Verifier::new(key.verifying_key()));
             verdicts = verifier.as_ref().map_err(|error| *error)?.verify_batch(&proofs);
         }

@@ -1,7 +1,9 @@
 //! Why there is no proof.
 
+use rlnx_circuits::Scheme;
 use rlnx_kernels::BackendError;
 use rlnx_protocol::RandomnessError;
+use rlnx_text::OrError;
 use rlnx_verifier::KeyError;
 
 /// Why a witness got no proof. No variant holds or prints a private input.
@@ -32,6 +34,19 @@ pub enum ProveError {
         /// What the witness has.
         actual: usize,
     },
+    /// The witness is for another kind of circuit.
+    #[error("the circuit takes {}", match .0 {
+        Scheme::V1 => "no `userMessageLimit` and no `messageId`",
+        Scheme::V2 => "a `userMessageLimit` and one `messageId`",
+        _ => "a `userMessageLimit`, a list for `messageId`, and `selectorUsed`",
+    })]
+    Scheme(Scheme),
+    /// A proof with several slots spends nothing, or one id twice.
+    #[error("at least one slot must be used, and each with its own `messageId`")]
+    Slots,
+    /// The circuit has only a key.
+    #[error("the circuit has no witness graph, so it can only prove from .wtns files")]
+    NoGraph,
     /// The proof was made, and did not verify.
     #[error("the witness does not satisfy the circuit, or the key is not this circuit's")]
     Unsatisfied,
@@ -47,6 +62,14 @@ pub enum ProveError {
 }
 
 impl ProveError {
+    /// A result as a line of output. Only a fault that is not the witness's stays an error.
+    pub fn into_answer<T>(result: Result<T, Self>) -> Result<OrError<T>, Self> {
+        match result {
+            Err(error) if error.is_about_the_witness() => Ok(OrError::Refused { error: error.to_string() }),
+            result => result.map(OrError::Done),
+        }
+    }
+
     /// Whether the witness is at fault, rather than the key or the machine.
     pub fn is_about_the_witness(&self) -> bool {
         !matches!(self, Self::Key(_) | Self::Backend(_) | Self::Randomness(_))

@@ -42,6 +42,7 @@ pub use prover::Prover;
 pub use publish::{Draft, IdRefusal, IdRequest, LedgerError, Member, MessageIds, PublishError, Published};
 #[cfg(feature = "ledger")]
 pub use publish::{History, Ledger};
+pub use witness::compute_wires;
 
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)

@@ -46,6 +46,11 @@ pub(crate) struct Memo {
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) struct MemberKey(u64);
 
+impl MemberKey {
+    /// For wires among which the secret cannot be told.
+    pub const UNKNOWN: Self = Self(0);
+}
+
 /// The memos of the members who proved most recently.
 pub(crate) struct Memos {
     hasher: RandomState,

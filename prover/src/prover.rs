@@ -1,15 +1,17 @@
 //! Batches of witnesses to batches of proofs.
 
+use std::ops::Deref;
 use std::sync::{Arc, OnceLock};
 
 use rayon::prelude::*;
 use rlnx_circuits::Circuit;
-use rlnx_protocol::{RlnProof, Secret, Signals, Statement, Witness};
+use rlnx_kernels::Wiped;
+use rlnx_protocol::{AnyWitness, Fr, RlnProof, Secret, Statement, Witness};
 use rlnx_verifier::{KeyError, Verifier};
 
 use crate::attempt::Task;
 use crate::dispatch::Dispatch;
-use crate::memo::Memos;
+use crate::memo::{MemberKey, Memos};
 use crate::{BackendStatus, ProveError, ProverBuilder, witness};
 
 /// Proves for any number of members, on the current rayon pool. Share one between threads.
@@ -71,17 +73,34 @@ impl Prover {
     /// One result for each witness, in order. A bad witness costs no other its proof.
     #[must_use]
     pub fn prove_batch(&self, witnesses: &[Witness]) -> Vec<Result<RlnProof, ProveError>> {
-        let as_rln = |Statement { proof, public_inputs: inputs }| RlnProof {
-            proof,
-            signals: Signals::from_public_inputs(std::array::from_fn(|i| inputs[i])),
-        };
-        self.prove_all(witnesses, |witness| self.task(witness)).into_iter().map(|it| it.map(as_rln)).collect()
+        let statements = self.prove_all(witnesses, |witness| self.task(&witness.clone().into()));
+        statements.into_iter().map(|statement| statement?.single().ok_or(ProveError::Unsatisfied)).collect()
     }
 
-    pub(crate) fn task(&self, witness: &Witness) -> Result<Task, ProveError> {
+    /// As [`Prover::prove_batch`], for a circuit of any scheme.
+    #[must_use]
+    pub fn prove_any(&self, witnesses: &[AnyWitness]) -> Vec<Result<Statement, ProveError>> {
+        self.prove_all(witnesses, |witness| self.task(witness))
+    }
+
+    /// From wires that another program has computed, as in a `.wtns` file. Each proof is verified.
+    #[must_use]
+    pub fn prove_wires<W: Deref<Target = [Fr]> + Sync>(
+        &self,
+        witnesses: &[W],
+    ) -> Vec<Result<Statement, ProveError>> {
+        let task = |wires: &W| {
+            witness::check_wires(&self.circuit, wires)?;
+            Ok(Task { member: MemberKey::UNKNOWN, wires: Wiped::from_slice(wires), is_satisfying: false })
+        };
+        self.prove_all(witnesses, task)
+    }
+
+    pub(crate) fn task(&self, witness: &AnyWitness) -> Result<Task, ProveError> {
         Ok(Task {
             member: self.memos.key(&witness.identity_secret),
             wires: witness::wires(&self.circuit, witness)?,
+            is_satisfying: self.circuit.is_builtin(),
         })
     }
 

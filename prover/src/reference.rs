@@ -14,7 +14,7 @@ use crate::{Prover, witness};
 fn plain(circuit: &Circuit, witness: &Witness) -> (G1Projective, G2Projective, G1Projective) {
     let key = circuit.key();
     let matrices = key.matrices().map(|matrix| matrix.rows().map(<[_]>::to_vec).collect::<Vec<_>>());
-    let (zero, wires) = (Fr::from(0), witness::wires(circuit, witness).unwrap());
+    let (zero, wires) = (Fr::from(0), witness::wires(circuit, &witness.clone().into()).unwrap());
     let proof = Groth16::<Bn254, SnarkjsReduction>::create_proof_with_reduction_and_matrices(
         key.points(),
         zero,
@@ -62,7 +62,8 @@ fn every_way_to_the_sums_gives_the_plain_proof() {
             Prover::builder(circuit.clone()).backend(Arc::new(cpu)).memo_bytes(memo_bytes).build().unwrap();
         for batch_len in [1, 4] {
             let proofs = witnesses.chunks(batch_len).flat_map(|batch| {
-                let tasks: Vec<_> = batch.iter().map(|witness| prover.task(witness).unwrap()).collect();
+                let tasks: Vec<_> =
+                    batch.iter().map(|witness| prover.task(&witness.clone().into()).unwrap()).collect();
                 let (proofs, sums) =
                     prover.unblinded(&prover.dispatch.cpu, &tasks, Start::FromMemos, &mut || ()).unwrap();
                 prover.remember(tasks, &sums);

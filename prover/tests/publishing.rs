@@ -232,3 +232,11 @@ fn a_root_not_yet_polled_is_accepted_after_one_refresh() {
         Validator::builtin().validate_batch(&messages(&Rules::default(), 0, 0..3), &group, at(0)).unwrap();
     assert_eq!((labels(decisions), group.1.into_inner()), (vec!["accept"; 3], 1));
 }
+
+#[test]
+fn a_ledger_that_was_deleted_while_open_gives_no_id() {
+    let (ledger, folder) = ledger();
+    std::fs::remove_dir_all(folder.path()).unwrap();
+    let _another = Ledger::open(&folder.path().join("ledger")).unwrap();
+    assert!(matches!(publish(&ledger, &Rules::default(), 0, 0..1)[..], [Err(PublishError::Ledger(_))]));
+}

@@ -6,8 +6,11 @@ use std::hash::Hash;
 /// Each item counts for at least this many bytes.
 const LEAST_WEIGHT: usize = 4096;
 
+/// Items, each with its weight.
+type Items<T> = VecDeque<(T, usize)>;
+
 struct Line<T> {
-    items: VecDeque<(T, usize)>,
+    items: Items<T>,
     weight: usize,
 }
 
@@ -46,7 +49,7 @@ impl<K: Copy + Eq + Hash, T> FairQueue<K, T> {
         dropped
     }
 
-    fn take(&mut self, sender: K, end: fn(&mut VecDeque<(T, usize)>) -> Option<(T, usize)>) -> Option<T> {
+    fn take(&mut self, sender: K, end: fn(&mut Items<T>) -> Option<(T, usize)>) -> Option<T> {
         let line = self.lines.get_mut(&sender)?;
         let (item, weight) = end(&mut line.items)?;
         (line.weight, self.weight) = (line.weight - weight, self.weight - weight);

@@ -45,6 +45,7 @@ async fn read(stream: &mut (impl AsyncRead + Unpin)) -> io::Result<Metadata> {
 #[derive(Clone, Default)]
 pub(crate) struct Codec;
 
+#[async_trait::async_trait]
 impl request_response::Codec for Codec {
     type Protocol = StreamProtocol;
     type Request = Metadata;

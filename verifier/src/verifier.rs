@@ -51,6 +51,11 @@ impl Verifier {
         })
     }
 
+    /// How many public inputs the key takes.
+    pub fn input_count(&self) -> usize {
+        self.input_count
+    }
+
     /// Judges one proof, on this thread.
     pub fn verify(&self, claim: &impl Claim) -> Verdict {
         self.verify_chunk(std::slice::from_ref(claim))[0]

@@ -2,11 +2,15 @@
 
 mod read;
 mod wire_format;
+#[cfg(feature = "setup")]
+mod write;
 
 use std::collections::BTreeMap;
 use std::ops::Range;
 
 use ark_bn254::Fr;
+#[cfg(feature = "setup")]
+pub(crate) use write::GraphWriter;
 
 /// An operation on one value.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -85,9 +89,17 @@ impl Graph {
         &self.wires
     }
 
-    /// The slots of the input called `name`.
+    /// The slots of the input called `name`, in camel case or in snake case.
     pub fn input(&self, name: &str) -> Option<Range<usize>> {
-        self.inputs.get(name).cloned()
+        let is_named = |its_name: &str| its_name.replace('_', "").eq_ignore_ascii_case(name);
+        self.inputs
+            .get(name)
+            .or_else(|| Some(self.inputs.iter().find(|(its_name, _)| is_named(its_name))?.1))
+            .cloned()
+    }
+
+    pub(crate) fn input_count(&self) -> usize {
+        self.inputs.len()
     }
 
     /// The number of input slots.

@@ -37,7 +37,11 @@ fn load_daemon(args: &Args, compute: &Compute, url: &str, token_file: &Path) -> 
         url,
         &token.with_context(|| format!("cannot read {}", token_file.display()))?,
     )?;
-    let report = bench::load::run(&client, &compute.builtin_prover()?, Duration::from_secs(args.seconds))?;
+    let report = bench::load::run(
+        &client,
+        &compute.prover(rlnx_circuits::Circuit::builtin(), 0)?,
+        Duration::from_secs(args.seconds),
+    )?;
     match args.json {
         true => write_line(&mut io::stdout(), &report)?,
         false => report.write(&mut io::stdout())?,

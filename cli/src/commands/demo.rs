@@ -52,7 +52,8 @@ fn pace(count: usize, start: Instant) -> String {
 pub fn run(compute: &Compute) -> Result<Status> {
     let (mut out, folder, now) =
         (io::stdout().lock(), tempfile::tempdir()?, std::time::SystemTime::now().into());
-    let (prover, list) = (compute.builtin_prover()?, folder.path().join("members.txt"));
+    let (prover, list) =
+        (compute.prover(rlnx_circuits::Circuit::builtin(), 0)?, folder.path().join("members.txt"));
 
     let identities = (0..MEMBERS).map(|_| Identity::random()).collect::<Result<Vec<_>, _>>()?;
     MemberFile::edit(&list, DEPTH, |list| {

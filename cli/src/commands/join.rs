@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 use clap::value_parser;
+use rlnx_circuits::{Scheme, Shape};
 use rlnx_group::MemberFile;
 use rlnx_group::chain::Contract;
 use rlnx_keystore::{Credential, Keystore, Membership};
@@ -14,7 +15,9 @@ use rlnx_prover::Ledger;
 
 use super::keystore::{Filing, Sealer, describe};
 use crate::Status;
-use crate::options::{Compute, GroupSource, KeystoreFile, Network, Source, State, Unlocked, WalletFile};
+use crate::options::{
+    CircuitChoice, GroupSource, KeystoreFile, Network, Source, State, Unlocked, WalletFile,
+};
 use crate::stream::write_line;
 
 /// Where a credential is filed until the contract has given it a place.
@@ -23,7 +26,7 @@ const PENDING_INDEX: u64 = u32::MAX as u64;
 #[derive(clap::Args)]
 pub struct Args {
     /// Messages an epoch
-    #[arg(long, value_name = "N", value_parser = value_parser!(u64).range(1..=65_536))]
+    #[arg(long, value_name = "N", value_parser = value_parser!(u64).range(1..1 << 32))]
     limit: u64,
     /// Derive the identity from this file's text, as zerokit does, in place of a random one
     #[arg(long, value_name = "FILE")]
@@ -38,6 +41,8 @@ pub struct Args {
     keystore: KeystoreFile,
     #[command(flatten)]
     filing: Filing,
+    #[command(flatten)]
+    circuit: CircuitChoice,
     #[command(flatten)]
     network: Network,
 }
@@ -64,10 +69,10 @@ impl Args {
     }
 
     /// The credential is saved before the leaf, so that no member is ever without its secret.
-    fn join_file(&self, members: &Path, depth: usize, ledger: &Ledger, sealer: &Sealer) -> Result<Unlocked> {
+    fn join_file(&self, members: &Path, shape: Shape, ledger: &Ledger, sealer: &Sealer) -> Result<Unlocked> {
         let identity = self.new_identity(ledger)?;
-        let leaf = identity.leaf(self.limit);
-        MemberFile::edit(members, depth, |list| {
+        let leaf = shape.scheme.leaf(&identity, self.limit);
+        MemberFile::edit(members, shape.depth, |list| {
             // A file has no contract. Part of the leaf stands in, so that credentials of different files differ.
             let address = format!("0x{}", hex::encode(&field::to_le_bytes(leaf)[..20]));
             let credential =
@@ -111,11 +116,24 @@ impl Args {
     }
 }
 
-pub fn run(args: &Args, compute: &Compute) -> Result<Status> {
+pub fn run(args: &Args) -> Result<Status> {
+    let shape = args.circuit.shape()?;
+    ensure!(
+        shape.scheme != Scheme::V1 || args.limit == 1,
+        "RLN-V1 allows one message an epoch: give --limit 1"
+    );
+    ensure!(
+        shape.scheme != Scheme::V1 || !args.group.is_on_chain(),
+        "the contracts keep RLN-V2's leaves: give --members FILE"
+    );
+    ensure!(
+        !args.circuit.is_builtin() || args.limit <= 1 << 16,
+        "the built-in circuit takes limits of up to 65536"
+    );
     let (source, ledger, sealer) =
         (args.group.source()?, args.state.ledger()?, args.filing.sealer(&args.keystore)?);
     let added = match source {
-        Source::File(members) => args.join_file(&members, compute.depth(), &ledger, &sealer)?,
+        Source::File(members) => args.join_file(&members, shape, &ledger, &sealer)?,
         Source::Contract(contract) => args.join_contract(&contract, &ledger, &sealer)?,
     };
     write_line(&mut io::stdout(), &describe(&added)).map(|()| Status::AllGood)

@@ -2,6 +2,7 @@
 
 pub mod backends;
 mod bench;
+mod convert;
 mod demo;
 mod join;
 mod keystore;
@@ -10,6 +11,7 @@ mod publish;
 mod registry;
 mod relay;
 mod serve;
+mod setup;
 mod slash;
 mod validate;
 mod verify;
@@ -28,6 +30,10 @@ pub enum Command {
     Prove(prove::Args),
     /// Give a verdict on each proof
     Verify(verify::Args),
+    /// Rewrite proofs in the forms of snarkjs and zerokit
+    Convert(convert::Args),
+    /// Make a circuit of any depth, and keys for it
+    Setup(setup::Args),
     /// Make an identity, register it in a group and store it
     Join(join::Args),
     /// List and change stored credentials
@@ -58,14 +64,16 @@ impl Command {
             Self::Demo => demo::run(compute),
             Self::Prove(args) => prove::run(&args, compute),
             Self::Verify(args) => verify::run(&args, compute),
-            Self::Join(args) => join::run(&args, compute),
+            Self::Join(args) => join::run(&args),
             Self::Keystore(command) => keystore::run(&command),
             Self::Publish(args) => publish::run(&args, compute),
             Self::Validate(args) => validate::run(&args, compute),
-            Self::Slash(args) => slash::run(&args, compute),
+            Self::Slash(args) => slash::run(&args),
             Self::Serve(args) => serve::run(&args, compute),
             Self::Relay(args) => relay::run(&args, compute),
-            Self::Registry(command) => registry::run(&command, compute),
+            Self::Registry(command) => registry::run(&command),
+            Self::Convert(args) => convert::run(&args),
+            Self::Setup(args) => setup::run(&args),
             Self::Backends(args) => backends::run(&args, compute),
             Self::Bench(args) => bench::run(&args, compute),
         }

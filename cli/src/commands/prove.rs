@@ -1,44 +1,93 @@
 //! `rlnx prove`.
 
-use anyhow::Result;
-use rlnx_protocol::{RlnProof, Witness};
-use rlnx_prover::Prover;
-use rlnx_text::{InputError, OrError};
+use std::fs::File;
+use std::io::{self, Read};
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result};
+use rlnx_circuits::formats::wtns;
+use rlnx_kernels::Wiped;
+use rlnx_protocol::{AnyWitness, Fr, Statement};
+use rlnx_prover::{ProveError, Prover};
+use rlnx_text::{InputError, OrError, Pending};
+use zeroize::Zeroizing;
 
 use crate::Status;
-use crate::options::Compute;
+use crate::options::{CircuitChoice, Compute};
 use crate::stream::{Input, Job};
 
 #[derive(clap::Args)]
 #[command(after_help = "A witness has the keys identitySecret, userMessageLimit, messageId, pathElements, \
-                        identityPathIndex, x and externalNullifier.")]
+                        identityPathIndex, x and externalNullifier. RLN-V1 takes no limit and no id. The \
+                        multi-message circuit takes a list for messageId, and selectorUsed.")]
 pub struct Args {
     #[command(flatten)]
     input: Input,
+    /// Prove from snarkjs's witness files, which need no graph
+    #[arg(long, value_name = "FILE", num_args = 1.., conflicts_with = "file")]
+    wtns: Vec<PathBuf>,
+    #[command(flatten)]
+    circuit: CircuitChoice,
+}
+
+fn answers(results: Vec<Result<Statement, ProveError>>) -> Result<Vec<OrError<Statement>>> {
+    Ok(results.into_iter().map(ProveError::into_answer).collect::<Result<_, _>>()?)
 }
 
 impl Job for Prover {
-    type Item = Witness;
-    type Answer = OrError<RlnProof>;
+    type Item = AnyWitness;
+    type Answer = OrError<Statement>;
 
-    fn parse(text: &str) -> Result<Witness, InputError> {
-        Witness::from_json(text)
+    fn parse(text: &str) -> Result<AnyWitness, InputError> {
+        AnyWitness::from_json(text)
     }
 
     fn batch_size(&self) -> usize {
         Prover::batch_size(self)
     }
 
-    fn run(&mut self, witnesses: &[Witness]) -> Result<Vec<Self::Answer>> {
-        let answers = self.prove_batch(witnesses).into_iter().map(|result| match result {
-            Ok(proof) => Ok(OrError::Done(proof)),
-            Err(error) if error.is_about_the_witness() => Ok(OrError::Refused { error: error.to_string() }),
-            Err(error) => Err(error.into()),
-        });
-        answers.collect()
+    fn run(&mut self, witnesses: &[AnyWitness]) -> Result<Vec<Self::Answer>> {
+        answers(self.prove_any(witnesses))
     }
 }
 
+/// A file that is much longer than the circuit's wires is not read to its end.
+fn read_wires(path: &Path, wires: usize) -> Result<Wiped<Fr>> {
+    let most = 64 * wires + (1 << 20);
+    let mut bytes = Zeroizing::new(Vec::with_capacity(most + 1));
+    File::open(path)?.take(most as u64).read_to_end(&mut bytes)?;
+    anyhow::ensure!(bytes.len() < most, "it is too long for this circuit");
+    Ok(wtns::read(&bytes)?)
+}
+
+/// A file's place among the arguments stands for its line.
+fn prove_files(prover: &Prover, paths: &[PathBuf]) -> Result<Status> {
+    let (mut status, mut places) = (Status::AllGood, 1..);
+    for paths in paths.chunks(prover.batch_size()) {
+        let mut pending = Pending::default();
+        let wires = paths.iter().zip(&mut places).filter_map(|(path, place)| {
+            let wires = read_wires(path, prover.circuit().key().wires());
+            pending.note(
+                place,
+                wires.map_err(|error| InputError::Key {
+                    key: path.display().to_string(),
+                    problem: format!("does not read: {error}"),
+                }),
+            )
+        });
+        let results = prover.prove_wires(&wires.collect::<Vec<_>>());
+        if pending.answer(&mut io::stdout().lock(), answers(results)?).context("cannot write the output")? {
+            status = Status::SomeRefused;
+        }
+    }
+    Ok(status)
+}
+
 pub fn run(args: &Args, compute: &Compute) -> Result<Status> {
-    args.input.open("proofs")?.answer(compute.prover()?)
+    let (stream, circuit) = (args.input.open("proofs")?, args.circuit.circuit()?);
+    if !args.wtns.is_empty() {
+        return prove_files(&compute.prover(circuit, 0)?, &args.wtns);
+    }
+    circuit.graph().ok_or(ProveError::NoGraph)?;
+    stream.answer(compute.prover(circuit, 0)?)
 }

@@ -9,7 +9,7 @@ use rlnx_prover::{Draft, Member, PublishError};
 use serde_json::json;
 
 use crate::Status;
-use crate::options::{Compute, CredentialChoice, GroupSource, KeystoreFile, Network, State};
+use crate::options::{CircuitChoice, Compute, CredentialChoice, GroupSource, KeystoreFile, Network, State};
 use crate::stream::write_line;
 
 #[derive(clap::Args)]
@@ -32,6 +32,8 @@ pub struct Args {
     keystore: KeystoreFile,
     #[command(flatten)]
     choice: CredentialChoice,
+    #[command(flatten)]
+    circuit: CircuitChoice,
     #[command(flatten)]
     network: Network,
 }
@@ -69,16 +71,17 @@ fn payload(argument: Option<&OsString>) -> Result<Vec<u8>> {
 }
 
 pub fn run(args: &Args, compute: &Compute) -> Result<Status> {
-    let (group, ledger) = (args.group.open(compute.depth(), &args.state)?, args.state.ledger()?);
+    let shape = args.circuit.shape()?;
+    let (group, ledger) = (args.group.open(shape.depth, &args.state)?, args.state.ledger()?);
     let (keystore, password) = args.keystore.open()?;
     let (_, credential) = args.choice.one(&keystore, &password)?;
     let (identity, limit) = (credential.identity()?.clone(), args.terms.limit(&credential)?);
     let mut message = WakuMessage::new(&args.topic, payload(args.payload.as_ref())?);
     message.ephemeral = args.ephemeral;
 
-    let prover = compute.prover()?;
+    let prover = compute.prover(args.circuit.circuit()?, 0)?;
     group.sync()?;
-    let path = group.path(identity.leaf(limit), credential.membership().tree_index)?;
+    let path = group.path(shape.scheme.leaf(&identity, limit), credential.membership().tree_index)?;
     if args.terms.unused {
         ledger.declare_unused(identity.commitment())?;
     }

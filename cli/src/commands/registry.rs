@@ -9,7 +9,7 @@ use rlnx_protocol::Fr;
 use serde_json::json;
 
 use crate::Status;
-use crate::options::{Chain, Compute, CredentialChoice, KeystoreFile, WalletFile, address};
+use crate::options::{Chain, CircuitChoice, CredentialChoice, KeystoreFile, WalletFile, address};
 use crate::stream::write_line;
 
 #[derive(Subcommand)]
@@ -45,6 +45,8 @@ pub struct Terms {
     #[command(flatten)]
     chain: Chain,
     #[command(flatten)]
+    circuit: CircuitChoice,
+    #[command(flatten)]
     wallet: WalletFile,
 }
 
@@ -76,9 +78,11 @@ fn deploy(args: &Terms, depth: usize) -> Result<Address> {
     Ok(terms.deploy(&args.chain.rpc()?, &args.wallet.open()?)?)
 }
 
-pub fn run(command: &Command, compute: &Compute) -> Result<Status> {
+pub fn run(command: &Command) -> Result<Status> {
     let answer = match command {
-        Command::Deploy(terms) => json!({"contract": deploy(terms, compute.depth())?.to_string()}),
+        Command::Deploy(terms) => {
+            json!({"contract": deploy(terms, terms.circuit.shape()?.depth)?.to_string()})
+        }
         Command::Leave(it) => {
             json!({"withdrawableAt": it.chain.contract()?.leave(&it.wallet.open()?, it.commitment()?)?})
         }

@@ -13,7 +13,7 @@ use serde_json::json;
 use super::publish::Terms;
 use crate::Status;
 use crate::options::{
-    Compute, CredentialChoice, GroupSource, KeystoreFile, Network, State, Unlocked, WalletFile,
+    CircuitChoice, Compute, CredentialChoice, GroupSource, KeystoreFile, Network, State, Unlocked, WalletFile,
 };
 use crate::stream::write_line;
 
@@ -49,6 +49,8 @@ pub struct Args {
     keystore: KeystoreFile,
     #[command(flatten)]
     choice: CredentialChoice,
+    #[command(flatten)]
+    circuit: CircuitChoice,
     #[command(flatten)]
     network: Network,
     #[command(flatten)]
@@ -145,7 +147,7 @@ impl Args {
     }
 
     fn slasher(&self, depth: usize) -> Result<Option<Slasher>> {
-        if !self.slash && !(self.wallet.is_given() && self.group.is_on_chain()) {
+        if !(self.slash || self.wallet.is_given() && self.group.is_on_chain()) {
             return Ok(None);
         }
         let removal = self.group.source()?.removal(&self.wallet, depth, None)?;
@@ -156,16 +158,19 @@ impl Args {
     }
 
     pub fn settings(&self, compute: &Compute) -> Result<Settings> {
+        let depth = self.circuit.shape()?.depth;
         let (state, rules) = (self.state.folder()?, self.network.rules());
         let token = Token::read_or_create(&self.token_file.clone().unwrap_or(state.join("token")))?;
-        let mut settings = Settings::new(state.clone(), token, compute.verifier_for(&rules)?);
-        settings.group =
-            self.group.is_given().then(|| self.group.open(compute.depth(), &self.state)).transpose()?;
+        let mut settings = Settings::new(state.clone(), token, self.circuit.verifier_for(&rules)?);
+        settings.group = self.group.is_given().then(|| self.group.open(depth, &self.state)).transpose()?;
         (settings.senders, settings.senders_unused) = (self.senders()?, self.terms.unused);
         (settings.rules, settings.fixed_time) = (rules, self.network.fixed_time());
-        let prover = compute.prover_for(settings.senders.len())?;
-        (settings.limits, settings.prover) = (self.bounds.limits(prover.batch_size()), Some(prover));
-        settings.slasher = self.slasher(compute.depth())?;
+        let can_prove = self.circuit.can_prove()? || !settings.senders.is_empty();
+        settings.prover =
+            can_prove.then(|| compute.prover(self.circuit.circuit()?, settings.senders.len())).transpose()?;
+        settings.limits =
+            self.bounds.limits(settings.prover.as_ref().map_or(0, |prover| prover.batch_size()));
+        settings.slasher = self.slasher(depth)?;
         settings.fleet = self.fleet.nats.as_ref().map(|url| {
             let mut fleet = FleetSettings::new(url);
             (fleet.name, fleet.replicas) = (self.fleet.fleet.clone(), self.fleet.nats_replicas.into());

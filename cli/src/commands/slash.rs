@@ -10,7 +10,7 @@ use rlnx_text::{InputError, Object};
 use serde_json::json;
 
 use crate::Status;
-use crate::options::{Compute, GroupSource, State, WalletFile};
+use crate::options::{CircuitChoice, GroupSource, State, WalletFile};
 use crate::stream::Input;
 
 #[derive(clap::Args)]
@@ -28,6 +28,8 @@ pub struct Args {
     state: State,
     #[command(flatten)]
     group: GroupSource,
+    #[command(flatten)]
+    circuit: CircuitChoice,
     #[command(flatten)]
     wallet: WalletFile,
 }
@@ -58,9 +60,9 @@ fn cannot_slash(state: &State, spammer: &Identity, record: &str) -> Result<Strin
     ))
 }
 
-pub fn run(args: &Args, compute: &Compute) -> Result<Status> {
+pub fn run(args: &Args) -> Result<Status> {
     let (records, mut done) = (args.input.open("records")?, HashSet::new());
-    let removal = args.group.source()?.removal(&args.wallet, compute.depth(), args.limit)?;
+    let removal = args.group.source()?.removal(&args.wallet, args.circuit.shape()?.depth, args.limit)?;
     records.each(|text| {
         let spammer = match spammer(text) {
             Ok(Some(identity)) if done.insert(identity.commitment()) => identity,

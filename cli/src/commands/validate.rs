@@ -5,18 +5,20 @@ use std::time::Instant;
 
 use anyhow::{Result, ensure};
 use rlnx_group::Group;
-use rlnx_protocol::waku::{Rules, message_from_json};
-use rlnx_protocol::{Fr, Roots, field};
+use rlnx_protocol::waku::Rules;
+use rlnx_protocol::{Fr, Incoming, Roots, field};
 use rlnx_text::InputError;
 use rlnx_verifier::{Alternative, Decision, Validator};
 use serde::Serialize;
 
 use crate::Status;
-use crate::options::{Compute, GroupSource, Network, State};
+use crate::options::{CircuitChoice, Compute, GroupSource, Network, State};
 use crate::stream::{Input, Job};
 
 #[derive(clap::Args)]
-#[command(after_help = "A record has the key `message`: the bytes of a WakuMessage, in hex.")]
+#[command(
+    after_help = "A record has the key `message`: the bytes of a WakuMessage, in hex. Or it has `signal`, in hex, beside the keys of a proof."
+)]
 pub struct Args {
     #[command(flatten)]
     input: Input,
@@ -30,6 +32,8 @@ pub struct Args {
     /// Accept this root, in place of a group or beside its roots. May be repeated
     #[arg(long = "root", value_name = "R", value_parser = |text: &str| field::parse(text).map_err(|problem| format!("a root {problem}")))]
     roots: Vec<Fr>,
+    #[command(flatten)]
+    circuit: CircuitChoice,
     #[command(flatten)]
     network: Network,
 }
@@ -92,18 +96,18 @@ fn flags(Alternative { rules, now, root, .. }: &Alternative, ours: &Rules) -> St
 }
 
 impl Job for Validation<'_> {
-    type Item = Vec<u8>;
+    type Item = Incoming;
     type Answer = Answer;
 
-    fn parse(text: &str) -> Result<Vec<u8>, InputError> {
-        message_from_json(text)
+    fn parse(text: &str) -> Result<Incoming, InputError> {
+        Incoming::from_json(text)
     }
 
     fn batch_size(&self) -> usize {
         1024 * rayon::current_num_threads()
     }
 
-    fn run(&mut self, messages: &[Vec<u8>]) -> Result<Vec<Answer>> {
+    fn run(&mut self, messages: &[Incoming]) -> Result<Vec<Answer>> {
         // A removal makes no root unknown, so nothing else would show it.
         if self.roots.group.as_ref().is_some_and(|group| group.is_local())
             || self.last_refresh.elapsed().as_secs() >= 5
@@ -112,9 +116,12 @@ impl Job for Validation<'_> {
             self.last_refresh = Instant::now();
         }
         let now = self.args.network.now();
-        let decisions = self.validator.validate_batch(messages, &self.roots, now)?;
+        let decisions = self.validator.validate_any(messages, &self.roots, now)?;
         let answers = decisions.into_iter().zip(messages).map(|(decision, message)| {
-            let alternatives = || self.validator.explain(message, &self.roots, now);
+            let alternatives = || match message {
+                Incoming::Waku(bytes) => self.validator.explain(bytes, &self.roots, now),
+                Incoming::Signal(_) => Vec::new(),
+            };
             let explained = (self.args.explain && matches!(decision, Decision::Reject(_))).then(alternatives);
             Answer {
                 decision,
@@ -132,10 +139,10 @@ pub fn run(args: &Args, compute: &Compute) -> Result<Status> {
         args.group.is_given() || !args.roots.is_empty(),
         "name the group with --members FILE or with --rpc URL and --contract ADDRESS, or give --root R"
     );
-    let stream = args.input.open("messages")?;
-    let group = args.group.is_given().then(|| args.group.open(compute.depth(), &args.state)).transpose()?;
+    let (stream, depth) = (args.input.open("messages")?, args.circuit.shape()?.depth);
+    let group = args.group.is_given().then(|| args.group.open(depth, &args.state)).transpose()?;
     let rules = args.network.rules();
-    let validator = Validator::new(compute.verifier_for(&rules)?, rules, args.state.nullifier_log()?);
+    let validator = Validator::new(args.circuit.verifier_for(&rules)?, rules, args.state.nullifier_log()?);
     stream.answer(Validation {
         args,
         validator,

@@ -1,39 +1,69 @@
 //! `rlnx verify`.
 
-use anyhow::Result;
-use rlnx_protocol::RlnProof;
-use rlnx_text::InputError;
+use std::fs::File;
+use std::path::PathBuf;
+
+use anyhow::{Context, Result};
+use rlnx_protocol::Statement;
+use rlnx_text::{InputError, MAX_RECORD_BYTES};
 use rlnx_verifier::{Verdict, Verifier};
 
 use crate::Status;
-use crate::options::Compute;
-use crate::stream::{Input, Job};
+use crate::options::{CircuitChoice, Compute};
+use crate::stream::{Input, Job, Stream};
 
 #[derive(clap::Args)]
-#[command(after_help = "A proof has the keys that `rlnx prove` writes.")]
+#[command(
+    after_help = "A proof has the keys that `rlnx prove` writes, or any form that `rlnx convert` does."
+)]
 pub struct Args {
     #[command(flatten)]
+    input: ProofInput,
+    #[command(flatten)]
+    circuit: CircuitChoice,
+}
+
+#[derive(clap::Args)]
+pub struct ProofInput {
+    #[command(flatten)]
     input: Input,
+    /// snarkjs's public.json. The input is then its proof.json
+    #[arg(long, value_name = "FILE")]
+    public: Option<PathBuf>,
+}
+
+impl ProofInput {
+    pub fn open(&self, unit: &str) -> Result<Stream> {
+        let stream = self.input.open(unit)?;
+        let Some(path) = &self.public else { return Ok(stream) };
+        let read = || -> Result<Box<serde_json::value::RawValue>> {
+            Ok(serde_json::from_str(&rlnx_text::read_text(File::open(path)?, MAX_RECORD_BYTES)?)?)
+        };
+        let public = read().with_context(|| format!("cannot read {}", path.display()))?;
+        stream.rewritten(|proof| {
+            format!("{{\"proof\": {proof}, \"publicSignals\": {public}}}").replace('\n', " ")
+        })
+    }
 }
 
 impl Job for Verifier {
-    type Item = RlnProof;
+    type Item = Statement;
     type Answer = Verdict;
 
-    fn parse(text: &str) -> Result<RlnProof, InputError> {
-        RlnProof::from_json(text)
+    fn parse(text: &str) -> Result<Statement, InputError> {
+        Statement::from_json(text)
     }
 
     fn batch_size(&self) -> usize {
         1024 * rayon::current_num_threads()
     }
 
-    fn run(&mut self, proofs: &[RlnProof]) -> Result<Vec<Verdict>> {
+    fn run(&mut self, proofs: &[Statement]) -> Result<Vec<Verdict>> {
         Ok(self.verify_batch(proofs))
     }
 }
 
 pub fn run(args: &Args, compute: &Compute) -> Result<Status> {
     compute.require_cpu()?;
-    args.input.open("verdicts")?.answer(Verifier::builtin())
+    args.input.open("verdicts")?.answer(args.circuit.verifier()?)
 }

@@ -63,25 +63,9 @@ impl Compute {
         }
     }
 
-    pub fn depth(&self) -> usize {
-        20
-    }
-
-    pub fn verifier_for(&self, _rules: &rlnx_protocol::waku::Rules) -> Result<rlnx_verifier::Verifier> {
-        Ok(rlnx_verifier::Verifier::builtin())
-    }
-
-    pub fn prover(&self) -> Result<Prover> {
-        self.prover_for(0)
-    }
-
-    pub fn builtin_prover(&self) -> Result<Prover> {
-        self.prover_for(0)
-    }
-
     /// With room for this many members that stay.
-    pub fn prover_for(&self, members: usize) -> Result<Prover> {
-        let builder = Prover::builder(Circuit::builtin()).resident_members(members);
+    pub fn prover(&self, circuit: Circuit, members: usize) -> Result<Prover> {
+        let builder = Prover::builder(circuit).resident_members(members);
         let Some(kind) = self.named_backend() else { return Ok(builder.build()?) };
         let built = kind.open().map_err(Into::into).and_then(|backend| builder.backend(backend).build());
         built.with_context(|| format!("cannot use the {} backend", kind.name()))

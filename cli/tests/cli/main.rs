@@ -3,6 +3,7 @@
 #![allow(clippy::unwrap_used)]
 
 mod backends;
+mod circuits;
 mod daemon;
 mod evm;
 mod fleet;

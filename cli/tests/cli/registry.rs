@@ -178,6 +178,12 @@ fn a_join_that_is_cut_off_is_finished_by_the_next_with_one_stake() {
     failed.fails_with("run this command again");
     let pending = home.run("keystore list --keystore keys --json", "").column("identityCommitment");
     eventually(|| (anvil.balance(&contract) == 3 * STAKE).then_some(()));
+    anvil.wallet(&home, "other");
+    let args = format!(
+        "join --rpc {} --contract {contract} --confirmations 0 --keystore keys --state state --limit 3",
+        anvil.url
+    );
+    home.run(&format!("{args} --wallet-key-file other"), "").fails_with("another wallet");
     let joined = join(&anvil.url).exits(0);
     assert_eq!((joined.column("identityCommitment"), anvil.balance(&contract)), (pending, 3 * STAKE));
     assert_eq!(home.run("keystore list --keystore keys --json", "").stdout, joined.stdout);

@@ -42,6 +42,13 @@ impl Record {
         Ok(ids)
     }
 
+    /// A credential that the fleet has stopped using, and that is new to a host, may have been away.
+    fn welcome_back(&mut self, epoch: u64, first_safe_epoch: u64) {
+        if self.used.last_key_value().is_some_and(|(last, _)| last + 1 < epoch) {
+            self.first_safe_epoch = self.first_safe_epoch.max(first_safe_epoch);
+        }
+    }
+
     fn note(&mut self, epoch: u64, used: u64) {
         let held = self.used.entry(epoch).or_default();
         *held = used.max(*held);
@@ -51,6 +58,11 @@ impl Record {
             self.first_known_epoch = self.first_known_epoch.max(dropped + 1);
         }
     }
+}
+
+/// The first epoch that no host can have reached, if each clock is within the 20 s that relays allow.
+fn next_safe_epoch(rules: &Rules, now: Timestamp) -> u64 {
+    rules.epoch_at(Timestamp::from_seconds(now.seconds() + 40)) + 1
 }
 
 /// A member of whom there is no record gets one that starts at `first_safe_epoch`.
@@ -77,8 +89,9 @@ pub(super) async fn take_over(
     commitment: Fr,
     history: &History,
 ) -> Result<(), Fault> {
-    let first_safe_epoch = history.first_safe_epoch.unwrap_or(rules.epoch_at(now) + 1);
+    let first_safe_epoch = history.first_safe_epoch.unwrap_or(next_safe_epoch(rules, now));
     let merge = |record: &mut Record| {
+        record.welcome_back(rules.epoch_at(now), history.first_safe_epoch.unwrap_or(0));
         history.used.iter().for_each(|&(epoch, used)| record.note(epoch, used));
     };
     change(stores, commitment, first_safe_epoch, merge).await
@@ -96,7 +109,7 @@ impl MessageIds for SharedIds {
         let take_all = async |stores: &Stores| {
             // A record is missing only if NATS has lost it, and with it this epoch's count.
             let take = |request| {
-                change(stores, IdRequest::clone(request).commitment, rules.epoch_at(now) + 1, move |it| {
+                change(stores, IdRequest::clone(request).commitment, next_safe_epoch(rules, now), move |it| {
                     it.take(rules, now, request)
                 })
             };
@@ -125,5 +138,9 @@ mod tests {
         assert_eq!([take(2), take(2)], [Ok(4..5), Ok(5..5)]);
         assert!((3..35).all(|epoch| take(epoch) == Ok(0..2)));
         assert_eq!([take(2), take(3)], [Err(IdRefusal::ClockSetBack), Ok(2..4)]);
+        for (epoch, expected) in [(35, 2), (36, 37)] {
+            record.welcome_back(epoch, epoch + 1);
+            assert_eq!(record.first_safe_epoch, expected);
+        }
     }
 }

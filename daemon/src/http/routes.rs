@@ -12,7 +12,7 @@ use axum::{Json, Router};
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD_NO_PAD;
 use rlnx_protocol::waku::{Gossip, WakuMessage, message_from_json};
-use rlnx_protocol::{RlnProof, Witness};
+use rlnx_protocol::{AnyWitness, Incoming, Statement};
 use rlnx_text::{InputError, Object, Records, Value};
 use serde_json::json;
 use sha2::{Digest, Sha256};
@@ -41,7 +41,7 @@ fn lacking(what: &str) -> Failure {
               (status = "default", description = "No line was answered", body = Failure)))]
 async fn prove(State(service): Shared, body: Body) -> Result<Response, Failure> {
     let queue = service.prove.as_ref().ok_or_else(|| lacking("a proving key"))?;
-    body::answer_records(&service, queue, body, Witness::from_json).await
+    body::answer_records(&service, queue, body, AnyWitness::from_json).await
 }
 
 /// Gives a verdict on each proof.
@@ -50,7 +50,7 @@ async fn prove(State(service): Shared, body: Body) -> Result<Response, Failure> 
     responses((status = 200, description = "A line for each", body = schemas::Verdict, content_type = "application/x-ndjson"),
               (status = "default", description = "No line was answered", body = Failure)))]
 async fn verify(State(service): Shared, body: Body) -> Result<Response, Failure> {
-    body::answer_records(&service, &service.verify, body, RlnProof::from_json).await
+    body::answer_records(&service, &service.verify, body, Statement::from_json).await
 }
 
 /// Decides on each Waku message, and catches spammers.
@@ -60,7 +60,7 @@ async fn verify(State(service): Shared, body: Body) -> Result<Response, Failure>
               (status = "default", description = "No line was answered", body = Failure)))]
 async fn validate(State(service): Shared, body: Body) -> Result<Response, Failure> {
     let (_, queue) = service.validate.as_ref().ok_or_else(|| lacking("a group"))?;
-    body::answer_records(&service, queue, body, message_from_json).await
+    body::answer_records(&service, queue, body, Incoming::from_json).await
 }
 
 /// In either alphabet, padded or not, and wrapped as the `base64` command wraps it.

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex};
 
+use rlnx_circuits::Scheme;
 use rlnx_group::{Group, GroupError};
 use rlnx_protocol::Fr;
 use rlnx_prover::Member;
@@ -23,12 +24,12 @@ pub(crate) struct Senders {
 }
 
 impl Senders {
-    pub fn new(senders: Vec<Sender>, group: Arc<dyn Group>) -> Self {
+    pub fn new(senders: Vec<Sender>, group: Arc<dyn Group>, scheme: Scheme) -> Self {
         let held = |mut sender: Sender| {
             sender.name.make_ascii_uppercase();
             (
                 sender.name.clone(),
-                Held { leaf: sender.identity.leaf(sender.limit), sender, current: Mutex::new(None) },
+                Held { leaf: scheme.leaf(&sender.identity, sender.limit), sender, current: Mutex::new(None) },
             )
         };
         Self { group, by_name: senders.into_iter().map(held).collect() }

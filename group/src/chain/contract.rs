@@ -177,8 +177,17 @@ impl Contract {
             sent?;
         }
         self.rpc.wait_for_block(self.rpc.head()?.number.to::<u64>().saturating_add(self.confirmations))?;
-        self.registration(commitment)?
-            .ok_or(ChainError::Timeout("a registration that a reorganisation has undone".into()))
+        let registration = self
+            .registration(commitment)?
+            .ok_or(ChainError::Timeout("a registration that a reorganisation has undone".into()))?;
+        // Anyone can copy a commitment from the mempool, and would then own the membership.
+        let is_ours = self.kind == ContractKind::Waku
+            || self.call(Registry::membersCall { commitment: word(commitment) })?.owner == wallet.address();
+        if is_ours && registration.limit == u64::from(limit) {
+            Ok(registration)
+        } else {
+            Err(ChainError::Taken)
+        }
     }
 
     fn require_registry(&self, action: &'static str) -> Result<(), ChainError> {

@@ -40,6 +40,12 @@ pub enum ChainError {
     /// A transaction or a block did not come.
     #[error("gave up waiting for {0}; it is safe to run this again")]
     Timeout(String),
+    /// The commitment is in the contract, but not on our terms.
+    #[error(
+        "this identity is registered by another wallet or with another limit; give the wallet and the limit of the \
+             first try, or remove its credential and join anew"
+    )]
+    Taken,
     /// The contract has no such function.
     #[error("Waku's contract cannot {0}")]
     Unsupported(&'static str),

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use rlnx_text::{InputError, Object};
+use rlnx_text::{InputError, Value};
 
 use super::{MAX_DEPTH, TreeError, check_index};
 use crate::{Fr, field, poseidon};
@@ -53,9 +53,8 @@ impl MerklePath {
         })
     }
 
-    pub(crate) fn from_json(object: &Object<'_>) -> Result<Self, InputError> {
-        let (elements, turns) = (object.require("pathElements")?, object.require("identityPathIndex")?);
-        let (siblings, bits) = (elements.array()?, turns.array()?);
+    pub(crate) fn from_json(elements: Value<'_>, turns: Value<'_>) -> Result<Self, InputError> {
+        let (siblings, bits) = (field::list_from_json(elements)?, field::bits_from_json(turns)?);
         if !(1..=MAX_DEPTH).contains(&siblings.len()) {
             return Err(
                 elements.error(format_args!("has {} entries; it needs one for each level", siblings.len()))
@@ -68,12 +67,7 @@ impl MerklePath {
                 siblings.len()
             )));
         }
-        let mut index = 0;
-        for (height, bit) in bits.into_iter().enumerate() {
-            index |= bit.integer().ok().filter(|bit| *bit < 2).ok_or_else(|| bit.error("must be 0 or 1"))?
-                << height;
-        }
-        Ok(Self { index, siblings: siblings.into_iter().map(field::from_json).collect::<Result<_, _>>()? })
+        Ok(Self { index: bits.into_iter().rev().fold(0, |index, bit| index << 1 | u64::from(bit)), siblings })
     }
 }
 

@@ -2,6 +2,7 @@
 
 use std::fmt;
 use std::num::NonZeroU32;
+use std::ops::RangeInclusive;
 use std::str::FromStr;
 
 use ark_ff::PrimeField;
@@ -14,6 +15,9 @@ use crate::{Fr, field, hash_to_field, poseidon};
 
 /// How far a message's time may be from a node's clock.
 const TOLERANCE_SECONDS: u64 = 20;
+
+/// The same in nanoseconds, since a fraction of a second does not count.
+const LEEWAY: i64 = (TOLERANCE_SECONDS as i64 + 1) * SECOND - 1;
 
 /// The rules of a range of nwaku's releases. Nothing on the wire tells them apart, so a mismatch
 /// looks like a bad proof.
@@ -190,12 +194,19 @@ impl Rules {
         }
     }
 
+    /// The epochs of which a message can be fresh at `now`.
+    pub fn fresh_epochs(&self, now: Timestamp) -> RangeInclusive<u64> {
+        let newest = match self.set.covers_timestamp() {
+            true => self.epoch_at(Timestamp(now.0.saturating_add(LEEWAY))),
+            false => self.epoch_at(now) + self.epoch_gap(),
+        };
+        self.oldest_fresh_epoch(now)..=newest
+    }
+
     /// The earliest epoch of which a message can still be fresh at `now`.
     pub fn oldest_fresh_epoch(&self, now: Timestamp) -> u64 {
         match self.set.covers_timestamp() {
-            true => {
-                self.epoch_at(Timestamp(now.0.saturating_sub((TOLERANCE_SECONDS as i64 + 1) * SECOND - 1)))
-            }
+            true => self.epoch_at(Timestamp(now.0.saturating_sub(LEEWAY))),
             false => self.epoch_at(now).saturating_sub(self.epoch_gap()),
         }
     }

@@ -1,7 +1,7 @@
 //! The message ids that have been used, in SQLite.
 
 use std::ops::Range;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 
 use rlnx_protocol::waku::{Rules, Timestamp};
@@ -31,7 +31,20 @@ impl From<rusqlite::Error> for LedgerError {
 ///
 /// An id is synced to disk before it is returned, so a crash can only waste ids. Never restore the
 /// file from a backup: delete it instead, and the ledger holds off until the next epoch.
-pub struct Ledger(Mutex<Connection>);
+pub struct Ledger {
+    connection: Mutex<Connection>,
+    path: PathBuf,
+    file: Option<(u64, u64)>,
+}
+
+/// The device and the inode. Elsewhere an open file cannot be deleted.
+fn identity_of(path: &Path) -> Option<(u64, u64)> {
+    #[cfg(unix)]
+    use std::os::unix::fs::MetadataExt;
+    path.metadata()
+        .ok()
+        .map(|_metadata| cfg_select! { unix => (_metadata.dev(), _metadata.ino()), _ => (0, 0) })
+}
 
 /// What a ledger knows of one credential.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -54,10 +67,10 @@ struct Epoch<'a> {
 impl Ledger {
     /// Opens the file, or makes it.
     pub fn open(path: &Path) -> Result<Self, LedgerError> {
-        SCHEMA
-            .open(path)
-            .map(Mutex::new)
-            .map(Self)
+        std::path::absolute(path)
+            .and_then(|path| {
+                Ok(Self { connection: Mutex::new(SCHEMA.open(&path)?), file: identity_of(&path), path })
+            })
             .map_err(|error| LedgerError(format!("cannot open {}: {error}", path.display())))
     }
 
@@ -65,11 +78,17 @@ impl Ledger {
         &self,
         change: impl FnOnce(&Transaction<'_>) -> rusqlite::Result<T>,
     ) -> Result<T, LedgerError> {
-        let mut connection = lock(&self.0);
+        let mut connection = lock(&self.connection);
         let transaction = connection.transaction_with_behavior(TransactionBehavior::Immediate)?;
         let result = change(&transaction)?;
         transaction.commit()?;
-        Ok(result)
+        // SQLite goes on writing to a deleted file, while another process starts a new one.
+        match identity_of(&self.path) == self.file {
+            true => Ok(result),
+            false => {
+                Err(LedgerError(format!("{} has been deleted or replaced; start again", self.path.display())))
+            }
+        }
     }
 
     fn set_member(
@@ -194,7 +213,8 @@ mod tests {
                 &[IdRequest::new(member, 9, 1)],
             )
         };
-        let limit_pages = |pages: u32| lock(&ledger.0).pragma_update(None, "max_page_count", pages).unwrap();
+        let limit_pages =
+            |pages: u32| lock(&ledger.connection).pragma_update(None, "max_page_count", pages).unwrap();
         limit_pages(1);
         let failed = (0..1000).find(|epoch| take(*epoch).is_err()).unwrap();
         assert!(take(failed).unwrap_err().to_string().contains("disk is full"));

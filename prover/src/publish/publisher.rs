@@ -2,8 +2,9 @@
 
 use std::collections::HashMap;
 
+use rlnx_circuits::Scheme;
 use rlnx_protocol::waku::{MAX_MESSAGE_BYTES, RateLimitProof, RuleSet, Rules, Timestamp, WakuMessage};
-use rlnx_protocol::{Fr, Identity, MerklePath, Proof, RlnProof, Share, Witness};
+use rlnx_protocol::{AnyWitness, Fr, Identity, MerklePath, Proof, RlnProof, Share, Spend};
 use serde::Serialize;
 
 use super::{IdRefusal, IdRequest, LedgerError, MessageIds};
@@ -14,20 +15,22 @@ use crate::{ProveError, Prover, witness};
 pub struct Member {
     /// The identity.
     pub identity: Identity,
-    /// The quota that it was registered with.
+    /// The quota that it was registered with, which in RLN-V1 is 1.
     pub limit: u64,
     /// The path of its leaf under the newest root. An old root narrows down who the sender is.
     pub path: MerklePath,
 }
 
 impl Member {
-    fn witness(&self, x: Fr, external_nullifier: Fr) -> Witness {
-        let (identity_secret, path) = (self.identity.secret().clone(), self.path.clone());
-        Witness {
-            identity_secret,
-            user_message_limit: self.limit,
-            message_id: 0,
-            path,
+    /// Under id 0. In RLN-V1 that is the only one.
+    fn witness(&self, prover: &Prover, x: Fr, external_nullifier: Fr) -> AnyWitness {
+        let is_v1 = prover.circuit.shape().is_some_and(|shape| shape.scheme == Scheme::V1);
+        let spend =
+            if is_v1 && self.limit == 1 { Spend::Epoch } else { Spend::Id { limit: self.limit, id: 0 } };
+        AnyWitness {
+            identity_secret: self.identity.secret().clone(),
+            spend,
+            path: self.path.clone(),
             x,
             external_nullifier,
         }
@@ -102,7 +105,7 @@ fn check_form(message: &WakuMessage, rules: &Rules) -> Result<(), PublishError> 
 
 /// One id for each draft that has passed its checks so far, all in one commit.
 fn assign_ids(
-    witnesses: &mut [Result<Witness, PublishError>],
+    witnesses: &mut [Result<AnyWitness, PublishError>],
     drafts: &[Draft<'_>],
     take: impl FnOnce(&[IdRequest]) -> Result<Vec<Result<std::ops::Range<u64>, IdRefusal>>, LedgerError>,
     spent: IdRefusal,
@@ -127,7 +130,11 @@ fn assign_ids(
             Err(error) => Err(error.clone().into()),
         };
         match id {
-            Ok(id) => witness.message_id = id,
+            Ok(taken) => {
+                if let Spend::Id { id, .. } = &mut witness.spend {
+                    *id = taken;
+                }
+            }
             Err(error) => *outcome = Err(error),
         }
     }
@@ -137,7 +144,7 @@ impl Prover {
     /// Does ahead of need the part of a member's next proof that follows from its path.
     pub fn prepare(&self, member: &Member) -> Result<(), ProveError> {
         // The proof is dropped, so its id is not spent.
-        self.prove(&member.witness(Fr::from(1), Fr::from(1))).map(drop)
+        self.prove_any(&[member.witness(self, Fr::from(1), Fr::from(1))]).swap_remove(0).map(drop)
     }
 
     /// Stamps each draft with `now` and proves it under its member's next id. A draft that is
@@ -154,26 +161,24 @@ impl Prover {
         let check = |Draft { member, message }: &mut Draft<'_>| {
             message.timestamp = now;
             check_form(message, rules)?;
-            let witness = member.witness(rules.signal(message), external_nullifier);
+            let witness = member.witness(self, rules.signal(message), external_nullifier);
             witness::check(&self.circuit, &witness)?;
             Ok(witness)
         };
-        let mut witnesses: Vec<Result<Witness, PublishError>> = drafts.iter_mut().map(check).collect();
+        let mut witnesses: Vec<Result<AnyWitness, PublishError>> = drafts.iter_mut().map(check).collect();
         let spent = IdRefusal::QuotaSpent(now.until(rules.start_of(epoch + 1)));
         assign_ids(&mut witnesses, &drafts, |requests| ids.take(rules, now, requests), spent);
 
-        let mut proofs =
-            self.prove_batch(&witnesses.iter().flatten().cloned().collect::<Vec<_>>()).into_iter();
-        let finish = |(witness, Draft { mut message, .. }): (Result<Witness, PublishError>, Draft<'_>)| {
-            let witness = witness?;
-            let proof = proofs.next().unwrap_or(Err(ProveError::Unsatisfied))?;
+        let mut proofs = self.prove_any(&witnesses.iter().flatten().cloned().collect::<Vec<_>>()).into_iter();
+        let finish = |(witness, Draft { mut message, .. }): (Result<AnyWitness, PublishError>, Draft<'_>)| {
+            let remaining = if let Spend::Id { limit, id } = witness?.spend { limit - id - 1 } else { 0 };
+            let proof = proofs
+                .next()
+                .transpose()?
+                .and_then(|statement| statement.single())
+                .ok_or(ProveError::Unsatisfied)?;
             message.rate_limit_proof = Some(rate_limit_proof(&proof, rules, epoch));
-            Ok(Published {
-                message: message.encode(),
-                proof,
-                epoch,
-                remaining: witness.user_message_limit - witness.message_id - 1,
-            })
+            Ok(Published { message: message.encode(), proof, epoch, remaining })
         };
         witnesses.into_iter().zip(drafts).map(finish).collect()
     }

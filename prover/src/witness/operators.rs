@@ -71,3 +71,60 @@ pub(super) fn binary(operator: Binary, a: Fr, b: Fr) -> Fr {
         Binary::BitXor => from_bits(a.into_bigint() ^ b.into_bigint()),
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_operator_follows_circom() {
+        use Binary::*;
+        let cases: [(Binary, i64, i64, i64); 30] = [
+            (Mul, -3, 4, -12),
+            (Add, -3, 4, 1),
+            (Sub, 3, 4, -1),
+            (Div, -12, 4, -3),
+            (Div, 1, 0, 0),
+            (IntDiv, 14, 4, 3),
+            (IntDiv, 1, 0, 0),
+            (Mod, 14, 4, 2),
+            (Mod, -1, 1 << 28, 0),
+            (Pow, -2, 5, -32),
+            (Pow, 0, 0, 1),
+            (Eq, 2, 2, 1),
+            (Ne, 2, 2, 0),
+            (Lt, -1, 0, 1),
+            (Lt, -1, -2, 0),
+            (Gt, 1, -5, 1),
+            (Le, 2, 2, 1),
+            (Ge, -2, 2, 0),
+            (And, 2, 4, 1),
+            (And, 2, 0, 0),
+            (Or, 0, -4, 1),
+            (Shl, 3, 4, 48),
+            (Shl, 48, -4, 3),
+            (Shl, 4, 252, 0),
+            (Shr, -1, 252, 3),
+            (Shr, -1, 1 << 40, 0),
+            (BitOr, 12, 10, 14),
+            (BitOr, -1, 1, 0),
+            (BitAnd, 12, 10, 8),
+            (BitXor, 12, 10, 6),
+        ];
+        for (operator, a, b, expected) in cases {
+            assert_eq!(binary(operator, a.into(), b.into()), expected.into(), "{operator:?} of {a} and {b}");
+        }
+        let cases = [
+            (Unary::Neg, 3, -3),
+            (Unary::Id, 3, 3),
+            (Unary::Not, 3, 0),
+            (Unary::Not, 0, 1),
+            (Unary::Sqrt, 49, 7),
+            (Unary::Sqrt, 5, 0),
+        ];
+        assert!(
+            cases.into_iter().all(|(operator, a, expected)| unary(operator, a.into()) == expected.into())
+        );
+        assert_eq!(unary(Unary::BitNot, 5.into()), Fr::from(2).pow([254]) - Fr::from(6));
+    }
+}

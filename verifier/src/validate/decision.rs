@@ -57,6 +57,9 @@ pub enum Rejection {
     /// It is for another application.
     #[error("the RLN identifier is not this network's")]
     Identifier,
+    /// A signal's proof is for another epoch, or another application.
+    #[error("the external nullifier is not that of a current epoch of this network")]
+    ExternalNullifier,
     /// Its root is not one of the group's.
     #[error("the root is not among the group's recent roots")]
     UnknownRoot,
@@ -78,6 +81,7 @@ impl Rejection {
             Self::Untimely(Untimely::Timestamp { .. }) => "timestamp",
             Self::Untimely(_) => "epoch",
             Self::Identifier => "identifier",
+            Self::ExternalNullifier => "external-nullifier",
             Self::UnknownRoot => "root",
             Self::Signal => "signal",
             Self::Proof(_) => "proof",

@@ -1,5 +1,6 @@
 //! Proofs and the nullifier log, in batches, with the results of going one by one.
 
+use std::borrow::Cow;
 use std::collections::{HashMap, HashSet};
 use std::num::NonZeroUsize;
 use std::sync::Arc;
@@ -19,7 +20,7 @@ pub(super) struct Candidate<'a> {
     pub epoch: u64,
     /// The nullifiers that it uses up, each with its share.
     pub slots: Vec<(Fr, Share)>,
-    pub message: &'a [u8],
+    pub message: Cow<'a, [u8]>,
 }
 
 impl Candidate<'_> {
@@ -28,7 +29,7 @@ impl Candidate<'_> {
             epoch: self.epoch,
             nullifier,
             share,
-            message: self.message,
+            message: &self.message,
         })
     }
 
@@ -37,7 +38,8 @@ impl Candidate<'_> {
         for ((_, share), earlier) in self.slots.iter().zip(earlier) {
             match earlier.map(|earlier| (earlier.share.recover_secret(share), earlier.message)) {
                 Some((Some(secret), first)) => {
-                    let (identity, evidence) = (Identity::from_secret(secret), [first, self.message.into()]);
+                    let (identity, evidence) =
+                        (Identity::from_secret(secret), [first, self.message.to_vec()]);
                     decision = Decision::Spam(Box::new(Spam { identity, evidence }));
                 }
                 None if decision == Decision::Duplicate => decision = Decision::Accept,

@@ -3,8 +3,10 @@
 mod decision;
 mod explain;
 mod judge;
+mod signals;
+mod validator;
 mod waku;
 
 pub use decision::{Decision, Rejection, Spam};
 pub use explain::Alternative;
-pub use waku::Validator;
+pub use validator::Validator;

@@ -45,6 +45,29 @@ pub(crate) fn verifying_key(cursor: &mut Cursor<'_>, form: Compress) -> Result<V
     })
 }
 
+/// The first point is α, which is on the curve only if it is read in the right form.
+pub(crate) fn form_of(bytes: &[u8]) -> Compress {
+    if G1Affine::deserialize_uncompressed(bytes).is_ok() { Compress::No } else { Compress::Yes }
+}
+
+pub(crate) fn verifying_key_of(bytes: &[u8]) -> Result<VerifyingKey, CircuitError> {
+    verifying_key(&mut Cursor::new("proving key", bytes), form_of(bytes))
+}
+
+#[cfg(feature = "setup")]
+pub(crate) fn write(
+    points: &ark_groth16::ProvingKey<ark_bn254::Bn254>,
+    a: &[Vec<(Fr, usize)>],
+    b: &[Vec<(Fr, usize)>],
+) -> Result<Vec<u8>, ark_serialize::SerializationError> {
+    let (mut bytes, terms) = (Vec::new(), |matrix: &[Vec<_>]| matrix.iter().map(Vec::len).sum());
+    points.serialize_uncompressed(&mut bytes)?;
+    [points.vk.gamma_abc_g1.len(), points.l_query.len(), a.len(), terms(a), terms(b), 0]
+        .serialize_uncompressed(&mut bytes)?;
+    [a, b, &[]].into_iter().try_for_each(|matrix| matrix.serialize_uncompressed(&mut bytes))?;
+    Ok(bytes)
+}
+
 /// Does not check that the points lie in their groups.
 pub(crate) fn read(bytes: &[u8], form: Compress) -> Result<ProvingKey, CircuitError> {
     let cursor = &mut Cursor::new("proving key", bytes);

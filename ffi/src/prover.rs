@@ -1,0 +1,135 @@
+//! Proving.
+
+use std::ffi::c_char;
+
+use rlnx_circuits::Circuit;
+use rlnx_protocol::formats::ByteFormat;
+use rlnx_protocol::{AnyWitness, MerklePath, Secret, Spend, Statement, field};
+use rlnx_prover::Prover;
+
+use crate::boundary::{self, Output, guarded, items, reason};
+use crate::{RlnxProof, RlnxStatus};
+
+/// Proves for any number of members. Any number of threads may use it at once.
+pub struct RlnxProver(Prover);
+
+/// What one proof is made from. Values are little-endian.
+#[repr(C)]
+pub struct RlnxWitness {
+    /// The member's secret. The library wipes its copies; wipe this one.
+    pub identity_secret: [u8; 32],
+    /// The hash of the message.
+    pub x: [u8; 32],
+    /// The epoch and the application.
+    pub external_nullifier: [u8; 32],
+    /// The member's quota. 0 for RLN-V1.
+    pub user_message_limit: u64,
+    /// Below the limit. Two messages with one id under one external nullifier reveal the secret.
+    pub message_id: u64,
+    /// The index of the member's leaf.
+    pub leaf_index: u64,
+    /// `depth` siblings of 32 bytes, from the leaf's level up.
+    pub path_elements: *const u8,
+    /// The depth of the tree.
+    pub depth: usize,
+}
+
+/// The result for one witness.
+#[repr(C)]
+pub struct RlnxProved {
+    /// 1 if there is a proof, else 0.
+    pub has_proof: u32,
+    /// If there is none, why.
+    pub reason: [c_char; 160],
+    /// The proof.
+    pub proof: RlnxProof,
+}
+
+impl RlnxProved {
+    fn of(result: Result<Statement, String>) -> Self {
+        match result.and_then(|statement| {
+            statement.to_bytes(ByteFormat::Zerokit288).map_err(|problem| format!("the proof {problem}"))
+        }) {
+            Ok(bytes) => Self { has_proof: 1, reason: [0; 160], proof: bytemuck::pod_read_unaligned(&bytes) },
+            Err(cause) => Self { has_proof: 0, reason: reason(cause), proof: bytemuck::Zeroable::zeroed() },
+        }
+    }
+}
+
+unsafe fn read(witness: &RlnxWitness) -> Result<AnyWitness, String> {
+    let element = |name, bytes| field::from_le_bytes(bytes).map_err(|problem| format!("`{name}` {problem}"));
+    // SAFETY: the caller's.
+    let siblings = unsafe { items("path_elements", witness.path_elements.cast::<[u8; 32]>(), witness.depth) }
+        .map_err(|(_, cause)| cause)?;
+    let siblings = siblings.iter().map(|bytes| element("path_elements", bytes)).collect::<Result<_, _>>()?;
+    Ok(AnyWitness {
+        identity_secret: Secret::new(element("identity_secret", &witness.identity_secret)?),
+        spend: match (witness.user_message_limit, witness.message_id) {
+            (0, 0) => Spend::Epoch,
+            (limit, id) => Spend::Id { limit, id },
+        },
+        path: MerklePath::new(witness.leaf_index, siblings).map_err(|error| error.to_string())?,
+        x: element("x", &witness.x)?,
+        external_nullifier: element("external_nullifier", &witness.external_nullifier)?,
+    })
+}
+
+/// Makes a prover for the circuit in a folder, or for the Waku Network's if that is null.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rlnx_prover_new(
+    circuit_dir: *const c_char,
+    out: *mut *mut RlnxProver,
+) -> RlnxStatus {
+    // SAFETY: the crate's rule.
+    unsafe {
+        boundary::create(out, || {
+            let circuit = boundary::circuit_folder(circuit_dir)?
+                .map_or_else(|| Ok(Circuit::builtin()), |folder| folder.circuit());
+            Prover::builder(circuit.map_err(RlnxStatus::BadCircuit.with())?)
+                .build()
+                .map(RlnxProver)
+                .map_err(RlnxStatus::Backend.with())
+        })
+    }
+}
+
+/// Frees a prover, and wipes what it remembers of members. Null is allowed.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rlnx_prover_free(prover: *mut RlnxProver) {
+    // SAFETY: the crate's rule.
+    unsafe { boundary::free(prover) }
+}
+
+/// Writes a result for each of `count` witnesses. A bad witness costs no other its proof.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rlnx_prove_batch(
+    prover: *const RlnxProver,
+    witnesses: *const RlnxWitness,
+    count: usize,
+    results: *mut RlnxProved,
+) -> RlnxStatus {
+    guarded(|| {
+        // SAFETY: the crate's rule.
+        let (results, prover, witnesses) = unsafe {
+            let results = Output::new("results", results, count)?;
+            results.fill(std::iter::repeat_with(|| RlnxProved::of(Err("the call failed".into()))));
+            (
+                results,
+                &items("prover", prover, 1)?[0].0,
+                items("witnesses", witnesses, count)?.iter().map(|it| read(it)).collect::<Vec<_>>(),
+            )
+        };
+        let proofs = prover.prove_any(&witnesses.iter().flatten().cloned().collect::<Vec<_>>());
+        if let Some(error) = proofs
+            .iter()
+            .find_map(|result| result.as_ref().err().filter(|error| !error.is_about_the_witness()))
+        {
+            return Err((RlnxStatus::Backend, error.to_string()));
+        }
+        let mut proofs = proofs.into_iter().map(|result| result.map_err(|error| error.to_string()));
+        results.fill(witnesses.into_iter().map(|witness| {
+            RlnxProved::of(witness.and_then(|_| proofs.next().unwrap_or(Err(String::new()))))
+        }));
+        Ok(())
+    })
+}

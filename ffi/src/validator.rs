@@ -1,0 +1,192 @@
+//! Validating Waku messages.
+
+use std::ffi::c_char;
+use std::num::NonZeroU32;
+use std::sync::{Mutex, MutexGuard};
+
+use rlnx_protocol::field;
+use rlnx_protocol::waku::{NullifierOrder, RuleSet, Rules, Timestamp};
+use rlnx_verifier::{Decision, NullifierLog, Validator};
+
+use crate::RlnxStatus::{self, BadArgument, Storage};
+use crate::boundary::{self, Outcome, Output, guarded, items, reason, text};
+
+/// Validates with one nullifier log. Calls from several threads take turns.
+pub struct RlnxValidator(Mutex<(Validator, Vec<Decision>)>);
+
+/// All zero means the Waku Network, with a log that ends with the validator.
+#[repr(C)]
+pub struct RlnxValidatorSettings {
+    /// A folder with a verification key.
+    pub circuit_dir: *const c_char,
+    /// A folder in which the nullifier log outlives the process.
+    pub log_dir: *const c_char,
+    /// "waku-0.38", "waku-0.36", "waku-0.30" or "waku-v1".
+    pub rules: *const c_char,
+    /// The application's 32 bytes.
+    pub rln_identifier: *const u8,
+    /// The length of an epoch.
+    pub epoch_seconds: u32,
+    /// Not zero to hash the identifier before the epoch, as Status Network does.
+    pub identifier_first: u32,
+}
+
+/// Bytes that someone else owns.
+#[repr(C)]
+#[allow(missing_docs)]
+pub struct RlnxBytes {
+    pub data: *const u8,
+    pub len: usize,
+}
+
+/// What is said of a message.
+#[repr(u32)]
+#[derive(Clone, Copy)]
+pub enum RlnxDecision {
+    /// The call failed before this message was judged.
+    Unjudged = 0,
+    /// From a member, within quota and new.
+    Accept = 1,
+    /// Accepted before.
+    Duplicate = 2,
+    /// It breaks a rule.
+    Reject = 3,
+    /// Its sender is over quota.
+    Spam = 4,
+}
+
+/// The result for one message.
+#[repr(C)]
+pub struct RlnxValidation {
+    /// The decision.
+    pub decision: RlnxDecision,
+    /// For a reject, its cause.
+    pub reason: [c_char; 160],
+    /// For spam, the sender's secret.
+    pub identity_secret: [u8; 32],
+    /// For spam, its commitment.
+    pub identity_commitment: [u8; 32],
+    /// For spam, the other message. It lasts until the validator is next used.
+    pub earlier_message: RlnxBytes,
+}
+
+impl RlnxValidation {
+    fn plain(decision: RlnxDecision) -> Self {
+        let earlier_message = RlnxBytes { data: std::ptr::null(), len: 0 };
+        Self {
+            decision,
+            reason: [0; 160],
+            identity_secret: [0; 32],
+            identity_commitment: [0; 32],
+            earlier_message,
+        }
+    }
+
+    fn of(decision: &Decision) -> Self {
+        match decision {
+            Decision::Accept => Self::plain(RlnxDecision::Accept),
+            Decision::Duplicate => Self::plain(RlnxDecision::Duplicate),
+            Decision::Reject(cause) => Self { reason: reason(cause), ..Self::plain(RlnxDecision::Reject) },
+            Decision::Spam(spam) => Self {
+                identity_secret: field::to_le_bytes(*spam.identity.secret().expose()),
+                identity_commitment: field::to_le_bytes(spam.identity.commitment()),
+                earlier_message: RlnxBytes { data: spam.evidence[0].as_ptr(), len: spam.evidence[0].len() },
+                ..Self::plain(RlnxDecision::Spam)
+            },
+        }
+    }
+}
+
+unsafe fn open(settings: &RlnxValidatorSettings) -> Outcome<Validator> {
+    // SAFETY: the caller's.
+    let (verifier, set, log_dir, identifier) = unsafe {
+        let identifier = settings.rln_identifier.cast::<[u8; 32]>().as_ref();
+        (
+            crate::verifier::open(settings.circuit_dir)?,
+            text("rules", settings.rules)?,
+            text("log_dir", settings.log_dir)?,
+            identifier,
+        )
+    };
+    let mut rules = Rules::new(
+        set.map(str::parse::<RuleSet>).transpose().map_err(BadArgument.with())?.unwrap_or_default(),
+    );
+    rules.rln_identifier = *identifier.unwrap_or(&rules.rln_identifier);
+    rules.epoch_seconds = NonZeroU32::new(settings.epoch_seconds).unwrap_or(rules.epoch_seconds);
+    rules.nullifier_order = if settings.identifier_first == 0 {
+        NullifierOrder::EpochFirst
+    } else {
+        NullifierOrder::IdentifierFirst
+    };
+    if verifier.input_count() != if rules.set == RuleSet::WakuV1 { 6 } else { 5 } {
+        return Err((
+            RlnxStatus::BadCircuit,
+            format!("the key does not have the public signals of {}", rules.set),
+        ));
+    }
+    let log =
+        log_dir.map(|folder| NullifierLog::open(folder.as_ref())).transpose().map_err(Storage.with())?;
+    Ok(Validator::new(verifier, rules, log.unwrap_or_default()))
+}
+
+/// Makes a validator. Null settings are as all zero.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rlnx_validator_new(
+    settings: *const RlnxValidatorSettings,
+    out: *mut *mut RlnxValidator,
+) -> RlnxStatus {
+    // SAFETY: the crate's rule.
+    unsafe {
+        boundary::create(out, || {
+            let validator =
+                settings.as_ref().map_or_else(|| Ok(Validator::builtin()), |settings| open(settings))?;
+            Ok(RlnxValidator(Mutex::new((validator, Vec::new()))))
+        })
+    }
+}
+
+/// Frees a validator. Null is allowed.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rlnx_validator_free(validator: *mut RlnxValidator) {
+    // SAFETY: the crate's rule.
+    unsafe { boundary::free(validator) }
+}
+
+/// Writes a result for each of `count` encoded Waku messages, as if they came one by one at
+/// `now_ns` nanoseconds since 1970. `roots` holds `root_count` of 32 little-endian bytes each;
+/// with none, nothing is accepted.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rlnx_validate_batch(
+    validator: *const RlnxValidator,
+    messages: *const RlnxBytes,
+    count: usize,
+    roots: *const u8,
+    root_count: usize,
+    now_ns: i64,
+    results: *mut RlnxValidation,
+) -> RlnxStatus {
+    guarded(|| {
+        // SAFETY: the crate's rule.
+        let (results, validator, messages, roots) = unsafe {
+            let results = Output::new("results", results, count)?;
+            results.fill(std::iter::repeat_with(|| RlnxValidation::plain(RlnxDecision::Unjudged)));
+            let messages =
+                items("messages", messages, count)?.iter().map(|it| items("a message", it.data, it.len));
+            (
+                results,
+                &items("validator", validator, 1)?[0],
+                messages.collect::<Outcome<Vec<_>>>()?,
+                items("roots", roots.cast::<[u8; 32]>(), root_count)?,
+            )
+        };
+        let roots = roots
+            .iter()
+            .map(field::from_le_bytes)
+            .collect::<Result<Vec<_>, _>>()
+            .map_err(|problem| (BadArgument, format!("a root {problem}")))?;
+        let mut held: MutexGuard<'_, _> = validator.0.lock().map_err(RlnxStatus::Panic.with())?;
+        held.1 = held.0.validate_batch(&messages, &roots, Timestamp(now_ns)).map_err(Storage.with())?;
+        results.fill(held.1.iter().map(RlnxValidation::of));
+        Ok(())
+    })
+}
