@@ -14,6 +14,13 @@ import { wakuGossipSub, wakuRelay } from "@waku/relay";
 import { contentTopicToPubsubTopic } from "@waku/utils";
 import { createLibp2p } from "libp2p";
 
+// libp2p needs it, and Node.js has it only from version 22.
+Promise.withResolvers ??= () => {
+  const resolvers = {};
+  resolvers.promise = new Promise((resolve, reject) => Object.assign(resolvers, { resolve, reject }));
+  return resolvers;
+};
+
 const [address, contentTopic] = process.argv.slice(2);
 const pubsubTopic = contentTopicToPubsubTopic(contentTopic, 1);
 const say = (value) => console.log(JSON.stringify(value));

@@ -183,7 +183,7 @@ fn signals_go_through_the_four_steps_in_either_order_of_nullifier() {
         validate("--now 700 --nullifier-order identifier-first").column("verdict")[..2],
         ["accept", "reject"]
     );
-    assert_eq!(validate("--now 1300").column("code"), ["external-nullifier"; 6]);
+    assert_eq!(validate("--now 1900").column("code"), ["external-nullifier"; 6]);
 }
 
 #[test]

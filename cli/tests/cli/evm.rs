@@ -44,7 +44,10 @@ impl Anvil {
         let address =
             lines.find_map(|line| line.unwrap().strip_prefix("Listening on ").map(str::to_owned)).unwrap();
         std::thread::spawn(move || lines.count());
-        Self { _process: process, url: format!("http://{address}") }
+        let anvil = Self { _process: process, url: format!("http://{address}") };
+        // By default fees go to the zero address, where they would pass for burnt stake.
+        anvil.call("anvil_setCoinbase", json!([format!("0x{:040x}", 0xfee)]));
+        anvil
     }
 
     pub fn request(&self, method: &str, params: Value) -> Value {
