@@ -65,6 +65,11 @@ impl<T: Send + 'static> ReadAhead<T> {
         queue
     }
 
+    pub fn is_exhausted(&self) -> bool {
+        let queue = self.queue.lock().unwrap_or_else(PoisonError::into_inner);
+        queue.ended && queue.waiting.is_empty()
+    }
+
     /// Up to `most` of what is waiting, after waiting for one. Empty only at the end.
     pub fn take(&self, most: usize) -> Vec<Parsed<T>> {
         let mut queue = self.when(|queue| queue.ended || !queue.waiting.is_empty());

@@ -34,6 +34,9 @@ pub trait Job {
 
     /// One answer for each item.
     fn run(&mut self, items: &[Self::Item]) -> Result<Vec<Self::Answer>>;
+
+    /// Runs once this many answers have been written.
+    fn after_batch(&mut self, _len: usize) {}
 }
 
 pub struct Stream {
@@ -118,6 +121,9 @@ impl Stream {
             output.flush().context("cannot write the output")?;
             self.progress.set_message(done.to_string());
             failure.with_context(|| format!("cannot read {}", self.name))?;
+            if !waiting.is_exhausted() {
+                job.after_batch(items.len());
+            }
         }
         self.progress.finish_and_clear();
         Ok(status)

@@ -166,6 +166,7 @@ impl Daemon {
             service.prover.iter().for_each(|prover| prover.warm_up());
             follower::prepare_senders(service, stop);
         })?;
+        daemon.spawn("ahead", follower::work_ahead)?;
         if let Some(slasher) = slasher {
             daemon.spawn("slasher", move |_, stop| evidence.prosecute(&slasher, stop))?;
             // It may wait minutes for blocks, and the next start takes up its cases.

@@ -68,3 +68,18 @@ pub(crate) fn prepare_senders(service: &Service, stop: &Receiver<()>) {
         }
     }
 }
+
+/// Prepares busy members while no request waits. It has a thread of its own, so that a request
+/// that arrives during a step starts at once.
+pub(crate) fn work_ahead(service: &Service, stop: &Receiver<()>) {
+    let Some(prover) = &service.prover else { return };
+    let Ok(one_thread) = rayon::ThreadPoolBuilder::new().num_threads(1).build() else { return };
+    let mut pause = TICK;
+    while stop.recv_timeout(pause) == Err(RecvTimeoutError::Timeout) {
+        pause = match service.is_idle() {
+            true if one_thread.install(|| prover.work_ahead(1)) => Duration::ZERO,
+            true => TICK,
+            false => TICK / 10,
+        };
+    }
+}

@@ -5,7 +5,7 @@ use prometheus::{
     Gauge, HistogramOpts, HistogramVec, IntCounter, IntCounterVec, IntGauge, IntGaugeVec, Opts, Registry,
     TextEncoder,
 };
-use rlnx_prover::BackendStatus;
+use rlnx_prover::Prover;
 use rlnx_verifier::{Decision, Invalid, Verdict};
 
 pub(crate) struct Metrics {
@@ -24,6 +24,7 @@ pub(crate) struct Metrics {
     verdicts: IntCounterVec,
     backend: IntGaugeVec,
     fallbacks: IntCounter,
+    busy_members: IntGauge,
     processor_seconds: Gauge,
     resident_bytes: IntGauge,
 }
@@ -91,6 +92,7 @@ impl Metrics {
                 "rlnx_backend_fallbacks_total",
                 "Batches redone on the CPU after a device's fault",
             ),
+            busy_members: gauge("rlnx_busy_members", "Members whose quotient is cached"),
             processor_seconds: registered(
                 &registry,
                 Gauge::new("process_cpu_seconds_total", "Processor time used"),
@@ -121,7 +123,9 @@ impl Metrics {
         }
     }
 
-    pub fn note_backend(&self, status: &BackendStatus) {
+    pub fn note_prover(&self, prover: &Prover) {
+        let status = prover.backend_status();
+        self.busy_members.set(prover.busy_members() as i64);
         self.backend.reset();
         self.backend.with_label_values(&[status.name, &status.device]).set(1);
         self.fallbacks.inc_by(status.fallbacks.saturating_sub(self.fallbacks.get()));

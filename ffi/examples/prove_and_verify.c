@@ -42,6 +42,11 @@ int main(int argc, char **argv) {
         printf("witness %d: %s\n", i, proved[i].has_proof ? "proved" : proved[i].reason);
     }
 
+    // In spare time. There is work only once a member has sent some hundreds of messages.
+    for (uint32_t worked = 1; worked;) {
+        check(rlnx_prover_work_ahead(prover, 1, &worked));
+    }
+
     RlnxProof proofs[2] = {proved[0].proof, proved[1].proof};
     proofs[1].x[0] ^= 1;
     RlnxVerdict verdicts[2];

@@ -100,6 +100,23 @@ pub unsafe extern "C" fn rlnx_prover_free(prover: *mut RlnxProver) {
     unsafe { boundary::free(prover) }
 }
 
+/// Spends up to `steps` on a busy member, whose proofs are then about three times as fast. A step
+/// takes about as long as a proof. Sets `worked` to 1 if there was such work, and else to 0.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rlnx_prover_work_ahead(
+    prover: *const RlnxProver,
+    steps: usize,
+    worked: *mut u32,
+) -> RlnxStatus {
+    guarded(|| {
+        // SAFETY: the crate's rule.
+        let (worked, prover) =
+            unsafe { (Output::new("worked", worked, 1)?, &items("prover", prover, 1)?[0].0) };
+        worked.fill(std::iter::once(prover.work_ahead(steps).into()));
+        Ok(())
+    })
+}
+
 /// Writes a result for each of `count` witnesses. A bad witness costs no other its proof.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn rlnx_prove_batch(

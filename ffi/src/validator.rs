@@ -1,8 +1,9 @@
 //! Validating Waku messages.
 
+use std::cell::Cell;
 use std::ffi::c_char;
 use std::num::NonZeroU32;
-use std::sync::{Mutex, MutexGuard};
+use std::sync::Mutex;
 
 use rlnx_protocol::field;
 use rlnx_protocol::waku::{NullifierOrder, RuleSet, Rules, Timestamp};
@@ -12,7 +13,12 @@ use crate::RlnxStatus::{self, BadArgument, Storage};
 use crate::boundary::{self, Outcome, Output, guarded, items, reason, text};
 
 /// Validates with one nullifier log. Calls from several threads take turns.
-pub struct RlnxValidator(Mutex<(Validator, Vec<Decision>)>);
+pub struct RlnxValidator(Mutex<Validator>);
+
+thread_local! {
+    /// What `earlier_message` points into. In the validator, another thread's call could free it.
+    static LAST_DECISIONS: Cell<Vec<Decision>> = const { Cell::new(Vec::new()) };
+}
 
 /// All zero means the Waku Network, with a log that ends with the validator.
 #[repr(C)]
@@ -66,7 +72,7 @@ pub struct RlnxValidation {
     pub identity_secret: [u8; 32],
     /// For spam, its commitment.
     pub identity_commitment: [u8; 32],
-    /// For spam, the other message. It lasts until the validator is next used.
+    /// For spam, the other message. It lasts until this thread validates again, or ends.
     pub earlier_message: RlnxBytes,
 }
 
@@ -140,7 +146,7 @@ pub unsafe extern "C" fn rlnx_validator_new(
         boundary::create(out, || {
             let validator =
                 settings.as_ref().map_or_else(|| Ok(Validator::builtin()), |settings| open(settings))?;
-            Ok(RlnxValidator(Mutex::new((validator, Vec::new()))))
+            Ok(RlnxValidator(Mutex::new(validator)))
         })
     }
 }
@@ -184,9 +190,11 @@ pub unsafe extern "C" fn rlnx_validate_batch(
             .map(field::from_le_bytes)
             .collect::<Result<Vec<_>, _>>()
             .map_err(|problem| (BadArgument, format!("a root {problem}")))?;
-        let mut held: MutexGuard<'_, _> = validator.0.lock().map_err(RlnxStatus::Panic.with())?;
-        held.1 = held.0.validate_batch(&messages, &roots, Timestamp(now_ns)).map_err(Storage.with())?;
-        results.fill(held.1.iter().map(RlnxValidation::of));
+        let mut validator = validator.0.lock().map_err(RlnxStatus::Panic.with())?;
+        let decisions =
+            validator.validate_batch(&messages, &roots, Timestamp(now_ns)).map_err(Storage.with())?;
+        results.fill(decisions.iter().map(RlnxValidation::of));
+        LAST_DECISIONS.set(decisions);
         Ok(())
     })
 }

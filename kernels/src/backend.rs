@@ -2,6 +2,8 @@
 
 use ark_bn254::{Fr, G1Affine, G1Projective, G2Affine, G2Projective};
 
+use crate::Cpu;
+
 /// Why a backend gave no result.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
@@ -80,6 +82,11 @@ pub trait Backend: Send + Sync {
     /// What it runs on.
     fn class(&self) -> DeviceClass {
         DeviceClass::Hardware
+    }
+
+    /// The lanes for the steps of a proof that stay on the processor.
+    fn host(&self) -> Cpu {
+        Cpu::detect()
     }
 
     /// Counts of its work, if it is a device that keeps them.

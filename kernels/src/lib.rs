@@ -27,6 +27,8 @@ mod device;
 mod domain;
 #[cfg(feature = "icicle")]
 mod icicle;
+#[doc(hidden)]
+pub mod meter;
 mod self_test;
 mod settings;
 #[cfg(feature = "wgpu")]
@@ -39,6 +41,7 @@ pub use cpu::Cpu;
 pub use cpu::decompress::{PointError, PointFault, ProofPoints};
 pub use cpu::equation::{Equation, EquationKey, Instance, Outcome};
 pub use cpu::poseidon::Poseidon;
+pub use cpu::toeplitz::Toeplitz;
 #[cfg(feature = "icicle")]
 pub use icicle::{Icicle, IcicleOptions};
 pub use self_test::self_test;

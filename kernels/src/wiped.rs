@@ -19,6 +19,16 @@ impl<T: Copy + Default> Wiped<T> {
     }
 }
 
+/// Takes over the allocation if it has no room to spare, and otherwise wipes it.
+impl<T: Copy + Default> From<Vec<T>> for Wiped<T> {
+    fn from(mut values: Vec<T>) -> Self {
+        let len = values.len();
+        values.resize(values.capacity(), T::default());
+        let whole = Self(values.into_boxed_slice());
+        if whole.len() == len { whole } else { Self::from_slice(&whole[..len]) }
+    }
+}
+
 impl<T: Copy + Default> Deref for Wiped<T> {
     type Target = [T];
 

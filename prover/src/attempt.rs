@@ -5,14 +5,14 @@ use std::sync::Arc;
 
 use ark_bn254::Fr;
 use rayon::prelude::*;
-use rlnx_kernels::{BackendError, Wiped};
+use rlnx_kernels::{BackendError, Wiped, meter};
 use rlnx_protocol::Statement;
 use rlnx_verifier::{Verdict, Verifier};
 
 use crate::dispatch::Route;
 use crate::engine::Job;
 use crate::memo::{MemberKey, Memo, WireSums};
-use crate::unblinded::{Blinding, Unblinded};
+use crate::unblinded::{Blinding, Unblinded, blind};
 use crate::{ProveError, Prover};
 
 /// A witness that passed its checks.
@@ -114,23 +114,35 @@ impl Prover {
     ) -> Result<Attempt, ProveError> {
         let key = self.circuit.key();
         let (unblinded, sums) = self.unblinded(route, tasks, start, meanwhile)?;
-        let blind = |(proof, task): (&Unblinded, &Task)| {
-            let proof = proof.blind(key.verifying_key().delta_g2, &Blinding::fresh()?);
-            Ok(Statement { proof, public_inputs: task.wires[1..key.public_wires()].to_vec() })
-        };
-        let proofs = unblinded.par_iter().zip(tasks).map(blind).collect::<Result<Vec<_>, ProveError>>()?;
+        let inputs = tasks.iter().map(|task| task.wires[1..key.public_wires()].to_vec()).collect();
+        let in_doubt = self.dispatch.has_used_device() || tasks.iter().any(|task| !task.is_satisfying);
+        Ok(Attempt { proofs: self.release(&unblinded, inputs, in_doubt)?, sums })
+    }
 
-        // A proof that does not verify can leak its witness, so none leaves.
+    /// Blinds proofs. One that does not verify can leak its witness, so if `in_doubt` it is `None`.
+    pub(crate) fn release(
+        &self,
+        unblinded: &[Unblinded],
+        inputs: Vec<Vec<Fr>>,
+        in_doubt: bool,
+    ) -> Result<Vec<Option<Statement>>, ProveError> {
+        let (key, blinding) = (self.circuit.key().verifying_key(), Blinding::fresh(unblinded.len())?);
+        let proofs = meter::stage("blinding", || blind(self.cpu, key.delta_g2, unblinded, &blinding));
+        let proofs: Vec<_> = proofs
+            .into_iter()
+            .zip(inputs)
+            .map(|(proof, public_inputs)| Statement { proof, public_inputs })
+            .collect();
         let mut verdicts = vec![Verdict::Valid; proofs.len()];
-        if self.dispatch.has_used_device() || tasks.iter().any(|task| !task.is_satisfying) {
-            let verifier = self.verifier.get_or_init(|| Verifier::new(key.verifying_key()));
+        if in_doubt {
+            let verifier = self.verifier.get_or_init(|| Verifier::new(key));
             verdicts = verifier.as_ref().map_err(|error| *error)?.verify_batch(&proofs);
         }
-        let proofs = proofs
+        Ok(proofs
             .into_iter()
             .zip(verdicts)
-            .map(|(proof, verdict)| (verdict == Verdict::Valid).then_some(proof));
-        Ok(Attempt { proofs: proofs.collect(), sums })
+            .map(|(proof, verdict)| (verdict == Verdict::Valid).then_some(proof))
+            .collect())
     }
 
     pub(crate) fn unblinded(
@@ -150,10 +162,13 @@ impl Prover {
             None => self.memos.get(task.member).map_or(Earlier::None, Earlier::Memo),
         });
         let earlier: Vec<Earlier> = earlier.collect();
-        let jobs = tasks.par_iter().zip(&earlier).map(|(task, earlier)| match earlier {
-            Earlier::None => Job::new(key, &task.wires, None),
-            Earlier::Memo(memo) => Job::new(key, &task.wires, Some(&memo.wires)),
-            Earlier::Task(before) => Job::new(key, &task.wires, Some(&tasks[*before].wires)),
+        let jobs = tasks.par_iter().zip(&earlier).map(|(task, earlier)| {
+            let earlier = match earlier {
+                Earlier::None => None,
+                Earlier::Memo(memo) => Some(&*memo.wires),
+                Earlier::Task(before) => Some(&*tasks[*before].wires),
+            };
+            Job::new(&task.wires, earlier, self.row_sums.values(&task.wires, key.domain_size()))
         });
         let result = self.dispatch.run(route, &jobs.collect::<Vec<_>>(), meanwhile)?;
 

@@ -5,8 +5,10 @@ use std::sync::Arc;
 use rlnx_circuits::Circuit;
 use rlnx_kernels::{Backend, BackendKind};
 
+use crate::busy::Busy;
 use crate::dispatch::{Choice, Dispatch};
 use crate::memo::Memos;
+use crate::rows::{RowSums, rows_of};
 use crate::{ProveError, Prover};
 
 /// Room for about 170 members of the built-in circuit.
@@ -17,6 +19,7 @@ pub struct ProverBuilder {
     circuit: Circuit,
     choice: Choice,
     memo_bytes: usize,
+    busy_after: Option<usize>,
 }
 
 impl ProverBuilder {
@@ -25,6 +28,7 @@ impl ProverBuilder {
             circuit,
             choice: Choice::Auto(Box::new(BackendKind::open_hardware)),
             memo_bytes: DEFAULT_MEMO_BYTES,
+            busy_after: None,
         }
     }
 
@@ -46,7 +50,8 @@ impl ProverBuilder {
     }
 
     /// Bounds the memory for members' last witnesses: 32 bytes a wire for each, and 32 MiB in all
-    /// by default. With 0 no secret outlives its batch.
+    /// by default. Busy members may take half as much again, at 0.9 MB each for the built-in circuit.
+    /// With 0 no secret outlives its batch.
     #[must_use]
     pub fn memo_bytes(self, memo_bytes: usize) -> Self {
         Self { memo_bytes, ..self }
@@ -58,12 +63,23 @@ impl ProverBuilder {
         Self { memo_bytes: self.memo_bytes + count * Memos::bytes_each(self.circuit.key().wires()), ..self }
     }
 
+    /// The messages under one path after which [`Prover::work_ahead`] takes up a member. By default
+    /// it is as many as repay the work: 576 for the built-in circuit.
+    #[must_use]
+    pub fn busy_after(self, messages: usize) -> Self {
+        Self { busy_after: Some(messages), ..self }
+    }
+
     /// Hands the key's bases to the backend.
     pub fn build(self) -> Result<Prover, ProveError> {
         let circuit = Arc::new(self.circuit);
         let memos = Memos::new(self.memo_bytes, circuit.key().wires());
+        let dispatch = Dispatch::new(self.choice, &circuit)?;
         Ok(Prover {
-            dispatch: Dispatch::new(self.choice, &circuit)?,
+            cpu: dispatch.host(),
+            dispatch,
+            row_sums: RowSums::new(rows_of(circuit.key())),
+            busy: Busy::new(self.memo_bytes / 2, self.busy_after),
             circuit,
             memos,
             verifier: Default::default(),

@@ -4,8 +4,9 @@ use std::thread::{self, ScopedJoinHandle};
 use std::time::{Duration, Instant};
 
 use ark_bn254::{Fr, G1Projective, G2Projective};
-use ark_ff::{Field, One, Zero};
-use rlnx_circuits::{Matrix, ProvingKey};
+use ark_ff::{Field, Zero};
+use rlnx_circuits::ProvingKey;
+use rlnx_kernels::meter::stage;
 use rlnx_kernels::{Backend, BackendError, Bases, Quotient, Rows, Wiped};
 use zeroize::Zeroizing;
 
@@ -20,30 +21,18 @@ pub(crate) struct Job {
     b: Wiped<Fr>,
 }
 
-fn row_values(matrix: &Matrix, wires: &[Fr], len: usize) -> Wiped<Fr> {
-    let mut values = Wiped::new(len);
-    for (value, row) in values.iter_mut().zip(matrix.rows()) {
-        for (factor, wire) in row {
-            *value += if factor.is_one() { wires[*wire] } else { wires[*wire] * factor };
-        }
-    }
-    values
-}
-
 impl Job {
-    pub fn new(key: &ProvingKey, wires: &[Fr], earlier: Option<&[Fr]>) -> Self {
+    pub fn new(wires: &[Fr], earlier: Option<&[Fr]>, [a, b]: [Wiped<Fr>; 2]) -> Self {
         let mut change = Wiped::from_slice(wires);
         change.iter_mut().zip(earlier.unwrap_or_default()).for_each(|(wire, earlier)| *wire -= earlier);
-        let [mut a, b] = key.matrices().map(|matrix| row_values(matrix, wires, key.domain_size()));
-        let (constraints, public) = (key.matrices()[0].rows().len(), key.public_wires());
-        a[constraints..][..public].copy_from_slice(&wires[..public]);
         Self { change, a, b }
     }
 
-    /// As costly as a new member's proof, from wires that are no secret.
+    /// As costly as a new member's proof, from values that are no secret.
     pub fn sample(key: &ProvingKey) -> Self {
-        let wires = std::iter::successors(Some(Fr::from(u128::MAX)), |wire| Some(wire.square()));
-        Self::new(key, &wires.take(key.wires()).collect::<Vec<_>>(), None)
+        let mut values = std::iter::successors(Some(Fr::from(u128::MAX)), |value| Some(value.square()));
+        let mut take = |len: usize| Wiped::from(values.by_ref().take(len).collect::<Vec<_>>());
+        Self { change: take(key.wires()), a: take(key.domain_size()), b: take(key.domain_size()) }
     }
 
     /// Its cost, roughly, in points of an MSM in G1.
@@ -109,13 +98,28 @@ impl Engine {
     pub fn run(&self, jobs: &[Job]) -> Result<Sums, BackendError> {
         let (changes, private, rows) = self.vectors(jobs);
         let ((b, a), (h, l)) = rayon::join(
-            || rayon::join(|| self.b.msm(&changes), || self.a.msm(&changes)),
-            || rayon::join(|| self.h.commit(&rows), || self.l.msm(&private)),
+            || {
+                rayon::join(
+                    || stage("MSM B", || self.b.msm(&changes)),
+                    || stage("MSM A", || self.a.msm(&changes)),
+                )
+            },
+            || {
+                rayon::join(
+                    || stage("MSM H", || self.h.commit(&rows)),
+                    || stage("MSM L", || self.l.msm(&private)),
+                )
+            },
         );
         Sums::gather(jobs.len(), b, [a, l, h])
     }
 
-    /// The same calls on threads of their own, since a device's only wait, and how long they took.
+    /// The H term alone.
+    pub fn quotient(&self, [a, b]: &[Wiped<Fr>; 2]) -> Result<G1Projective, BackendError> {
+        Ok(self.h.commit(&[Rows { a, b }])?.pop().unwrap_or_default())
+    }
+
+    /// The calls of `run` on threads of their own, since a device's only wait, and how long they took.
     pub fn run_beside(
         &self,
         jobs: &[Job],

@@ -18,10 +18,12 @@
 //! ```
 //!
 //! Keep the [`Prover`]: it remembers each member's last witness and then proves only what changed.
+//! [`Prover::work_ahead`] turns spare time into faster proofs for its busiest members.
 //! [`Prover::publish`] makes whole Waku messages, with ids from a ledger. Proving does not run in constant time.
 
 mod attempt;
 mod builder;
+mod busy;
 mod dispatch;
 mod engine;
 mod error;
@@ -30,6 +32,7 @@ mod prover;
 mod publish;
 #[cfg(test)]
 mod reference;
+mod rows;
 mod unblinded;
 mod witness;
 

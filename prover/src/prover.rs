@@ -5,20 +5,25 @@ use std::sync::{Arc, OnceLock};
 
 use rayon::prelude::*;
 use rlnx_circuits::Circuit;
-use rlnx_kernels::Wiped;
+use rlnx_kernels::{Cpu, Wiped};
 use rlnx_protocol::{AnyWitness, Fr, RlnProof, Secret, Statement, Witness};
 use rlnx_verifier::{KeyError, Verifier};
 
 use crate::attempt::Task;
+use crate::busy::{Busy, BusyMember};
 use crate::dispatch::Dispatch;
 use crate::memo::{MemberKey, Memos};
+use crate::rows::RowSums;
 use crate::{BackendStatus, ProveError, ProverBuilder, witness};
 
 /// Proves for any number of members, on the current rayon pool. Share one between threads.
 pub struct Prover {
     pub(crate) circuit: Arc<Circuit>,
     pub(crate) dispatch: Dispatch,
+    pub(crate) cpu: Cpu,
+    pub(crate) row_sums: RowSums,
     pub(crate) memos: Memos,
+    pub(crate) busy: Busy,
     pub(crate) verifier: OnceLock<Result<Verifier, KeyError>>,
 }
 
@@ -62,7 +67,11 @@ impl Prover {
 
     /// Wipes what is remembered of the member with this secret.
     pub fn forget(&self, identity_secret: &Secret) {
-        self.memos.forget(self.memos.key(identity_secret));
+        let member = self.memos.key(identity_secret);
+        self.memos.forget(member);
+        self.busy.forget(member);
+        // Wires from a file may be this member's.
+        self.memos.forget(MemberKey::UNKNOWN);
     }
 
     /// Proves one message, on all threads.
@@ -73,14 +82,37 @@ impl Prover {
     /// One result for each witness, in order. A bad witness costs no other its proof.
     #[must_use]
     pub fn prove_batch(&self, witnesses: &[Witness]) -> Vec<Result<RlnProof, ProveError>> {
-        let statements = self.prove_all(witnesses, |witness| self.task(&witness.clone().into()));
+        let statements = self.prove_any(&witnesses.iter().cloned().map(Into::into).collect::<Vec<_>>());
         statements.into_iter().map(|statement| statement?.single().ok_or(ProveError::Unsatisfied)).collect()
     }
 
     /// As [`Prover::prove_batch`], for a circuit of any scheme.
     #[must_use]
     pub fn prove_any(&self, witnesses: &[AnyWitness]) -> Vec<Result<Statement, ProveError>> {
-        self.prove_all(witnesses, |witness| self.task(witness))
+        if !self.dispatch.prefers_cpu(witnesses.len().min(self.chunk_len())) {
+            return self.prove_all(witnesses, |witness| self.task(witness));
+        }
+        let members: Vec<_> = witnesses.iter().map(|witness| (self.busy_member(witness), witness)).collect();
+        let busy: Vec<_> =
+            members.iter().filter_map(|(member, witness)| Some((member.as_deref()?, *witness))).collect();
+        let others: Vec<_> = members.iter().filter(|(member, _)| member.is_none()).collect();
+        let mut busy = busy.chunks(self.chunk_len()).flat_map(|chunk| self.prove_busy(chunk));
+        let mut others = self.prove_all(&others, |(_, witness)| self.task(witness)).into_iter();
+        members
+            .iter()
+            .filter_map(|(member, _)| if member.is_some() { busy.next() } else { others.next() })
+            .collect()
+    }
+
+    fn prove_busy(&self, messages: &[(&BusyMember, &AnyWitness)]) -> Vec<Result<Statement, ProveError>> {
+        let made = messages.par_iter().map(|(member, witness)| member.unblinded(&self.circuit, witness));
+        let released = made
+            .collect::<Result<(Vec<_>, Vec<_>), _>>()
+            .and_then(|(unblinded, inputs)| self.release(&unblinded, inputs, !self.circuit.is_builtin()));
+        match released {
+            Ok(proofs) => proofs.into_iter().map(|proof| proof.ok_or(ProveError::Unsatisfied)).collect(),
+            Err(error) => vec![Err(error); messages.len()],
+        }
     }
 
     /// From wires that another program has computed, as in a `.wtns` file. Each proof is verified.

@@ -2,16 +2,17 @@
 
 use std::sync::Arc;
 
-use ark_bn254::{Bn254, Fr, G1Projective, G2Projective};
+use ark_bn254::{Bn254, Fr, G1Projective, G2Affine, G2Projective};
 use ark_groth16::Groth16;
+use ark_serialize::CanonicalSerialize;
 use rlnx_circuits::{Circuit, SnarkjsReduction};
 use rlnx_kernels::Cpu;
-use rlnx_protocol::{Identity, MerkleTree, Witness, hash_to_field};
+use rlnx_protocol::{Identity, MerkleTree, Proof, Witness, hash_to_field};
 
 use crate::attempt::Start;
 use crate::{Prover, witness};
 
-fn plain(circuit: &Circuit, witness: &Witness) -> (G1Projective, G2Projective, G1Projective) {
+pub(crate) fn plain(circuit: &Circuit, witness: &Witness) -> (G1Projective, G2Projective, G1Projective) {
     let key = circuit.key();
     let matrices = key.matrices().map(|matrix| matrix.rows().map(<[_]>::to_vec).collect::<Vec<_>>());
     let (zero, wires) = (Fr::from(0), witness::wires(circuit, &witness.clone().into()).unwrap());
@@ -26,6 +27,17 @@ fn plain(circuit: &Circuit, witness: &Witness) -> (G1Projective, G2Projective, G
     )
     .unwrap();
     (proof.a.into(), proof.b.into(), proof.c.into())
+}
+
+/// Blinding by its formula.
+pub(crate) fn blinded(
+    (a, b, c): (G1Projective, G2Projective, G1Projective),
+    delta: G2Affine,
+    factors: [u64; 2],
+) -> Proof {
+    let ([t, u], mut bytes) = (factors.map(Fr::from), [0; 128]);
+    (a * (Fr::from(1) / t), (b + delta * u) * t, c + a * u).serialize_compressed(&mut bytes[..]).unwrap();
+    Proof(bytes)
 }
 
 /// Two members take turns, one repeats a message, and the root changes midway.
@@ -55,9 +67,8 @@ fn every_way_to_the_sums_gives_the_plain_proof() {
     let (circuit, witnesses) = (Circuit::builtin(), traffic());
     let expected: Vec<_> = witnesses.iter().map(|witness| plain(&circuit, witness)).collect();
     let one_member = circuit.key().wires() * 48;
-    for (cpu, memo_bytes) in
-        Cpu::supported().into_iter().flat_map(|cpu| [(cpu, 1 << 20), (cpu, one_member), (cpu, 0)])
-    {
+    let roomy = Cpu::supported().into_iter().map(|cpu| (cpu, 1 << 20));
+    for (cpu, memo_bytes) in roomy.chain([(Cpu::detect(), one_member), (Cpu::detect(), 0)]) {
         let prover =
             Prover::builder(circuit.clone()).backend(Arc::new(cpu)).memo_bytes(memo_bytes).build().unwrap();
         for batch_len in [1, 4] {

@@ -2,9 +2,10 @@
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
+use ark_ec::AffineRepr;
 use rayon::prelude::*;
 use rlnx_circuits::{VerifyingKey, builtin_verifying_key};
-use rlnx_kernels::{Cpu, Equation, EquationKey, Instance, Outcome};
+use rlnx_kernels::{Cpu, Equation, EquationKey, Instance, Outcome, meter};
 use rlnx_protocol::Claim;
 
 use crate::{Invalid, Verdict};
@@ -12,11 +13,19 @@ use crate::{Invalid, Verdict};
 /// The most proofs that share one combined check. More would gain under 5%, and lose more to a bad one.
 const CHUNK: usize = 256;
 
-/// A verifying key with a point that is infinite or outside its group.
+/// Why a verifying key cannot be used.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-#[error("the verifying key has a point that is infinite or outside its group")]
 #[non_exhaustive]
-pub struct KeyError;
+pub enum KeyError {
+    /// It is damaged.
+    #[error("the verifying key has a point that is infinite or outside its group")]
+    Point,
+    /// Its δ is no secret, as after `snarkjs groth16 setup` alone.
+    #[error(
+        "anyone can forge proofs under this key, as its ceremony has had no contribution; run `snarkjs zkey contribute`"
+    )]
+    NoContribution,
+}
 
 /// Verifies proofs under one key, on the current rayon pool. Share one between threads.
 pub struct Verifier {
@@ -42,7 +51,11 @@ impl Verifier {
     pub fn with_cpu(key: &VerifyingKey, cpu: Cpu) -> Result<Self, KeyError> {
         let (alpha, beta, gamma, delta) = (key.alpha_g1, key.beta_g2, key.gamma_g2, key.delta_g2);
         let points = EquationKey { alpha, beta, gamma, delta, inputs: key.gamma_abc_g1.clone() };
-        let equation = Equation::new(cpu, points).ok_or(KeyError)?;
+        let equation = Equation::new(cpu, points).ok_or(KeyError::Point)?;
+        // With δ = ±γ, the proof (α, β, ∓Σ xᵢ·Kᵢ) holds for any inputs.
+        if [gamma, AffineRepr::generator()].iter().any(|known| known.x == delta.x) {
+            return Err(KeyError::NoContribution);
+        }
         Ok(Self {
             cpu,
             equation,
@@ -74,7 +87,8 @@ impl Verifier {
 
     fn verify_chunk(&self, claims: &[impl Claim]) -> Vec<Verdict> {
         let inputs: Vec<_> = claims.iter().map(Claim::public_inputs).collect();
-        let points = self.cpu.decompress(&claims.iter().map(|claim| &claim.proof().0).collect::<Vec<_>>());
+        let proofs: Vec<_> = claims.iter().map(|claim| &claim.proof().0).collect();
+        let points = meter::stage("decompression", || self.cpu.decompress(&proofs));
 
         // A claim is invalid until the equation has said otherwise.
         let mut verdicts = vec![Verdict::Invalid(Invalid::Equation); claims.len()];

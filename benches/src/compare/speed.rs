@@ -3,7 +3,7 @@
 use std::io::Write;
 use std::sync::Arc;
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use rlnx_benches::timing::{Contender, interleave, readable};
 use rlnx_benches::workload::witness;
 use rlnx_benches::zerokit::Zerokit;
@@ -16,10 +16,13 @@ use rlnx_verifier::{Verdict, Verifier};
 use super::pool;
 
 const PROOFS_A_ROUND: u64 = 16;
+const BUSY: u64 = 7;
 const WAITING: usize = 256;
 
 struct Ours {
     prover: Prover,
+    /// Prepared for the member `BUSY`.
+    busy: Prover,
     verifier: Verifier,
 }
 
@@ -83,6 +86,15 @@ impl Table<'_> {
                 next[round as usize][..2].iter().flat_map(|it| zerokit.finish(&partial, it)).count()
             },
             |ours, round| prove(&ours.prover, &next[round as usize]),
+        )?;
+        let (busy, partial) =
+            (by_round(self.rounds, |i| witness(BUSY, i)), self.zerokit.partial(&witness(BUSY, 0))?);
+        self.row(
+            "a busy member's message, against `finish_proof`",
+            |zerokit, round| {
+                busy[round as usize][..2].iter().flat_map(|it| zerokit.finish(&partial, it)).count()
+            },
+            |ours, round| prove(&ours.busy, &busy[round as usize]),
         )
     }
 
@@ -138,20 +150,35 @@ fn two_threads(out: &mut impl Write, rounds: u64, ours: &Ours, proofs: &[RlnProo
     Ok(())
 }
 
+fn prepared(cpu: Cpu, zerokit: &Zerokit) -> Result<Prover> {
+    let prover = Prover::builder(Circuit::builtin()).backend(Arc::new(cpu)).busy_after(1).build()?;
+    prover.prove(&witness(BUSY, 0))?;
+    while prover.work_ahead(usize::MAX) {}
+    ensure!(
+        prover.busy_members() == 1 && zerokit.accepts(&prover.prove(&witness(BUSY, 199))?),
+        "the busy route failed"
+    );
+    Ok(prover)
+}
+
 pub fn run(out: &mut (impl Write + Send), rounds: u64) -> Result<()> {
-    let mut ours = Vec::new();
+    let (mut ours, zerokit) = (Vec::new(), Zerokit::default());
     write!(out, "| one thread | zerokit |")?;
     for cpu in Cpu::supported() {
         write!(out, " {} |", cpu.lanes())?;
         let prover = Prover::builder(Circuit::builtin()).backend(Arc::new(cpu)).build()?;
         prover.warm_up();
-        ours.push(Ours { prover, verifier: Verifier::with_cpu(&builtin_verifying_key(), cpu)? });
+        ours.push(Ours {
+            prover,
+            busy: prepared(cpu, &zerokit)?,
+            verifier: Verifier::with_cpu(&builtin_verifying_key(), cpu)?,
+        });
     }
     writeln!(out, "\n|---|---|{}", "---|".repeat(ours.len()))?;
     let witnesses: Vec<_> = (0..WAITING as u64).map(|i| witness(2 + i / 64, i)).collect();
     let proofs = ours[0].prover.prove_batch(&witnesses).into_iter().collect::<Result<Vec<_>, _>>()?;
 
-    let mut table = Table { out, rounds, zerokit: Zerokit::default(), ours };
+    let mut table = Table { out, rounds, zerokit, ours };
     pool(1)?.install(|| table.proving().and_then(|()| table.verifying(&proofs)))?;
     two_threads(&mut table.out, rounds, &table.ours[0], &proofs)
 }

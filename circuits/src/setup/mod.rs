@@ -83,7 +83,8 @@ impl Blueprint {
 
     /// The `.r1cs` file.
     pub fn r1cs(&self) -> Vec<u8> {
-        r1cs::write(&self.matrices, self.wires, [3, 2, 1 + 2 * self.design.depth])
+        let quota_inputs = if self.design.limit_bits.is_some() { 2 } else { 0 };
+        r1cs::write(&self.matrices, self.wires, [3, 2, 1 + quota_inputs + 2 * self.design.depth])
     }
 
     /// A new `.arkzkey`. **Whoever runs this could keep its randomness and forge any proof**, so

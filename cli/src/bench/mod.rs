@@ -5,6 +5,7 @@ pub mod load;
 pub mod page;
 mod report;
 mod sample;
+pub mod stages;
 pub mod table;
 mod work;
 

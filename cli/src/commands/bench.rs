@@ -26,6 +26,12 @@ pub struct Args {
     /// Measure the daemon at this URL on loopback instead, beside the library
     #[arg(long, requires = "token_file", conflicts_with = "html")]
     url: Option<String>,
+    /// Show each stage of a proof and of a verification beside its arithmetic floor instead
+    #[arg(long, conflicts_with_all = ["html", "url", "seconds"])]
+    stages: bool,
+    /// With --stages, also prepare and show a busy member. That takes the time of 1,500 proofs
+    #[arg(long, requires = "stages")]
+    busy: bool,
     /// Holds the daemon's token
     #[arg(long, value_name = "FILE", env = "RLNX_TOKEN_FILE")]
     token_file: Option<PathBuf>,
@@ -52,6 +58,15 @@ fn load_daemon(args: &Args, compute: &Compute, url: &str, token_file: &Path) -> 
 pub fn run(args: &Args, compute: &Compute) -> Result<Status> {
     if let (Some(url), Some(token_file)) = (&args.url, &args.token_file) {
         return load_daemon(args, compute, url, token_file);
+    }
+    if args.stages {
+        compute.require_cpu("stages are measured")?;
+        let report = bench::stages::run(args.busy)?;
+        match args.json {
+            true => write_line(&mut io::stdout(), &report)?,
+            false => report.write(&mut io::stdout())?,
+        }
+        return Ok(Status::AllGood);
     }
     // A wrong path should not cost the minute.
     let create =

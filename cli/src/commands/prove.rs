@@ -49,6 +49,12 @@ impl Job for Prover {
     fn run(&mut self, witnesses: &[AnyWitness]) -> Result<Vec<Self::Answer>> {
         answers(self.prove_any(witnesses))
     }
+
+    /// At this pace the first busy member is ready before its 2,000th message, and a batch is followed
+    /// by about its own time in preparation.
+    fn after_batch(&mut self, len: usize) {
+        self.work_ahead(len + len.div_ceil(4));
+    }
 }
 
 /// A file that is much longer than the circuit's wires is not read to its end.

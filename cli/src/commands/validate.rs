@@ -134,7 +134,7 @@ impl Job for Validation<'_> {
 }
 
 pub fn run(args: &Args, compute: &Compute) -> Result<Status> {
-    compute.require_cpu()?;
+    compute.require_cpu("proofs are verified")?;
     ensure!(
         args.group.is_given() || !args.roots.is_empty(),
         "name the group with --members FILE or with --rpc URL and --contract ADDRESS, or give --root R"

@@ -64,6 +64,6 @@ impl Job for Verifier {
 }
 
 pub fn run(args: &Args, compute: &Compute) -> Result<Status> {
-    compute.require_cpu()?;
+    compute.require_cpu("proofs are verified")?;
     args.input.open("verdicts")?.answer(args.circuit.verifier()?)
 }

@@ -53,12 +53,12 @@ impl Compute {
         }
     }
 
-    /// For commands that only verify. A wrong "valid" from a device could not be noticed.
-    pub fn require_cpu(&self) -> Result<()> {
+    /// For work that no device does. A wrong "valid" from one, for instance, could not be noticed.
+    pub fn require_cpu(&self, what: &str) -> Result<()> {
         match self.named_backend() {
             None | Some(BackendKind::Cpu) => Ok(()),
             Some(kind) => {
-                bail!("cannot use the {} backend: proofs are verified on the CPU only", kind.name())
+                bail!("cannot use the {} backend: {what} on the CPU only", kind.name())
             }
         }
     }

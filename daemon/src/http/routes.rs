@@ -147,7 +147,7 @@ async fn readiness(State(service): Shared) -> Result<Json<serde_json::Value>, Fa
 /// Counts and timings for Prometheus.
 #[utoipa::path(get, path = "/metrics", responses((status = 200, description = "Prometheus text", content_type = "text/plain")))]
 async fn metrics(State(service): Shared) -> impl IntoResponse {
-    service.prover.iter().for_each(|prover| service.metrics.note_backend(&prover.backend_status()));
+    service.prover.iter().for_each(|prover| service.metrics.note_prover(prover));
     service.metrics.peers.set(service.mesh.get().map_or(0, |mesh| mesh.peers() as i64));
     service.metrics.fleet_up.set(service.fleet.as_ref().is_some_and(|fleet| fleet.stores().is_ok()).into());
     ([(header::CONTENT_TYPE, prometheus::TEXT_FORMAT)], service.metrics.render())

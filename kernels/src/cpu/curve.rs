@@ -6,6 +6,7 @@ use ark_ff::Zero;
 
 use super::fq2::Fq2;
 use super::lanes::{Field, Fq, Lanes, Line, MAX_WIDTH, Mask, Prime, in_lanes};
+use crate::Wiped;
 
 pub(super) type ArkAffine<G> = sw::Affine<<G as Group>::Curve>;
 pub(super) type ArkProjective<G> = sw::Projective<<G as Group>::Curve>;
@@ -17,6 +18,11 @@ pub(super) trait Group: Copy + Default + Send + Sync + 'static {
 
     /// One affine point in a lane type's own form. All zero, the default, is infinity.
     type Packed: bytemuck::Pod + Default + PartialEq + AsRef<[Line]> + Send + Sync;
+
+    /// Field products in an affine addition, with its share of the inversion.
+    const PRODUCTS_TO_ADD: f64;
+    /// Field products in a multiplication by a scalar.
+    const PRODUCTS_TO_MULTIPLY: f64;
 
     fn gather<'a, L: Lanes>(point: impl Fn(usize) -> &'a Self::Packed) -> Affine<Self::Coordinate<L>>;
 
@@ -41,6 +47,9 @@ impl Group for G1 {
     type Curve = ark_bn254::g1::Config;
     type Coordinate<L: Lanes> = Fq<L>;
     type Packed = [Line; 1];
+
+    const PRODUCTS_TO_ADD: f64 = 6.0;
+    const PRODUCTS_TO_MULTIPLY: f64 = 2670.0;
 
     #[inline(always)]
     fn gather<'a, L: Lanes>(point: impl Fn(usize) -> &'a [Line; 1]) -> Affine<Fq<L>> {
@@ -80,6 +89,9 @@ impl Group for G2 {
     type Curve = ark_bn254::g2::Config;
     type Coordinate<L: Lanes> = Fq2<L>;
     type Packed = [Line; 2];
+
+    const PRODUCTS_TO_ADD: f64 = 14.5;
+    const PRODUCTS_TO_MULTIPLY: f64 = 6700.0;
 
     #[inline(always)]
     fn gather<'a, L: Lanes>(point: impl Fn(usize) -> &'a [Line; 2]) -> Affine<Fq2<L>> {
@@ -186,16 +198,16 @@ impl<F: Field> Jacobian<F> {
     }
 
     /// Affine forms with one inversion. A lane in which any z is zero is (0, 0) throughout.
-    pub fn normalize(points: &[Self]) -> Vec<Affine<F>> {
+    pub fn normalize(points: &[Self]) -> Wiped<Affine<F>> {
         in_lanes!(F::Lanes, {
-            let mut out = vec![Affine::<F>::default(); points.len()];
+            let mut out = Wiped::<Affine<F>>::new(points.len());
             let mut product = F::one();
-            for (point, out) in points.iter().zip(&mut out) {
+            for (point, out) in points.iter().zip(out.iter_mut()) {
                 out.x = product;
                 product = product * point.z;
             }
             let mut inverse = product.inverse();
-            for (point, out) in points.iter().zip(&mut out).rev() {
+            for (point, out) in points.iter().zip(out.iter_mut()).rev() {
                 let over_z = inverse * out.x;
                 inverse = inverse * point.z;
                 let over_zz = over_z.square();

@@ -6,9 +6,9 @@ use ark_bn254::{G1Affine, G2Affine};
 use ark_ec::short_weierstrass::{Affine, SWCurveConfig};
 use ark_ff::{BigInt, BigInteger, Field as _, PrimeField};
 
-use super::Cpu;
 use super::fq2::Fq2;
 use super::lanes::{Field, Fq, Lanes, Mask, dispatch, in_lanes};
+use super::{Cpu, products};
 
 const LARGER_Y: u8 = 0x80;
 const INFINITY: u8 = 0x40;
@@ -81,14 +81,14 @@ impl Cpu {
 }
 
 /// Each point's x, and whether its y is the larger of the two.
-struct Compressed {
+pub(super) struct Compressed {
     a: (ark_bn254::Fq, bool),
     b: (ark_bn254::Fq2, bool),
     c: (ark_bn254::Fq, bool),
 }
 
 impl Compressed {
-    fn parse(bytes: &[u8; 128]) -> Result<Self, PointError> {
+    pub fn parse(bytes: &[u8; 128]) -> Result<Self, PointError> {
         let parts = bytes.as_chunks::<32>().0;
         let coordinate = |point, bytes: &[u8; 32]| {
             let words = std::array::from_fn(|i| u64::from_le_bytes(bytes.as_chunks().0[i]));
@@ -171,8 +171,9 @@ fn curve_value<F: Field, C: SWCurveConfig<BaseField = F::Value>>(x: F) -> F {
     in_lanes!(F::Lanes, x.square() * x + F::splat(C::COEFF_B))
 }
 
-fn lift<L: Lanes>(proofs: &[&Compressed], out: &mut Vec<Result<ProofPoints, PointError>>) {
+pub(super) fn lift<L: Lanes>(proofs: &[&Compressed], out: &mut Vec<Result<ProofPoints, PointError>>) {
     use ark_bn254::{g1::Config as G1Config, g2::Config as G2Config};
+    products::count::<L>(products::DECOMPRESSION);
     let proof = |lane: usize| proofs[lane.min(proofs.len() - 1)];
     let a = curve_value::<Fq<L>, G1Config>(Field::from_fn(|lane| proof(lane).a.0));
     let b = curve_value::<Fq2<L>, G2Config>(Field::from_fn(|lane| proof(lane).b.0));

@@ -8,12 +8,13 @@ use ark_ec::scalar_mul::glv::GLVConfig;
 use ark_ec::{AffineRepr, CurveGroup};
 use ark_ff::{AdditiveGroup, Field as _, One};
 
-use super::Cpu;
 use super::curve::{Affine, G1, Jacobian, pack};
 use super::decompress::ProofPoints;
 use super::lanes::{Field, Fq, Lanes, Mask, dispatch, in_lanes};
 use super::msm::{Multiples, msm_without_table};
 use super::pairing::{self, FixedLines, FixedPair, Fq12, Pair};
+use super::{Cpu, products};
+use crate::meter;
 
 /// Proofs that `holds_for_all` takes at once. Their state still fits the second-level cache.
 const MOST_COMBINED: usize = 1024;
@@ -189,7 +190,7 @@ impl<L: Lanes> Checks for Prepared<L> {
             let a =
                 Affine::from_fn(|i| instances.get(i).map(|instance| instance.proof.a).unwrap_or_default());
             pairs.push(Pair::new(
-                scale::<L>(&a, coefficients),
+                meter::stage("coefficients on A", || scale::<L>(&a, coefficients)),
                 Affine::from_fn(|i| lane(instances, i).proof.b),
             ));
         }
@@ -208,14 +209,16 @@ impl<L: Lanes> Checks for Prepared<L> {
         }
         let mut alpha_weights = vec![Fr::ZERO; key.inputs.len()];
         alpha_weights.push(input_weights[0]);
-        let sums = self.multiples.sums::<L>([input_weights, alpha_weights].iter());
-        let c_sum = msm_without_table::<L, G1>(&pack::<L, G1>(&c_points), &c_weights).into_affine();
+        let (sums, c_sum) = meter::stage("sums in G1", || {
+            let c_sum = msm_without_table::<L, G1>(&pack::<L, G1>(&c_points), &c_weights).into_affine();
+            (self.multiples.sums::<L>([input_weights, alpha_weights].iter()), c_sum)
+        });
         pairs.extend(pairing::load_pairs(&[
             (-sums[0], key.gamma),
             (-sums[1], key.beta),
             (-c_sum, key.delta),
         ]));
-        pairing::product_over_lanes(&mut pairs)
+        meter::stage("Miller loops", || pairing::product_over_lanes(&mut pairs))
     }
 }
 
@@ -229,7 +232,8 @@ fn halves(coefficient: u128) -> [Fr; 2] {
 }
 
 /// Each lane's point times the scalar that its coefficient stands for. Infinity stays.
-fn scale<L: Lanes>(point: &Affine<Fq<L>>, coefficients: &[u128]) -> Affine<Fq<L>> {
+pub(super) fn scale<L: Lanes>(point: &Affine<Fq<L>>, coefficients: &[u128]) -> Affine<Fq<L>> {
+    products::count::<L>(products::COEFFICIENT);
     let lanes_with = |bit: usize| -> Mask {
         coefficients.iter().enumerate().map(|(lane, value)| ((value >> bit) as Mask & 1) << lane).sum()
     };

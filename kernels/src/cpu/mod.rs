@@ -7,10 +7,13 @@ pub(crate) mod equation;
 mod fq2;
 mod lanes;
 mod msm;
+mod multiply;
 mod ntt;
 mod pairing;
 pub(crate) mod poseidon;
+pub(crate) mod products;
 mod quotient;
+pub(crate) mod toeplitz;
 
 use ark_bn254::{Fq12, G1Affine, G1Projective, G2Affine, G2Projective};
 
@@ -29,7 +32,7 @@ pub struct Cpu {
 
 impl Cpu {
     /// The fastest lanes that this processor has. `RLNX_SIMD=off` rules out vector instructions,
-    /// and `RLNX_SIMD=generic` all processor-specific code.
+    /// `RLNX_SIMD=generic` all processor-specific code, and `RLNX_SIMD=avx2` AVX-512.
     pub fn detect() -> Self {
         Self { kind: Kind::detect() }
     }
@@ -39,7 +42,7 @@ impl Cpu {
         Kind::supported().into_iter().map(|kind| Self { kind }).collect()
     }
 
-    /// The name of the lanes: `avx512-ifma`, `portable-adx` or `portable`.
+    /// The name of the lanes: `avx512-ifma`, `avx2`, `portable-adx` or `portable`.
     pub fn lanes(&self) -> &'static str {
         self.kind.name()
     }
@@ -79,6 +82,10 @@ impl Backend for Cpu {
 
     fn class(&self) -> DeviceClass {
         DeviceClass::Cpu
+    }
+
+    fn host(&self) -> Cpu {
+        *self
     }
 
     fn load_g1(&self, bases: &[G1Affine]) -> Result<Box<dyn Bases<G1Projective>>, BackendError> {

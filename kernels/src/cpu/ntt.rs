@@ -11,7 +11,7 @@ use rayon::prelude::*;
 
 use super::lanes::{Field, Fr, Lanes, Prime, in_lanes};
 use crate::domain::{Domain, bit_reverse, check_whole, geometric};
-use crate::{BackendError, Transform, Wiped};
+use crate::{BackendError, Transform, Wiped, meter};
 
 /// The constants of one direction.
 struct Twiddles<L: Lanes> {
@@ -58,9 +58,16 @@ impl<L: Lanes> Plan<L> {
         bit_reverse(block * L::WIDTH + lane, vectors) + vectors * bit_reverse(row, L::WIDTH)
     }
 
+    /// A product for each butterfly, but for those of each level's first block.
+    fn count(&self) {
+        let size = self.domain.size;
+        meter::count(|| (size / 2 * size.ilog2() as usize + 1 - size) as f64);
+    }
+
     /// From values to scrambled coefficients, times the size.
     pub fn interpolate(&self, data: &mut [Fr<L>]) {
         let Twiddles { blocks, twists } = &self.to_coefficients;
+        self.count();
         Self::split(data, 0, blocks);
         in_lanes!(L, {
             for (square, twists) in data.chunks_exact_mut(L::WIDTH).zip(twists.chunks_exact(L::WIDTH)) {
@@ -74,6 +81,7 @@ impl<L: Lanes> Plan<L> {
     /// From scrambled coefficients to values.
     pub fn evaluate(&self, data: &mut [Fr<L>]) {
         let Twiddles { blocks, twists } = &self.to_values;
+        self.count();
         in_lanes!(L, {
             for (square, twists) in data.chunks_exact_mut(L::WIDTH).zip(twists.chunks_exact(L::WIDTH)) {
                 Self::merge(square, 0, blocks);

@@ -9,7 +9,7 @@ use super::msm::FixedBases;
 use super::ntt::{Plan, load, multiply, store};
 use crate::backend::check_rows;
 use crate::domain::{Domain, geometric};
-use crate::{BackendError, Bases, Quotient, Rows, Wiped};
+use crate::{BackendError, Bases, Quotient, Rows, Wiped, meter};
 
 pub(super) struct CpuQuotient<L: Lanes> {
     size: usize,
@@ -31,6 +31,7 @@ impl<L: Lanes> CpuQuotient<L> {
 
     fn scalars(&self, rows: &Rows<'_>) -> Wiped<ark_bn254::Fr> {
         let (mut a, mut b) = (load::<L>(rows.a), load::<L>(rows.b));
+        meter::count(|| 5.0 * self.size as f64);
         let mut c = a.clone();
         multiply::<L>(&mut c, &b);
         [&mut a, &mut b, &mut c].into_par_iter().for_each(|data| {
@@ -53,7 +54,7 @@ impl<L: Lanes> Quotient for CpuQuotient<L> {
     fn commit(&self, batch: &[Rows<'_>]) -> Result<Vec<G1Projective>, BackendError> {
         check_rows(self.size, batch)?;
         self.bases.expect(batch.len() * self.size);
-        let commit = |rows| self.bases.sum(&self.scalars(rows), batch.len());
+        let commit = |rows| self.bases.sum(&meter::stage("NTT", || self.scalars(rows)), batch.len());
         Ok(batch.par_iter().with_max_len(1).map(commit).collect())
     }
 

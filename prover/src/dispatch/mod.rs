@@ -46,7 +46,7 @@ pub struct BackendStatus {
 /// The key on one backend, and how fast that has been.
 pub(crate) struct Route {
     backend: Arc<dyn Backend>,
-    engine: Engine,
+    pub engine: Engine,
     speeds: Mutex<Speeds>,
 }
 
@@ -148,6 +148,15 @@ impl Dispatch {
     /// The size of batch for a device, if one would take it.
     pub fn device_batch(&self) -> Option<usize> {
         self.ranked(DEVICE_BATCH)[0].is_device().then_some(DEVICE_BATCH)
+    }
+
+    /// Whether a batch of this size would stay on the CPU.
+    pub fn prefers_cpu(&self, len: usize) -> bool {
+        !self.ranked(len)[0].is_device()
+    }
+
+    pub fn host(&self) -> Cpu {
+        self.cpu.backend.host()
     }
 
     /// Calls `meanwhile` if the CPU would otherwise be waiting.

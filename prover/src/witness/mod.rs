@@ -1,6 +1,7 @@
 //! From a member's inputs to the value of every wire.
 
 mod evaluate;
+mod message_part;
 mod operators;
 
 use ark_bn254::Fr;
@@ -11,6 +12,7 @@ use rlnx_kernels::Wiped;
 use rlnx_protocol::{AnyWitness, MultiSignals, Spend};
 
 use crate::ProveError;
+pub(crate) use message_part::{MessagePart, standing};
 
 /// The width of the built-in circuit's comparison of id and limit.
 const BUILTIN_LIMIT_BITS: u32 = 16;
@@ -65,6 +67,18 @@ pub(crate) fn check_wires(circuit: &Circuit, wires: &[Fr]) -> Result<(), ProveEr
 /// The value of every wire, from inputs by name. Any that are not given are zero, and nothing
 /// checks that the circuit is satisfied.
 pub fn compute_wires(graph: &Graph, inputs: &[(&'static str, &[Fr])]) -> Result<Wiped<Fr>, ProveError> {
+    Ok(wires_from_slots(graph, &fill_slots(graph, inputs)?))
+}
+
+pub(crate) fn wires_from_slots(graph: &Graph, slots: &[Fr]) -> Wiped<Fr> {
+    evaluate::evaluate(graph.nodes(), graph.constants(), slots, graph.wires())
+}
+
+pub(crate) fn wires(circuit: &Circuit, witness: &AnyWitness) -> Result<Wiped<Fr>, ProveError> {
+    Ok(wires_from_slots(circuit.graph().ok_or(ProveError::NoGraph)?, &slots(circuit, witness)?))
+}
+
+fn fill_slots(graph: &Graph, inputs: &[(&'static str, &[Fr])]) -> Result<Wiped<Fr>, ProveError> {
     let mut slots = Wiped::new(graph.slots());
     slots[0] = Fr::ONE;
     for (name, values) in inputs {
@@ -74,10 +88,11 @@ pub fn compute_wires(graph: &Graph, inputs: &[(&'static str, &[Fr])]) -> Result<
         }
         place.copy_from_slice(values);
     }
-    Ok(evaluate::evaluate(graph, &slots))
+    Ok(slots)
 }
 
-pub(crate) fn wires(circuit: &Circuit, witness: &AnyWitness) -> Result<Wiped<Fr>, ProveError> {
+/// The graph's input slots, for a witness that passes its checks.
+pub(crate) fn slots(circuit: &Circuit, witness: &AnyWitness) -> Result<Wiped<Fr>, ProveError> {
     check(circuit, witness)?;
     let mut turns = Wiped::new(witness.path.siblings().len());
     turns.iter_mut().zip(witness.path.turns()).for_each(|(turn, right)| *turn = Fr::from(right));
@@ -99,5 +114,5 @@ pub(crate) fn wires(circuit: &Circuit, witness: &AnyWitness) -> Result<Wiped<Fr>
         ("x", &[witness.x]),
         ("externalNullifier", &[witness.external_nullifier]),
     ];
-    compute_wires(circuit.graph().ok_or(ProveError::NoGraph)?, &inputs)
+    fill_slots(circuit.graph().ok_or(ProveError::NoGraph)?, &inputs)
 }

@@ -5,11 +5,10 @@
 //! leaves less than (1 + n · 1.44 / 84.6)p, and no product needs a final subtraction.
 
 use std::marker::PhantomData;
-use std::ops::{Add, Mul, Neg, Sub};
 
 use super::adx::Adx;
 use super::invert::invert_all;
-use super::modulus::{Modulus, split};
+use super::modulus::{Modulus, shifted, split};
 use super::portable::Carries;
 use super::vector::{self, Vector};
 use super::{Field, Lanes, Line, MAX_WIDTH, Mask, Prime};
@@ -43,24 +42,7 @@ impl Lanes for Ifma {
 #[derive(Clone, Copy, Default)]
 pub(in crate::cpu) struct Elements<M>(Limbs, PhantomData<M>);
 
-/// `limbs · 2^bits mod p`, for limbs below p.
-const fn shifted_mod(mut limbs: [u64; 5], bits: u32, p: [u64; 5]) -> [u64; 5] {
-    let mut done = 0;
-    while done < bits {
-        let (mut doubled, mut reduced) = ([0; 5], [0; 5]);
-        let (mut carry, mut borrow, mut i) = (0, 0, 0);
-        while i < 5 {
-            carry += 2 * limbs[i];
-            doubled[i] = carry & LIMB;
-            borrow += doubled[i] as i64 - p[i] as i64;
-            reduced[i] = borrow as u64 & LIMB;
-            (carry, borrow, i) = (carry >> 52, borrow >> 52, i + 1);
-        }
-        limbs = if borrow < 0 { doubled } else { reduced };
-        done += 1;
-    }
-    limbs
-}
+field_operators!(Elements);
 
 /// Carries signed limbs upwards. Only the last can stay negative.
 #[inline(always)]
@@ -99,8 +81,8 @@ impl<M: Modulus> Elements<M> {
     /// 2^256, 2^260 and 2^264 mod p: a product with the first leaves arkworks' form, and one with
     /// the last comes from it.
     const TO_ARK: [u64; 5] = split(M::R, 52);
-    const ONE: [u64; 5] = shifted_mod(Self::TO_ARK, 4, Self::P);
-    const FROM_ARK: [u64; 5] = shifted_mod(Self::TO_ARK, 8, Self::P);
+    const ONE: [u64; 5] = split(shifted(M::R, 4, M::P), 52);
+    const FROM_ARK: [u64; 5] = split(shifted(M::R, 8, M::P), 52);
 
     /// Limb by limb, sixteen multiples of p from the lowest up.
     const MULTIPLES: [[[u64; 8]; 2]; 5] = {
@@ -192,42 +174,6 @@ impl<M: Modulus> Elements<M> {
         }
         let less = carry(less);
         Self::select(less[4].negative_lanes(), self, Self::new(less))
-    }
-}
-
-impl<M: Modulus> Add for Elements<M> {
-    type Output = Self;
-
-    #[inline(always)]
-    fn add(self, other: Self) -> Self {
-        Self::linear::<1, 1, 0>(self, other, other)
-    }
-}
-
-impl<M: Modulus> Sub for Elements<M> {
-    type Output = Self;
-
-    #[inline(always)]
-    fn sub(self, other: Self) -> Self {
-        Self::linear::<1, -1, 0>(self, other, other)
-    }
-}
-
-impl<M: Modulus> Mul for Elements<M> {
-    type Output = Self;
-
-    #[inline(always)]
-    fn mul(self, other: Self) -> Self {
-        Self::dot([&self], [&other])
-    }
-}
-
-impl<M: Modulus> Neg for Elements<M> {
-    type Output = Self;
-
-    #[inline(always)]
-    fn neg(self) -> Self {
-        self.times::<-1>()
     }
 }
 

@@ -57,7 +57,7 @@ fn shifted_sum<const N: usize>(terms: [(i64, &Signed); N]) -> Signed {
 
 /// `1/value`, or zero for zero.
 pub(super) fn invert<M: Modulus>(value: M::Value) -> M::Value {
-    let signed = |words| split(words, STEPS as usize).map(|limb| limb as i64);
+    let signed = |words| split::<5>(words, STEPS as usize).map(|limb| limb as i64);
     let p = signed(M::P);
     // Throughout, d·value ≡ f·R² and e·value ≡ g·R², which leaves d in Montgomery form.
     let (mut f, mut g) = (p, signed(M::words(value)));

@@ -1,15 +1,23 @@
 //! Field elements side by side, and the choice between the ways to hold them.
 //!
-//! All of the CPU backend's `unsafe` is in `adx` and `vector`. Both rest on one rule: their types
-//! are named only by [`dispatch`], for a [`Kind`] that [`Kind::supported`] has returned.
+//! All of the CPU backend's `unsafe` is in `adx`, `quad` and `vector`. It rests on one rule: their
+//! types are named only by [`dispatch`], for a [`Kind`] that [`Kind::supported`] has returned.
+
+#[cfg(target_arch = "x86_64")]
+#[macro_use]
+mod operators;
 
 #[cfg(target_arch = "x86_64")]
 pub(super) mod adx;
+#[cfg(target_arch = "x86_64")]
+pub(super) mod avx2;
 #[cfg(target_arch = "x86_64")]
 pub(super) mod ifma;
 mod invert;
 mod modulus;
 pub(super) mod portable;
+#[cfg(target_arch = "x86_64")]
+mod quad;
 #[cfg(test)]
 mod tests;
 #[cfg(target_arch = "x86_64")]
@@ -156,6 +164,8 @@ pub(super) enum Kind {
     #[cfg(target_arch = "x86_64")]
     Ifma,
     #[cfg(target_arch = "x86_64")]
+    Avx2,
+    #[cfg(target_arch = "x86_64")]
     Adx,
     Portable,
 }
@@ -168,6 +178,11 @@ macro_rules! dispatch {
             #[cfg(target_arch = "x86_64")]
             lanes::Kind::Ifma => {
                 type $lanes = lanes::ifma::Ifma;
+                $body
+            }
+            #[cfg(target_arch = "x86_64")]
+            lanes::Kind::Avx2 => {
+                type $lanes = lanes::avx2::Avx2;
                 $body
             }
             #[cfg(target_arch = "x86_64")]
@@ -189,15 +204,13 @@ impl Kind {
         let mut kinds = Vec::new();
         #[cfg(target_arch = "x86_64")]
         if is_x86_feature_detected!("adx") && is_x86_feature_detected!("bmi2") {
-            // `narrow` turns `Ifma` into `Adx`, so the one needs the other.
-            if is_x86_feature_detected!("avx512f") && is_x86_feature_detected!("avx512ifma") {
-                kinds.push(Self::Ifma);
-            }
+            // `narrow` turns the vector kinds into `Adx`, so they need it.
+            let has_ifma = is_x86_feature_detected!("avx512f") && is_x86_feature_detected!("avx512ifma");
+            kinds.extend((has_ifma && !cfg!(emulate_ifma)).then_some(Self::Ifma));
+            kinds.extend(is_x86_feature_detected!("avx2").then_some(Self::Avx2));
             kinds.push(Self::Adx);
             // The model is slow, so it never comes first.
-            if cfg!(emulate_ifma) {
-                kinds = vec![Self::Adx, Self::Ifma];
-            }
+            kinds.extend(cfg!(emulate_ifma).then_some(Self::Ifma));
         }
         kinds.push(Self::Portable);
         kinds
@@ -210,7 +223,11 @@ impl Kind {
             match setting("RLNX_SIMD") {
                 Some(value) if means_off(&value) => best.narrow(),
                 Some(value) if value.eq_ignore_ascii_case("generic") => Self::Portable,
-                _ => best,
+                Some(value) => Self::supported()
+                    .into_iter()
+                    .find(|kind| value.eq_ignore_ascii_case(kind.name()))
+                    .unwrap_or(best),
+                None => best,
             }
         })
     }
@@ -219,6 +236,8 @@ impl Kind {
         match self {
             #[cfg(target_arch = "x86_64")]
             Self::Ifma => "avx512-ifma",
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx2 => "avx2",
             #[cfg(target_arch = "x86_64")]
             Self::Adx => "portable-adx",
             Self::Portable => "portable",
@@ -233,12 +252,12 @@ impl Kind {
     pub fn narrow(self) -> Self {
         match self {
             #[cfg(target_arch = "x86_64")]
-            Self::Ifma => Self::Adx,
+            Self::Ifma | Self::Avx2 => Self::Adx,
             narrow => narrow,
         }
     }
 
-    /// A lone item finishes sooner without seven idle lanes.
+    /// A lone item finishes sooner without idle lanes.
     pub fn for_items(self, count: usize) -> Self {
         if count > 1 { self } else { self.narrow() }
     }

@@ -51,11 +51,11 @@ macro_rules! modulus {
 modulus!(Base, ark_bn254::Fq);
 modulus!(Scalar, ark_bn254::Fr);
 
-/// Cuts 256 bits into five limbs of `bits` each.
-pub(super) const fn split(words: Words, bits: usize) -> [u64; 5] {
-    let mut limbs = [0; 5];
+/// Cuts 256 bits into limbs of `bits` each.
+pub(super) const fn split<const N: usize>(words: Words, bits: usize) -> [u64; N] {
+    let mut limbs = [0; N];
     let mut limb = 0;
-    while limb < 5 {
+    while limb < N && limb * bits < 256 {
         let (word, shift) = (limb * bits / 64, limb * bits % 64);
         let next = if word < 3 { words[word + 1] } else { 0 };
         let pair = (next as u128) << 64 | words[word] as u128;
@@ -63,4 +63,20 @@ pub(super) const fn split(words: Words, bits: usize) -> [u64; 5] {
         limb += 1;
     }
     limbs
+}
+
+/// `words · 2^bits mod p`, for words below p.
+#[cfg(target_arch = "x86_64")]
+pub(super) const fn shifted(words: Words, bits: u32, p: Words) -> Words {
+    if bits == 0 {
+        return words;
+    }
+    let (mut doubled, mut reduced, mut borrow, mut i) = ([0; 4], [0; 4], 0, 0);
+    while i < 4 {
+        doubled[i] = words[i] << 1 | if i > 0 { words[i - 1] >> 63 } else { 0 };
+        borrow += doubled[i] as i128 - p[i] as i128;
+        (reduced[i], borrow) = (borrow as u64, borrow >> 64);
+        i += 1;
+    }
+    shifted(if borrow < 0 { doubled } else { reduced }, bits - 1, p)
 }

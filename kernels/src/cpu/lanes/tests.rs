@@ -11,13 +11,18 @@ use crate::cpu::fq2::Fq2;
 fn edges<M: Modulus>() -> Vec<M::Value> {
     let mut values: Vec<M::Value> = (0..3u64).map(Into::into).collect();
     values.push(M::Value::from_bigint(M::Value::MODULUS_MINUS_ONE_DIV_TWO).unwrap());
-    for bits in [1, 52, 62, 64, 104, 128, 156, 192, 208, 253] {
+    for bits in [1, 29, 52, 58, 62, 64, 104, 128, 156, 192, 208, 232, 253] {
         let power = BigInt::<4>::one() << bits;
         let mut ones = power;
         ones.sub_with_borrow(&BigInt::one());
         for integer in [power, ones] {
             let raw = M::value(integer.0);
-            values.extend([M::Value::from_bigint(integer).unwrap(), raw, raw / M::Value::from(16u64)]);
+            values.extend([
+                M::Value::from_bigint(integer).unwrap(),
+                raw,
+                raw / M::Value::from(16u64),
+                raw / M::Value::from(32u64),
+            ]);
         }
     }
     values.extend(values.clone().into_iter().map(|value| -value));
@@ -90,6 +95,7 @@ fn check_prime<L: Lanes, M: Modulus>() {
         let (a, b) = (L::Fp::<M>::load(window), -L::Fp::<M>::splat(window[3]));
         let times = |n: u64| move |i: usize| -window[i] * window[3] * M::Value::from(n);
         assert_lanes("four products", Prime::dot([&a; 4], [&b; 4]), times(4));
+        assert_lanes("six products", Prime::dot([&a; 6], [&b; 6]), times(6));
         assert_lanes("eight products", Prime::dot([&a; 8], [&b; 8]), times(8));
 
         let mut lines = [Line::default(); MAX_WIDTH];
@@ -118,7 +124,7 @@ fn scalar_field_matches_arkworks() {
 
 #[test]
 fn quadratic_extension_matches_arkworks() {
-    let parts: Vec<_> = edges::<Base>().into_iter().step_by(11).chain([-ark_bn254::Fq::ONE]).collect();
+    let parts: Vec<_> = edges::<Base>().into_iter().step_by(19).chain([-ark_bn254::Fq::ONE]).collect();
     let edges: Vec<_> =
         parts.iter().flat_map(|re| parts.iter().map(|im| ark_bn254::Fq2::new(*re, *im))).collect();
     for kind in Kind::supported() {

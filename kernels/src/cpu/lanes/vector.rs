@@ -127,20 +127,5 @@ impl Default for Vector {
     }
 }
 
-macro_rules! operator {
-    ($name:ident, $method:ident, $intrinsic:ident) => {
-        impl $name for Vector {
-            type Output = Self;
-
-            #[inline(always)]
-            fn $method(self, other: Self) -> Self {
-                Self(avx512!($intrinsic(self.0, other.0)))
-            }
-        }
-    };
-}
-
-operator!(Add, add, _mm512_add_epi64);
-operator!(Sub, sub, _mm512_sub_epi64);
-operator!(BitAnd, bitand, _mm512_and_si512);
-operator!(BitOr, bitor, _mm512_or_si512);
+word_operators!(Vector, avx512: Add add _mm512_add_epi64, Sub sub _mm512_sub_epi64,
+    BitAnd bitand _mm512_and_si512, BitOr bitor _mm512_or_si512);

@@ -2,9 +2,9 @@
 //! with a single inversion.
 
 use super::groups::Entry;
-use crate::Wiped;
 use crate::cpu::curve::{Affine, Group};
 use crate::cpu::lanes::{Field, Fq, Lanes, Mask, first_lanes, in_lanes};
+use crate::{Wiped, meter};
 
 /// How many points ahead to ask the cache for.
 const PREFETCH_DISTANCE: usize = 32;
@@ -68,6 +68,7 @@ impl<L: Lanes, G: Group> Adder<L, G> {
     /// Adds the picked points to the first `active` sums. Where a point is its sum or the opposite,
     /// the chord has no slope: the sum stays as it is and `left_out` is told its position.
     pub fn add(&mut self, points: &[G::Packed], picks: &[Entry], active: usize, left_out: impl FnMut(usize)) {
+        meter::count(|| active as f64 * G::PRODUCTS_TO_ADD);
         let slots = &mut self.slots[..active.div_ceil(L::WIDTH)];
         let mut product = Self::differences(slots, points, picks, active);
         if in_lanes!(L, product.zero_lanes()) != 0 {

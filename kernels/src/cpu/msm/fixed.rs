@@ -9,6 +9,7 @@ use ark_bn254::Fr;
 use ark_ec::AffineRepr;
 use ark_ff::Zero;
 use rayon::prelude::*;
+use zeroize::Zeroizing;
 
 use super::buckets::{msm_by_windows, msm_with_table};
 use super::digits::Terms;
@@ -16,7 +17,7 @@ use super::shifts::Shifts;
 use crate::backend::check_lengths;
 use crate::cpu::curve::{ArkAffine, ArkProjective, Group, pack};
 use crate::cpu::lanes::Lanes;
-use crate::{BackendError, Bases};
+use crate::{BackendError, Bases, Wiped};
 
 /// The table costs about what it saves in this many full MSMs. Building it then is at worst twice
 /// as costly as knowing the future, and a one-off proof never pays for it.
@@ -31,7 +32,7 @@ const LARGEST_PART: usize = 1 << 22;
 pub(in crate::cpu) struct FixedBases<L, G: Group> {
     len: usize,
     /// The bases that are not infinity, and where each stood.
-    points: Vec<G::Packed>,
+    points: Wiped<G::Packed>,
     positions: Vec<usize>,
     scalars_seen: AtomicUsize,
     table_claimed: AtomicBool,
@@ -41,11 +42,11 @@ pub(in crate::cpu) struct FixedBases<L, G: Group> {
 
 impl<L: Lanes, G: Group> FixedBases<L, G> {
     pub fn new(bases: &[ArkAffine<G>]) -> Self {
-        let finite = bases.iter().enumerate().filter(|(_, base)| !base.is_zero());
-        let (positions, points): (Vec<usize>, Vec<ArkAffine<G>>) = finite.unzip();
+        let positions: Vec<usize> = (0..bases.len()).filter(|position| !bases[*position].is_zero()).collect();
+        let points: Vec<ArkAffine<G>> = positions.iter().map(|position| bases[*position]).collect();
         Self {
             len: bases.len(),
-            points: pack::<L, G>(&points),
+            points: pack::<L, G>(&Zeroizing::new(points)).into(),
             positions,
             scalars_seen: AtomicUsize::new(0),
             table_claimed: AtomicBool::new(false),

@@ -6,6 +6,7 @@ use memmap2::MmapMut;
 use rayon::prelude::*;
 
 use super::digits::{FULL_BITS, Windows};
+use crate::Wiped;
 use crate::cpu::curve::{self, Group, Jacobian};
 use crate::cpu::lanes::{Lanes, in_lanes};
 
@@ -18,7 +19,16 @@ pub(in crate::cpu) struct Shifts<G> {
     pub(super) windows: Windows,
     /// Shift `w` of base `i` is at `i · windows.count + w`.
     memory: MmapMut,
+    bytes: usize,
     group: PhantomData<G>,
+}
+
+/// A busy member's bases derive from its secret.
+impl<G> Drop for Shifts<G> {
+    fn drop(&mut self) {
+        self.memory[..self.bytes].fill(0);
+        zeroize::optimization_barrier(&*self.memory);
+    }
 }
 
 impl<G: Group> Shifts<G> {
@@ -28,14 +38,16 @@ impl<G: Group> Shifts<G> {
             Windows::cheapest(FULL_BITS, |windows| windows.count * bases.len() + 3 * windows.half());
         let len = bases.len() * windows.count;
         let bytes = Some(len * size_of::<G::Packed>()).filter(|bytes| (1..=MAX_BYTES).contains(bytes))?;
-        let mut memory = MmapMut::map_anon(bytes.next_multiple_of(HUGE_PAGE)).ok()?;
+        let mut memory =
+            MmapMut::map_anon(if bytes < HUGE_PAGE { bytes } else { bytes.next_multiple_of(HUGE_PAGE) })
+                .ok()?;
         // Reads are random, so with small pages nearly each would miss the TLB. It is only advice.
         #[cfg(target_os = "linux")]
         if bytes >= HUGE_PAGE {
             memory.advise(memmap2::Advice::HugePage).ok();
         }
         Self::fill::<L>(bases, windows, bytemuck::cast_slice_mut(&mut memory[..bytes]));
-        Some(Self { windows, memory, group: PhantomData })
+        Some(Self { windows, memory, bytes, group: PhantomData })
     }
 
     /// The same table for other windows, in arkworks' form.
@@ -58,13 +70,13 @@ impl<G: Group> Shifts<G> {
     fn fill_vector<L: Lanes>(bases: &[G::Packed], windows: Windows, out: &mut [G::Packed]) {
         in_lanes!(L, {
             let mut point = Jacobian::from_affine(&curve::load::<L, G>(bases));
-            let mut shifts = Vec::with_capacity(windows.count);
-            shifts.push(point);
-            for _ in 1..windows.count {
+            let mut shifts = Wiped::new(windows.count);
+            shifts[0] = point;
+            for shift in &mut shifts[1..] {
                 for _ in 0..windows.bits {
                     point.double();
                 }
-                shifts.push(point);
+                *shift = point;
             }
             for (window, shift) in Jacobian::normalize(&shifts).iter().enumerate() {
                 G::scatter::<L>(shift, bases.len(), out, |lane| lane * windows.count + window);

@@ -7,6 +7,7 @@ use ark_ff::{BigInt, BigInteger};
 
 use super::fq12::Fq12;
 use crate::cpu::lanes::Lanes;
+use crate::cpu::products;
 
 /// The curve's parameter x in odd digits from −7 to 7, the highest first.
 static X_DIGITS: LazyLock<Vec<i64>> = LazyLock::new(|| {
@@ -43,6 +44,7 @@ fn power_x<L: Lanes>(base: &Fq12<L>) -> Fq12<L> {
 /// Fuentes-Castañeda, Knapp and Rodríguez-Henríquez write the hard part of that exponent as
 /// λ₀ + λ₁p + λ₂p² + λ₃p³, with λ₂ = 12x³ + 6x² + 6x, λ₁ = λ₂ − 2x, λ₀ = λ₂ + 6x² + 1, λ₃ = λ₁ − 1.
 pub(in crate::cpu) fn final_exponentiation<L: Lanes>(value: &Fq12<L>) -> Fq12<L> {
+    products::count::<L>(products::FINAL_EXPONENTIATION);
     let unitary = value.conjugate().mul(&value.inverse());
     let f = unitary.frobenius(2).mul(&unitary);
 

@@ -8,6 +8,7 @@ use super::fq12::Fq12;
 use crate::cpu::curve::Affine;
 use crate::cpu::fq2::Fq2;
 use crate::cpu::lanes::{Field, Fq, Lanes, Mask, in_lanes};
+use crate::cpu::products::{self, MILLER_FIXED_PAIR, MILLER_PAIR, MILLER_SQUARES};
 
 #[derive(Clone, Copy, PartialEq)]
 enum Step {
@@ -169,6 +170,9 @@ impl<'a, L: Lanes> FixedPair<'a, L> {
 
 /// Lane by lane, the product of all pairs' Miller functions.
 pub(in crate::cpu) fn miller_loop<L: Lanes>(pairs: &mut [Pair<L>], fixed: &[FixedPair<'_, L>]) -> Fq12<L> {
+    products::count::<L>(
+        MILLER_SQUARES + MILLER_PAIR * pairs.len() as f64 + MILLER_FIXED_PAIR * fixed.len() as f64,
+    );
     let three_b = three_b();
     let mut f = Fq12::one();
     for (index, step) in steps().enumerate() {

@@ -36,5 +36,7 @@ pub(super) fn miller_product<L: Lanes>(pairs: &[(G1Affine, G2Affine)]) -> Option
 }
 
 pub(super) fn final_exponentiation_of<L: Lanes>(value: ark_bn254::Fq12) -> ark_bn254::Fq12 {
-    final_exponentiation(&Fq12::<L>::splat(&value)).values()[0]
+    crate::meter::stage("final exponentiation", || {
+        final_exponentiation(&Fq12::<L>::splat(&value)).values()[0]
+    })
 }

@@ -1,0 +1,328 @@
+//! Four elements in nine limbs of 29 bits, for AVX2's products of 32 by 32 bits.
+//!
+//! A lane holds its value times 2^261. Between operations every limb is below 2^29 and the whole is
+//! below 1.06p, so zero is spelled 0 or p. As 2^261 is 169p, reducing a sum of up to six products
+//! stays within that bound, and its 63 terms of 58 bits fit a word.
+
+use std::marker::PhantomData;
+
+use super::adx::Adx;
+use super::invert::invert_all;
+use super::modulus::{Modulus, Words, shifted, split};
+use super::portable::Carries;
+use super::quad::{self, Quad};
+use super::{Field, Lanes, Line, MAX_WIDTH, Mask, Prime, in_lanes};
+
+const BITS: usize = 29;
+const LIMB: u64 = (1 << BITS) - 1;
+
+type Limbs = [Quad; 9];
+
+#[derive(Clone, Copy, Default)]
+pub(in crate::cpu) struct Avx2;
+
+impl Lanes for Avx2 {
+    const WIDTH: usize = 4;
+
+    type Fp<M: Modulus> = Elements<M>;
+
+    #[inline(always)]
+    fn enter<R>(work: impl FnOnce() -> R) -> R {
+        quad::enter(work)
+    }
+
+    #[inline(always)]
+    fn prefetch(line: &Line) {
+        Adx::prefetch(line);
+    }
+}
+
+/// At rest two limbs share a word, which halves what the caches must hold.
+#[derive(Clone, Copy, Default)]
+pub(in crate::cpu) struct Elements<M>([Quad; 5], PhantomData<M>);
+
+field_operators!(Elements);
+
+/// Repeats `$body` for each limb. The compiler would leave loops of this size rolled.
+macro_rules! each_limb {
+    ($i:ident => $body:expr) => {
+        each_limb!($i => $body; 0 1 2 3 4 5 6 7 8)
+    };
+    ($i:ident => $body:expr; $($value:literal)+) => {{$({
+        const $i: usize = $value;
+        $body;
+    })+}};
+}
+
+/// Carries upwards, mod 2^261. No limb may be negative but the last.
+#[inline(always)]
+fn carry(mut limbs: Limbs) -> Limbs {
+    for i in 0..8 {
+        limbs[i + 1] = limbs[i + 1] + limbs[i].right(BITS);
+    }
+    for limb in &mut limbs {
+        *limb = *limb & Quad::splat(LIMB);
+    }
+    limbs
+}
+
+/// `sum + K · term`.
+#[inline(always)]
+fn plus_multiple<const K: i8>(sum: Quad, term: Quad) -> Quad {
+    let multiple = term.times(Quad::splat(K.unsigned_abs().into()));
+    if K > 0 { sum + multiple } else { sum - multiple }
+}
+
+impl<M: Modulus> Elements<M> {
+    const P: [u64; 9] = split(M::P, BITS);
+    const P_ROW: Limbs = {
+        let mut row = [Quad::ZERO; 9];
+        each_limb!(I => row[I] = Quad::splat(Self::P[I]));
+        row
+    };
+    const AT_P: Self = Self::constant(M::P);
+    /// A product with the first leaves arkworks' form, and one with the last comes from it.
+    const TO_ARK: Self = Self::constant(M::R);
+    const ONE: Self = Self::constant(shifted(M::R, 5, M::P));
+    const FROM_ARK: Self = Self::constant(shifted(M::R, 10, M::P));
+
+    const fn constant(words: Words) -> Self {
+        let limbs: [u64; 10] = split(words, BITS);
+        let (mut pairs, mut i) = ([Quad::ZERO; 5], 0);
+        while i < 5 {
+            pairs[i] = Quad::splat(limbs[2 * i] | limbs[2 * i + 1] << 32);
+            i += 1;
+        }
+        Self(pairs, PhantomData)
+    }
+
+    #[inline(always)]
+    fn new(limbs: Limbs) -> Self {
+        let mut pairs = [limbs[8]; 5];
+        for i in 0..4 {
+            pairs[i] = limbs[2 * i] | limbs[2 * i + 1].left(32);
+        }
+        Self(pairs, PhantomData)
+    }
+
+    #[inline(always)]
+    fn limb(&self, i: usize) -> Quad {
+        self.factor(i) & Quad::splat(u32::MAX.into())
+    }
+
+    /// Brings a limb-wise sum between −3.2p and 10.6p back into bounds with one pass of carries.
+    ///
+    /// It adds 4p, and zero spelled so that no limb stays negative. The top limb, less a margin for
+    /// the carries that it has yet to receive, gives a quotient by p that is never too large and
+    /// too small by under 1.01. Adding that many times 2^261 − p takes them away.
+    #[inline(always)]
+    fn settle(mut limbs: Limbs) -> Self {
+        let top = limbs[8] + Quad::splat(4 * Self::P[8] - 4);
+        let quotient = top.times(Quad::splat((1 << 32) / (Self::P[8] + 1))).right(32);
+        each_limb!(I => {
+            let zero = (1 << 32) - if I == 0 { 0 } else { 1 << (32 - BITS) };
+            let minus_p = LIMB - Self::P[I] + u64::from(I == 0);
+            limbs[I] = limbs[I] + Quad::splat(zero + 4 * Self::P[I]) + quotient.times(Quad::splat(minus_p));
+        });
+        Self::new(carry(limbs))
+    }
+
+    /// One round of Montgomery reduction, which moves every limb down.
+    #[inline(always)]
+    fn reduce_lowest(sum: &mut Limbs) {
+        let multiple = sum[0].times(Quad::splat(M::INV & LIMB)) & Quad::splat(LIMB);
+        quad::add_row::<0>(sum, multiple, &Self::P_ROW);
+        let [s0, s1, s2, s3, s4, s5, s6, s7, s8] = *sum;
+        *sum = [s1 + s0.right(BITS), s2, s3, s4, s5, s6, s7, s8, Quad::ZERO];
+    }
+
+    /// A limb as a factor, of which only the low half is read.
+    #[inline(always)]
+    fn factor(&self, i: usize) -> Quad {
+        self.0[i / 2].right(32 * (i % 2))
+    }
+
+    #[inline(always)]
+    fn row(&self) -> Limbs {
+        let mut row = [Quad::ZERO; 9];
+        each_limb!(I => row[I] = self.factor(I));
+        row
+    }
+
+    #[inline(always)]
+    fn short_dot<const N: usize>(a: &[&Self], b: &[&Self]) -> Self {
+        let (mut sum, mut rows) = ([Quad::ZERO; 9], [[Quad::ZERO; 9]; N]);
+        for (row, b) in rows.iter_mut().zip(b) {
+            *row = b.row();
+        }
+        each_limb!(I => {
+            for (a, row) in a.iter().zip(&rows) {
+                quad::add_row::<0>(&mut sum, a.factor(I), row);
+            }
+            Self::reduce_lowest(&mut sum);
+        });
+        Self::new(carry(sum))
+    }
+
+    #[inline(always)]
+    fn unpack(words: [Quad; 4]) -> Self {
+        let mut limbs = [Quad::ZERO; 9];
+        each_limb!(I => {
+            let (word, shift) = (I * BITS / 64, I * BITS % 64);
+            let above = if word < 3 && shift + BITS > 64 { words[word + 1].left(64 - shift) } else { Quad::ZERO };
+            limbs[I] = (words[word].right(shift) | above) & Quad::splat(LIMB);
+        });
+        Self::new(limbs)
+    }
+
+    /// Each lane's four words.
+    #[inline(always)]
+    fn pack(&self) -> [Quad; 4] {
+        let mut words = [Quad::ZERO; 4];
+        each_limb!(I => {
+            let (word, shift) = (I * BITS / 64, I * BITS % 64);
+            words[word] = words[word] | self.limb(I).left(shift);
+            if word < 3 && shift + BITS > 64 {
+                words[word + 1] = self.limb(I).right(64 - shift);
+            }
+        });
+        Quad::transpose(words)
+    }
+}
+
+impl<M: Modulus> Field for Elements<M> {
+    type Lanes = Avx2;
+    type Value = M::Value;
+
+    #[inline(always)]
+    fn one() -> Self {
+        Self::ONE
+    }
+
+    #[inline(always)]
+    fn from_fn(value: impl Fn(usize) -> M::Value) -> Self {
+        let words = |lane| Quad::new(M::words(value(lane)));
+        from_ark(&[words(0), words(1), words(2), words(3)])
+    }
+
+    fn values(self) -> [M::Value; MAX_WIDTH] {
+        in_lanes!(Avx2, {
+            let mut values = [M::Value::default(); MAX_WIDTH];
+            for (value, words) in values.iter_mut().zip((self * Self::TO_ARK).pack()) {
+                *value = M::value(Adx::reduce_once(words.words(), &M::P));
+            }
+            values
+        })
+    }
+
+    #[inline(always)]
+    fn square(self) -> Self {
+        quad::call(
+            #[inline(always)]
+            || {
+                let (mut sum, row) = ([Quad::ZERO; 9], self.row());
+                each_limb!(I => {
+                    sum[I] = sum[I] + row[I].times(row[I]);
+                    quad::add_row::<{ I + 1 }>(&mut sum, row[I] + row[I], &row);
+                    Self::reduce_lowest(&mut sum);
+                });
+                Self::new(carry(sum))
+            },
+        )
+    }
+
+    #[inline(always)]
+    fn linear<const A: i8, const B: i8, const C: i8>(a: Self, b: Self, c: Self) -> Self {
+        quad::call(
+            #[inline(always)]
+            || {
+                let mut limbs = [Quad::ZERO; 9];
+                each_limb!(I => {
+                    let first = plus_multiple::<A>(Quad::ZERO, a.limb(I));
+                    limbs[I] = plus_multiple::<C>(plus_multiple::<B>(first, b.limb(I)), c.limb(I));
+                });
+                Self::settle(limbs)
+            },
+        )
+    }
+
+    #[inline(always)]
+    fn negate_where(self, mask: Mask) -> Self {
+        self.signed_minus(mask, Self::default())
+    }
+
+    #[inline(always)]
+    fn signed_minus(self, mask: Mask, other: Self) -> Self {
+        let (mut limbs, flip) = ([Quad::ZERO; 9], Quad::from_mask(mask));
+        each_limb!(I => limbs[I] = (self.limb(I) ^ flip) - flip - other.limb(I));
+        Self::settle(limbs)
+    }
+
+    #[inline(always)]
+    fn select(mask: Mask, mut set: Self, clear: Self) -> Self {
+        for (set, clear) in set.0.iter_mut().zip(clear.0) {
+            *set = Quad::from_mask(mask).select(*set, clear);
+        }
+        set
+    }
+
+    #[inline(always)]
+    fn zero_lanes(self) -> Mask {
+        let (mut from_zero, mut from_p) = (Quad::ZERO, Quad::ZERO);
+        for (pair, p) in self.0.into_iter().zip(Self::AT_P.0) {
+            (from_zero, from_p) = (from_zero | pair, from_p | (pair ^ p));
+        }
+        from_zero.zero_lanes() | from_p.zero_lanes()
+    }
+
+    fn inverse(self) -> Self {
+        let [a, b, c, d, ..] = self.values();
+        let mut values = [a, b, c, d];
+        invert_all::<M, 4>(&mut values);
+        Self::load(&values)
+    }
+}
+
+fn from_ark<M: Modulus>(words: &[Quad; 4]) -> Elements<M> {
+    in_lanes!(Avx2, Elements::unpack(Quad::transpose(*words)) * Elements::FROM_ARK)
+}
+
+impl<M: Modulus> Prime for Elements<M> {
+    #[inline(always)]
+    fn dot<const N: usize>(a: [&Self; N], b: [&Self; N]) -> Self {
+        const { assert!(N <= 8) };
+        quad::call(
+            #[inline(always)]
+            || match N {
+                ..=6 => Self::short_dot::<N>(&a, &b),
+                _ => Self::short_dot::<4>(&a[..4], &b[..4]) + Self::short_dot::<4>(&a[4..], &b[4..]),
+            },
+        )
+    }
+
+    #[inline(always)]
+    fn gather<'a>(line: impl Fn(usize) -> &'a Line) -> (Self, Self) {
+        let (mut first, mut second) = ([Quad::ZERO; 4], [Quad::ZERO; 4]);
+        for lane in 0..4 {
+            let [low, high]: [Words; 2] = bytemuck::cast(line(lane).0);
+            (first[lane], second[lane]) = (Quad::new(low), Quad::new(high));
+        }
+        (Self::unpack(Quad::transpose(first)), Self::unpack(Quad::transpose(second)))
+    }
+
+    #[inline(always)]
+    fn scatter(first: Self, second: Self, mut put: impl FnMut(usize, Line)) {
+        let (first, second) = (first.pack(), second.pack());
+        for lane in 0..4 {
+            put(lane, Line(bytemuck::cast([first[lane].words(), second[lane].words()])));
+        }
+    }
+
+    #[inline(always)]
+    fn transpose(block: &mut [Self]) {
+        let [a, b, c, d, ..] = block else { return };
+        for i in 0..5 {
+            [a.0[i], b.0[i], c.0[i], d.0[i]] = Quad::transpose([a.0[i], b.0[i], c.0[i], d.0[i]]);
+        }
+    }
+}

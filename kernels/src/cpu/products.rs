@@ -1,0 +1,121 @@
+//! How many field products the fixed routines take for each lane, and how long one takes.
+
+use std::hint::black_box;
+use std::time::Instant;
+
+use super::Cpu;
+use super::lanes::{Field, Fq, Lanes, dispatch, in_lanes};
+use crate::meter;
+
+pub(super) const DECOMPRESSION: f64 = 1280.0;
+pub(super) const COEFFICIENT: f64 = 980.0;
+pub(super) const MILLER_SQUARES: f64 = 3024.0;
+pub(super) const MILLER_PAIR: f64 = 6819.0;
+pub(super) const MILLER_FIXED_PAIR: f64 = 2958.0;
+pub(super) const FINAL_EXPONENTIATION: f64 = 8194.0;
+
+/// Counts `products` in every lane.
+pub(super) fn count<L: Lanes>(products: f64) {
+    meter::count(|| products * L::WIDTH as f64);
+}
+
+pub(crate) fn seconds_each(cpu: Cpu) -> f64 {
+    const VECTORS: usize = 16;
+    const ROUNDS: usize = 4096;
+    dispatch!(cpu.kind, L => {
+        let factor = black_box(Fq::<L>::splat(-ark_bn254::Fq::from(3)));
+        let (mut values, start) = ([factor; VECTORS], Instant::now());
+        in_lanes!(L, {
+            for _ in 0..ROUNDS {
+                for value in black_box(&mut values) {
+                    *value = *value * factor;
+                }
+            }
+        });
+        start.elapsed().as_secs_f64() / (ROUNDS * VECTORS * L::WIDTH) as f64
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use std::cell::Cell;
+
+    use ark_bn254::{Fr, G1Affine, G2Affine};
+    use ark_ec::{AffineRepr, CurveGroup};
+    use ark_ff::UniformRand;
+    use ark_serialize::CanonicalSerialize;
+
+    use super::*;
+    use crate::cpu::curve::{Affine, G1, G2, Group, pack};
+    use crate::cpu::lanes::portable::{Carries, Plain, Single};
+    use crate::cpu::pairing::{FixedLines, FixedPair, Pair, final_exponentiation, miller_loop};
+    use crate::cpu::{decompress, equation, msm, multiply, ntt};
+    use crate::domain::Domain;
+
+    thread_local!(static ROWS: Cell<usize> = const { Cell::new(0) });
+
+    /// A product is eight rows of words.
+    #[derive(Clone, Copy, Default)]
+    struct Counting;
+
+    impl Carries for Counting {
+        #[inline(never)]
+        fn add_row(sum: [u64; 5], factor: u64, words: &[u64; 4]) -> [u64; 5] {
+            ROWS.set(ROWS.get() + 1);
+            Plain::add_row(sum, factor, words)
+        }
+    }
+
+    type L = Single<Counting>;
+
+    /// What is amiss if the meter's count is more than 3% from the true one.
+    fn miscount<R>(what: &str, work: impl FnOnce() -> R) -> Option<String> {
+        ROWS.set(0);
+        let stated: f64 = meter::record(|| drop(black_box(work()))).iter().map(|stage| stage.products).sum();
+        let actual = ROWS.get() as f64 / 8.0;
+        ((stated / actual - 1.0).abs() > 0.03).then(|| format!("{what}: {stated} for {actual}"))
+    }
+
+    fn group_miscounts<G: Group>(name: &str) -> [Option<String>; 2] {
+        let rng = &mut ark_std::test_rng();
+        let step = crate::cpu::curve::ArkProjective::<G>::rand(rng);
+        let points: Vec<_> =
+            std::iter::successors(Some(step), |sum| Some(*sum + sum + sum + step)).take(300).collect();
+        let (points, scalars) = (CurveGroup::normalize_batch(&points), [(); 300].map(|()| Fr::rand(rng)));
+        [
+            miscount(&format!("MSM in {name}"), || {
+                msm::msm_without_table::<L, G>(&pack::<L, G>(&points), &scalars)
+            }),
+            miscount(&format!("multiple in {name}"), || {
+                multiply::multiply_vector::<L, G>(&mut [points[0]], &scalars[..1])
+            }),
+        ]
+    }
+
+    #[test]
+    fn the_stated_counts_are_those_of_the_code() {
+        let (p, q, rng) = (G1Affine::generator(), G2Affine::generator(), &mut ark_std::test_rng());
+        let (in_lanes, lines) = (Affine::from_fn(|_| p), FixedLines::<L>::new(q));
+        let mut pair = [Pair::<L>::new(in_lanes, Affine::from_fn(|_| q))];
+        let fixed = [FixedPair::new(&in_lanes, &lines)];
+        let value = miller_loop(&mut [], &fixed);
+        let mut proof = [0; 128];
+        (p, q, p).serialize_compressed(&mut proof[..]).unwrap();
+        let proof = decompress::Compressed::parse(&proof).unwrap();
+        let (plan, mut data) = (ntt::Plan::<L>::new(Domain::new(256).unwrap()), [Field::one(); 256]);
+        let found = [
+            miscount("no pair", || miller_loop::<L>(&mut [], &[])),
+            miscount("a pair", || miller_loop(&mut pair, &[])),
+            miscount("a fixed pair", || miller_loop(&mut [], &fixed)),
+            miscount("final exponentiation", || final_exponentiation(&value)),
+            miscount("decompression", || decompress::lift::<L>(&[&proof], &mut Vec::new())),
+            miscount("coefficients", || {
+                [(); 16].map(|()| equation::scale::<L>(&in_lanes, &[u128::rand(rng)]))
+            }),
+            miscount("interpolation", || plan.interpolate(&mut data)),
+            miscount("evaluation", || plan.evaluate(&mut data)),
+        ];
+        let found = found.into_iter().chain(group_miscounts::<G1>("G1")).chain(group_miscounts::<G2>("G2"));
+        assert_eq!(found.flatten().collect::<Vec<_>>(), [""; 0]);
+    }
+}

@@ -1,0 +1,108 @@
+//! From wires to both factors of every row.
+
+use std::ops::Range;
+
+use ark_bn254::Fr;
+use ark_ff::{Field, One};
+use rlnx_circuits::ProvingKey;
+use rlnx_kernels::{Wiped, meter};
+
+/// A coefficient and its wire.
+pub(crate) type Term = (Fr, usize);
+
+/// Where a circuit inlines Poseidon's linear layers, it uses each long sum three times within this many factors.
+const LOOK_BACK: usize = 6;
+
+enum Factor {
+    /// Terms to multiply, followed up to `end` by those whose coefficient is ±1.
+    Sum { products: Range<usize>, end: usize },
+    /// As the factor with this number, or its opposite.
+    Repeat { of: usize, negated: bool },
+}
+
+/// Rows, with each sum that they repeat stated once.
+pub(crate) struct RowSums {
+    coefficients: Vec<Fr>,
+    wires: Vec<u32>,
+    /// a₀, b₀, a₁, b₁, …
+    factors: Vec<Factor>,
+}
+
+/// The terms of a and b in each of a key's rows, those for its public wires included.
+pub(crate) fn rows_of(key: &ProvingKey) -> impl Iterator<Item = [Vec<Term>; 2]> {
+    let [a, b] = key.matrices().map(|matrix| matrix.rows().map(<[Term]>::to_vec));
+    a.zip(b).map(Into::into).chain((0..key.public_wires()).map(|wire| [vec![(Fr::ONE, wire)], Vec::new()]))
+}
+
+impl RowSums {
+    pub fn new(rows: impl Iterator<Item = [Vec<Term>; 2]>) -> Self {
+        let mut sums = Self { coefficients: Vec::new(), wires: Vec::new(), factors: Vec::new() };
+        let (mut recent, minus_one) = (<[(usize, Vec<Term>); LOOK_BACK]>::default(), -Fr::ONE);
+        for (number, terms) in rows.flatten().enumerate() {
+            let repeats = |earlier: &[Term], negated: bool| {
+                let matches = |(a, b): (&Term, &Term)| a.1 == b.1 && a.0 == if negated { -b.0 } else { b.0 };
+                terms.len() > 1 && earlier.len() == terms.len() && earlier.iter().zip(&terms).all(matches)
+            };
+            let repeat = recent.iter().find_map(|(of, earlier)| {
+                let negated = [false, true].into_iter().find(|negated| repeats(earlier, *negated))?;
+                Some(Factor::Repeat { of: *of, negated })
+            });
+            let factor = repeat.unwrap_or_else(|| {
+                let is_unit = |term: &&Term| term.0.is_one() || term.0 == minus_one;
+                let start = sums.wires.len();
+                let middle = sums.push(terms.iter().filter(|term| !is_unit(term)));
+                Factor::Sum { products: start..middle, end: sums.push(terms.iter().filter(is_unit)) }
+            });
+            sums.factors.push(factor);
+            recent[number % LOOK_BACK] = (number, terms);
+        }
+        sums
+    }
+
+    fn push<'a>(&mut self, terms: impl Iterator<Item = &'a Term>) -> usize {
+        for (coefficient, wire) in terms {
+            self.coefficients.push(*coefficient);
+            self.wires.push(*wire as u32);
+        }
+        self.wires.len()
+    }
+
+    /// All a and all b, padded to `len`.
+    pub fn values(&self, wires: &[Fr], len: usize) -> [Wiped<Fr>; 2] {
+        meter::stage("rows", || {
+            let mut values = [Wiped::<Fr>::new(len), Wiped::new(len)];
+            for (number, factor) in self.factors.iter().enumerate() {
+                values[number % 2][number / 2] = match factor {
+                    Factor::Sum { products, end } => self.sum(wires, products.clone(), *end),
+                    Factor::Repeat { of, negated: false } => values[of % 2][of / 2],
+                    Factor::Repeat { of, negated: true } => -values[of % 2][of / 2],
+                };
+            }
+            meter::count(|| self.factors.iter().map(Factor::products).sum());
+            values
+        })
+    }
+
+    fn sum(&self, wires: &[Fr], products: Range<usize>, end: usize) -> Fr {
+        let wire = |term: usize| wires[self.wires[term] as usize];
+        let mut sum = Fr::default();
+        for term in products.end..end {
+            sum += if self.coefficients[term].is_one() { wire(term) } else { -wire(term) };
+        }
+        // Three products fit one reduction.
+        let (triples, rest) = self.coefficients[products.clone()].as_chunks::<3>();
+        for (coefficients, term) in triples.iter().zip(products.clone().step_by(3)) {
+            sum += Fr::sum_of_products(coefficients, &[wire(term), wire(term + 1), wire(term + 2)]);
+        }
+        rest.iter()
+            .zip(products.end - rest.len()..)
+            .fold(sum, |sum, (coefficient, term)| sum + wire(term) * coefficient)
+    }
+}
+
+impl Factor {
+    fn products(&self) -> f64 {
+        let Self::Sum { products, .. } = self else { return 0.0 };
+        (products.len() - products.len() / 3) as f64
+    }
+}
