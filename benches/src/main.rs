@@ -2,6 +2,8 @@
 
 mod compare;
 
+use std::path::PathBuf;
+
 use anyhow::Result;
 use clap::{Parser, Subcommand};
 
@@ -11,6 +13,9 @@ struct Cli {
     /// Timed rounds, of which the median is reported
     #[arg(long, global = true, default_value_t = 7, value_parser = clap::value_parser!(u64).range(1..))]
     rounds: u64,
+    /// The command to measure
+    #[arg(long, global = true, default_value = "target/release/rlnx")]
+    rlnx: PathBuf,
     #[command(subcommand)]
     what: Option<What>,
 }
@@ -18,19 +23,19 @@ struct Cli {
 #[derive(Subcommand)]
 enum What {
     /// Proving and verifying on one thread, and the gain from two (the default)
-    Speed,
+    Speed {
+        /// Also draw the headline ratios, as SVG
+        #[arg(long, value_name = "FILE")]
+        chart: Option<PathBuf>,
+    },
     /// The `rlnx` command's cold start and peak memory
-    Command {
-        /// The command to measure
-        #[arg(default_value = "target/release/rlnx")]
-        rlnx: std::path::PathBuf,
-    },
+    Command,
+    /// `rlnx prove` over one member's first 2,500 messages
+    Busy,
+    /// Time and memory at ten times the batch, the members and the circuit's size
+    Scaling,
     /// `rlnx validate` beside `rlnx verify`, and the size of the nullifier log
-    Validation {
-        /// The command to measure
-        #[arg(default_value = "target/release/rlnx")]
-        rlnx: std::path::PathBuf,
-    },
+    Validation,
     /// Building a full member tree
     Tree {
         #[arg(default_value_t = 20)]
@@ -53,15 +58,17 @@ enum What {
 }
 
 fn main() -> Result<()> {
-    let Cli { rounds, what } = Cli::parse();
+    let Cli { rounds, rlnx, what } = Cli::parse();
     let out = &mut std::io::stdout();
-    match what.unwrap_or(What::Speed) {
-        What::Speed => compare::speed::run(out, rounds),
-        What::Command { rlnx } => compare::command::run(out, rounds, &rlnx),
+    match what.unwrap_or(What::Speed { chart: None }) {
+        What::Speed { chart } => compare::speed::run(out, rounds, chart.as_deref()),
+        What::Busy => compare::busy::run(out, &rlnx),
+        What::Scaling => compare::scaling::run(out, &rlnx),
+        What::Command => compare::command::run(out, rounds, &rlnx),
         What::Witnesses { members, messages_each } => {
             compare::command::write_witnesses(out, members, messages_each)
         }
-        What::Validation { rlnx } => compare::validation::run(out, rounds, &rlnx),
+        What::Validation => compare::validation::run(out, rounds, &rlnx),
         What::Tree { depth } => compare::tree::run(out, rounds, depth),
         What::Relay => compare::relay::run(out, rounds),
         What::RelayNode { checker, root } => compare::relay::node(out, checker, root),

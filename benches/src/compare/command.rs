@@ -5,7 +5,7 @@ use std::io::{BufWriter, Write};
 use std::path::Path;
 use std::process::Command;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use rlnx_benches::timing::{Contender, interleave, readable};
 use rlnx_benches::workload::witness;
 use rlnx_benches::zerokit::Zerokit;
@@ -26,20 +26,33 @@ pub fn cold_zerokit() -> Result<()> {
     super::pool(1)?.install(|| Zerokit::default().prove(&witness(0, 0)).map(drop))
 }
 
-/// Runs `rlnx` under GNU time, and returns its peak resident memory in MB.
-fn peak_megabytes(rlnx: &Path, subcommand: &str, input: &Path, output: &Path) -> Result<f64> {
+pub struct Cost {
+    pub seconds: f64,
+    pub megabytes: f64,
+}
+
+/// Runs `rlnx` in `folder` under GNU time, for its processor time and its peak resident memory.
+pub fn cost(rlnx: &Path, folder: &Path, args: &str, output: &str) -> Result<Cost> {
     let mut command = Command::new("time");
-    command.args(["-f", "%M"]).arg(rlnx).arg(subcommand).arg(input).stdout(File::create(output)?);
-    let run = command.output().context("cannot run GNU time")?;
-    ensure!(run.status.success(), "{command:?} failed");
-    Ok(String::from_utf8_lossy(&run.stderr).trim().parse::<f64>()? * 1024.0 / 1e6)
+    command.args(["-f", "%U %S %M"]).arg(rlnx.canonicalize()?).args(args.split(' ')).current_dir(folder);
+    let run = command.stdout(File::create(folder.join(output))?).output().context("cannot run GNU time")?;
+    let said = String::from_utf8_lossy(&run.stderr);
+    ensure!(run.status.success(), "{command:?} failed: {said}");
+    let figures = said
+        .lines()
+        .last()
+        .unwrap_or_default()
+        .split(' ')
+        .map(str::parse)
+        .collect::<Result<Vec<f64>, _>>()?;
+    let [user, system, kibibytes] = figures[..] else { bail!("GNU time said {said:?}") };
+    Ok(Cost { seconds: user + system, megabytes: kibibytes * 1024.0 / 1e6 })
 }
 
 pub fn run(out: &mut impl Write, rounds: u64, rlnx: &Path) -> Result<()> {
     ensure!(rlnx.is_file(), "{} is missing; run `cargo build --release`", rlnx.display());
     let folder = tempfile::tempdir()?;
-    let [witnesses, proofs, verdicts] =
-        ["witnesses", "proofs", "verdicts"].map(|name| folder.path().join(name));
+    let [witnesses, proofs] = ["witnesses", "proofs"].map(|name| folder.path().join(name));
     write_witnesses(File::create(&witnesses)?, 1, 1)?;
     let this = std::env::current_exe()?;
     let cold = |simd: &'static str| {
@@ -61,15 +74,15 @@ pub fn run(out: &mut impl Write, rounds: u64, rlnx: &Path) -> Result<()> {
     }
 
     writeln!(out, "Peak memory on all cores:")?;
-    for (members, repeats) in [(250, 40), (2500, 80)] {
+    for (members, repeats) in [(250, 40), (1000, 100)] {
         write_witnesses(File::create(&witnesses)?, members, 1)?;
         writeln!(
             out,
             "- proving for {members} members: {:.0} MB",
-            peak_megabytes(rlnx, "prove", &witnesses, &proofs)?
+            cost(rlnx, folder.path(), "prove witnesses", "proofs")?.megabytes
         )?;
         fs::write(&proofs, fs::read(&proofs)?.repeat(repeats))?;
-        let peak = peak_megabytes(rlnx, "verify", &proofs, &verdicts)?;
+        let peak = cost(rlnx, folder.path(), "verify proofs", "verdicts")?.megabytes;
         writeln!(out, "- verifying {} proofs: {peak:.0} MB", members * repeats as u64)?;
     }
     Ok(())

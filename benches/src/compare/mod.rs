@@ -1,7 +1,10 @@
 //! One module for each comparison.
 
+pub mod busy;
+mod chart;
 pub mod command;
 pub mod relay;
+pub mod scaling;
 pub mod speed;
 pub mod tree;
 pub mod validation;

@@ -1,6 +1,7 @@
 //! Proving and verifying beside zerokit, witness and decoding included.
 
 use std::io::Write;
+use std::path::Path;
 use std::sync::Arc;
 
 use anyhow::{Result, ensure};
@@ -13,6 +14,7 @@ use rlnx_protocol::{Fr, RlnProof, Witness};
 use rlnx_prover::Prover;
 use rlnx_verifier::{Verdict, Verifier};
 
+use super::chart::{self, Ratios};
 use super::pool;
 
 const PROOFS_A_ROUND: u64 = 16;
@@ -31,6 +33,7 @@ struct Table<'a> {
     rounds: u64,
     zerokit: Zerokit,
     ours: Vec<Ours>,
+    headlines: Vec<Ratios>,
 }
 
 fn prove(prover: &Prover, witnesses: &[Witness]) -> usize {
@@ -57,6 +60,7 @@ impl Table<'_> {
     fn row(
         &mut self,
         name: &str,
+        headline: Option<&'static str>,
         theirs: impl Fn(&Zerokit, u64) -> usize,
         ours: impl Fn(&Ours, u64) -> usize,
     ) -> Result<()> {
@@ -68,6 +72,8 @@ impl Table<'_> {
         for i in 1..contenders.len() {
             write!(self.out, " {:.1}x ({}) |", times.speed_up(i), readable(times.seconds(i)))?;
         }
+        let ratios = (1..contenders.len()).map(|i| times.speed_up(i)).collect();
+        self.headlines.extend(headline.map(|headline| (headline, ratios)));
         Ok(writeln!(self.out)?)
     }
 
@@ -75,6 +81,7 @@ impl Table<'_> {
         let new = by_round(self.rounds, |i| witness(1000 + i, 0));
         self.row(
             "proof for a new member, against `generate_proof`",
+            Some("Proof for a new member"),
             |zerokit, round| usize::from(zerokit.prove(&new[round as usize][0]).is_ok()),
             |ours, round| prove(&ours.prover, &new[round as usize]),
         )?;
@@ -82,6 +89,7 @@ impl Table<'_> {
             (by_round(self.rounds, |i| witness(1, i)), self.zerokit.partial(&witness(1, 0))?);
         self.row(
             "a member's next message, against `finish_proof`",
+            Some("A member's next message"),
             |zerokit, round| {
                 next[round as usize][..2].iter().flat_map(|it| zerokit.finish(&partial, it)).count()
             },
@@ -91,6 +99,7 @@ impl Table<'_> {
             (by_round(self.rounds, |i| witness(BUSY, i)), self.zerokit.partial(&witness(BUSY, 0))?);
         self.row(
             "a busy member's message, against `finish_proof`",
+            Some("A busy member's message"),
             |zerokit, round| {
                 busy[round as usize][..2].iter().flat_map(|it| zerokit.finish(&partial, it)).count()
             },
@@ -112,7 +121,7 @@ impl Table<'_> {
                 0 => format!("verification, {WAITING} waiting"),
                 _ => format!("the same with {percent}% bad"),
             };
-            self.row(&name, one_by_one, |ours, _| {
+            self.row(&name, (percent == 0).then_some("Verification in batches"), one_by_one, |ours, _| {
                 proofs
                     .chunks(WAITING)
                     .enumerate()
@@ -120,7 +129,7 @@ impl Table<'_> {
                     .sum()
             })?;
         }
-        self.row("a lone verification", one_by_one, |ours, _| {
+        self.row("a lone verification", None, one_by_one, |ours, _| {
             good[..64].chunks(1).map(|lone| verify(&ours.verifier, lone, 0)).sum()
         })
     }
@@ -161,7 +170,7 @@ fn prepared(cpu: Cpu, zerokit: &Zerokit) -> Result<Prover> {
     Ok(prover)
 }
 
-pub fn run(out: &mut (impl Write + Send), rounds: u64) -> Result<()> {
+pub fn run(out: &mut (impl Write + Send), rounds: u64, chart: Option<&Path>) -> Result<()> {
     let (mut ours, zerokit) = (Vec::new(), Zerokit::default());
     write!(out, "| one thread | zerokit |")?;
     for cpu in Cpu::supported() {
@@ -178,7 +187,11 @@ pub fn run(out: &mut (impl Write + Send), rounds: u64) -> Result<()> {
     let witnesses: Vec<_> = (0..WAITING as u64).map(|i| witness(2 + i / 64, i)).collect();
     let proofs = ours[0].prover.prove_batch(&witnesses).into_iter().collect::<Result<Vec<_>, _>>()?;
 
-    let mut table = Table { out, rounds, zerokit, ours };
+    let mut table = Table { out, rounds, zerokit, ours, headlines: Vec::new() };
     pool(1)?.install(|| table.proving().and_then(|()| table.verifying(&proofs)))?;
+    if let Some(path) = chart {
+        let lanes: Vec<_> = Cpu::supported().iter().map(Cpu::lanes).collect();
+        std::fs::write(path, chart::render(&lanes, &table.headlines)?)?;
+    }
     two_threads(&mut table.out, rounds, &table.ours[0], &proofs)
 }

@@ -220,7 +220,8 @@ impl<F: Field> Jacobian<F> {
 
 #[inline(always)]
 pub(super) fn is_infinity<G: Group>(point: &G::Packed) -> bool {
-    *point == G::Packed::default()
+    // The first word nearly always tells, which saves a call to compare memory.
+    point.as_ref()[0].0[0] == 0 && *point == G::Packed::default()
 }
 
 pub(super) fn pack<L: Lanes, G: Group>(points: &[ArkAffine<G>]) -> Vec<G::Packed> {

@@ -133,12 +133,11 @@ impl<L: Lanes, G: Group> Adder<L, G> {
                     slot.rise = slot.rise * G::invert_with::<L>(&slot.run, &slot.prefix);
                 }
                 for slot in strip.iter_mut() {
-                    // From here `run` is the old x less the new: 3x + run − slope².
-                    slot.run = Field::linear::<3, 1, -1>(slot.sum.x, slot.run, slot.rise.square());
+                    // From here `run` is the new x.
+                    slot.run = Field::linear::<1, -2, -1>(slot.rise.square(), slot.sum.x, slot.run);
                 }
                 for slot in strip.iter_mut() {
-                    let y = slot.rise * slot.run - slot.sum.y;
-                    let sum = Affine { x: slot.sum.x - slot.run, y };
+                    let sum = Affine { x: slot.run, y: slot.rise * (slot.sum.x - slot.run) - slot.sum.y };
                     slot.sum = if slot.idle == 0 { sum } else { Affine::select(slot.idle, &slot.sum, &sum) };
                 }
             }
