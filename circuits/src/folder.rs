@@ -9,7 +9,7 @@ use crate::graph::Graph;
 use crate::{Circuit, CircuitError, ProvingKey, VerifyingKey};
 
 /// Room for a circuit of two million constraints.
-pub const MAX_FILE_BYTES: u64 = 1 << 30;
+const MAX_FILE_BYTES: u64 = 1 << 30;
 
 const MAX_JSON_BYTES: usize = 16 << 20;
 

@@ -15,8 +15,9 @@ pub mod setup;
 
 pub use builtin::builtin_verifying_key;
 pub use circuit::{Circuit, Scheme, Shape};
-pub use folder::{CircuitFolder, MAX_FILE_BYTES};
+pub use folder::CircuitFolder;
 pub use key::{Matrix, ProvingKey};
+#[doc(hidden)]
 pub use reduction::SnarkjsReduction;
 
 /// A Groth16 verifying key.

@@ -10,8 +10,9 @@ use rlnx_protocol::{Fr, MerklePath, Roots};
 use rlnx_storage::{FileLock, Readers};
 use rlnx_text::read_text;
 
+use crate::list::MAX_LIST_BYTES;
 use crate::recent::SharedTree;
-use crate::{Group, GroupError, MAX_LIST_BYTES, MemberList};
+use crate::{Group, GroupError, MemberList};
 
 /// A file's length and time, which tell that it has changed.
 type Stamp = (u64, Option<SystemTime>);

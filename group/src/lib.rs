@@ -24,7 +24,7 @@ mod recent;
 use std::path::PathBuf;
 
 pub use file::MemberFile;
-pub use list::{MAX_LIST_BYTES, MemberList};
+pub use list::MemberList;
 use rlnx_protocol::field::FieldError;
 use rlnx_protocol::{Fr, MerklePath, Roots, TreeError};
 

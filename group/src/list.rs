@@ -8,7 +8,7 @@ use rlnx_protocol::{Fr, MerkleTree, TreeError, field, rate_commitments};
 use crate::GroupError;
 
 /// Room for three million members.
-pub const MAX_LIST_BYTES: usize = 256 << 20;
+pub(crate) const MAX_LIST_BYTES: usize = 256 << 20;
 
 /// The built-in circuit proves for no higher limit.
 const HIGHEST_LIMIT: u64 = (1 << 17) - 1;

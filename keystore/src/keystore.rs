@@ -13,7 +13,7 @@ use crate::fields::Fields;
 use crate::{Credential, KeystoreError, Password, cipher, plaintext};
 
 /// Room for some 40,000 credentials.
-pub const MAX_KEYSTORE_BYTES: usize = 64 << 20;
+const MAX_KEYSTORE_BYTES: usize = 64 << 20;
 
 /// nwaku and go-waku demand these exact strings.
 const ENVELOPE: [(&str, &str); 3] = [

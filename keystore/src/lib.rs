@@ -25,7 +25,7 @@ mod plaintext;
 use std::path::PathBuf;
 
 pub use credential::{CannotProve, Credential, Membership};
-pub use keystore::{Entry, Keystore, MAX_KEYSTORE_BYTES};
+pub use keystore::{Entry, Keystore};
 pub use password::Password;
 
 /// Why a keystore or one of its entries cannot be used. No variant holds a secret.

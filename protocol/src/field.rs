@@ -25,7 +25,7 @@ pub enum FieldError {
 }
 
 /// An unsigned integer of up to 256 bits, from decimal or from `0x` and big-endian hex.
-pub fn parse_integer(text: &str) -> Result<BigInt<4>, FieldError> {
+pub(crate) fn parse_integer(text: &str) -> Result<BigInt<4>, FieldError> {
     let text = text.trim();
     let (digits, radix) = match text.strip_prefix("0x").or(text.strip_prefix("0X")) {
         Some(digits) => (digits, 16),
@@ -65,7 +65,7 @@ pub fn from_json(value: Value<'_>) -> Result<Fr, InputError> {
 }
 
 /// From a JSON array of what [`from_json`] takes.
-pub fn list_from_json(value: Value<'_>) -> Result<Vec<Fr>, InputError> {
+pub(crate) fn list_from_json(value: Value<'_>) -> Result<Vec<Fr>, InputError> {
     value.array()?.into_iter().map(from_json).collect()
 }
 

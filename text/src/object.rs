@@ -94,7 +94,7 @@ impl<'a> Value<'a> {
     }
 
     /// Whether this is an array.
-    pub fn is_array(&self) -> bool {
+    fn is_array(&self) -> bool {
         self.raw.starts_with('[')
     }
 

@@ -21,6 +21,9 @@ use super::sample::SampleGroup;
 const BUSY_CLIENTS: usize = 48;
 const FLOOD_CLIENTS: usize = 400;
 
+/// They take turns, so that none gets busy enough for the cached quotient on one side alone.
+const MEMBERS: usize = 32;
+
 const ROUNDS: u32 = 3;
 const PROOFS_A_REQUEST: usize = 32;
 
@@ -202,17 +205,19 @@ pub fn run(client: &Client, prover: &Prover, time: Duration) -> Result<LoadRepor
     progress.enable_steady_tick(Duration::from_secs(1));
     client.connect().post("/v1/verify", "")?;
     prover.warm_up();
-    // Members take turns, so that none is busy enough for the cached quotient on one side alone.
-    let (group, verifier) = (SampleGroup::new(8)?, Verifier::builtin());
-    let witnesses = (0..800).map(|i| group.witness(i % 8, i as u64 / 8)).collect::<Result<Vec<Witness>>>()?;
-    let proofs = prover.prove_batch(&witnesses[..8]).into_iter().collect::<Result<Vec<RlnProof>, _>>()?;
+    let (group, verifier) = (SampleGroup::new(MEMBERS)?, Verifier::builtin());
+    let witnesses = (0..800)
+        .map(|i| group.witness(i % MEMBERS, (i / MEMBERS) as u64))
+        .collect::<Result<Vec<Witness>>>()?;
+    let proofs =
+        prover.prove_batch(&witnesses[..MEMBERS]).into_iter().collect::<Result<Vec<RlnProof>, _>>()?;
     let witness_lines: Vec<String> =
         witnesses.iter().map(|witness| format!("{}\n", *witness.to_json())).collect();
     let proof_lines = proofs
         .iter()
         .map(|proof| Ok(serde_json::to_string(proof)? + "\n"))
         .collect::<Result<Vec<String>>>()?;
-    client.connect().post("/v1/prove", &witness_lines[..8].concat())?;
+    client.connect().post("/v1/prove", &witness_lines[..MEMBERS].concat())?;
     fn pick<T: Clone>(all: &[T], first: u64, count: usize) -> Vec<T> {
         (0..count).map(|i| all[(first as usize + i) % all.len()].clone()).collect()
     }
@@ -232,7 +237,7 @@ pub fn run(client: &Client, prover: &Prover, time: Duration) -> Result<LoadRepor
             check: &|text, count| {
                 all_valid(&text.lines().flat_map(RlnProof::from_json).collect::<Vec<_>>(), count)
             },
-            next_item: 8.into(),
+            next_item: (MEMBERS as u64).into(),
         },
         Route {
             path: "/v1/verify",

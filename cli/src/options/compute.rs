@@ -25,6 +25,9 @@ pub struct Compute {
     /// Where proofs are computed. Only `auto` falls back to another
     #[arg(long, global = true, env = "RLNX_BACKEND", default_value = "auto")]
     backend: BackendName,
+    /// Start caching a member's quotient after this many messages under one path [default: when that repays]
+    #[arg(long, global = true, value_name = "N", env = "RLNX_BUSY_AFTER")]
+    busy_after: Option<usize>,
 }
 
 impl Compute {
@@ -65,7 +68,10 @@ impl Compute {
 
     /// With room for this many members that stay.
     pub fn prover(&self, circuit: Circuit, members: usize) -> Result<Prover> {
-        let builder = Prover::builder(circuit).resident_members(members);
+        let mut builder = Prover::builder(circuit).resident_members(members);
+        if let Some(messages) = self.busy_after {
+            builder = builder.busy_after(messages);
+        }
         let Some(kind) = self.named_backend() else { return Ok(builder.build()?) };
         let built = kind.open().map_err(Into::into).and_then(|backend| builder.backend(backend).build());
         built.with_context(|| format!("cannot use the {} backend", kind.name()))

@@ -110,3 +110,20 @@ fn bench_reports_every_task_as_json_and_as_a_page() {
     feed(command.env("ICICLE_DOUBLE_FAULT", "wrong:6"), "").fails_with("a sum is wrong");
     rlnx("bench --html no/such/folder.html", "").fails_with("cannot create");
 }
+
+#[test]
+fn stages_add_up_and_count_the_products_of_the_deployed_key() {
+    let report = rlnx("bench --stages --json", "").exits(0).lines().remove(0);
+    let products = |profile: usize, name: &str| {
+        let stages = report["profiles"][profile]["stages"].as_array().unwrap();
+        let sum = |key: &str| stages.iter().map(|stage| stage[key].as_f64().unwrap()).sum::<f64>();
+        let all = stages.last().unwrap()["seconds"].as_f64().unwrap();
+        assert!((sum("seconds") / all - 2.0).abs() < 1e-6);
+        stages.iter().find(|stage| stage["name"] == name).unwrap()["products"].as_f64().unwrap()
+    };
+    // About 20 additions of 6 products for each of 8,192 points.
+    assert!((900_000.0..1_100_000.0).contains(&products(0, "MSM H")));
+    assert!(products(1, "MSM A") < products(0, "MSM A") / 8.0);
+    assert!((6_500.0..7_500.0).contains(&products(2, "Miller loops")));
+    rlnx("bench --stages --backend wgpu", "").fails_with("CPU only");
+}

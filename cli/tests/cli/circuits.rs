@@ -14,6 +14,7 @@ use crate::harness::{Home, SECRET, json_lines, with, witness};
 
 impl Home {
     /// Runs a script from `ci/node` here, and tells whether it succeeded.
+    #[allow(clippy::print_stderr, reason = "a failing test shows it")]
     fn node(&self, script: &str, args: &str) -> bool {
         let output = Command::new("node")
             .arg(node_tools().join(script))
@@ -21,14 +22,7 @@ impl Home {
             .current_dir(self.path(""))
             .output()
             .unwrap();
-        #[allow(clippy::print_stderr, reason = "a failing test shows it")]
-        {
-            eprintln!(
-                "{}{}",
-                String::from_utf8_lossy(&output.stdout),
-                String::from_utf8_lossy(&output.stderr)
-            );
-        }
+        eprintln!("{}", String::from_utf8_lossy(&[output.stdout, output.stderr].concat()));
         output.status.success()
     }
 

@@ -3,12 +3,14 @@
 #![allow(clippy::unwrap_used)]
 
 mod backends;
+mod busy;
 mod circuits;
 mod daemon;
 mod evm;
 mod fleet;
 mod harness;
 mod keystore;
+mod manual;
 mod proofs;
 mod registry;
 mod relay;

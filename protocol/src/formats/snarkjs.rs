@@ -73,7 +73,7 @@ pub fn check_kind(object: &Object<'_>) -> Result<(), InputError> {
 
 impl Proof {
     /// From the object in a `proof.json`.
-    pub fn from_snarkjs(object: &Object<'_>) -> Result<Self, InputError> {
+    pub(crate) fn from_snarkjs(object: &Object<'_>) -> Result<Self, InputError> {
         check_kind(object)?;
         let (a, b, c) = (object.require("pi_a")?, object.require("pi_b")?, object.require("pi_c")?);
         let infinite = |_| InputError::Key { key: "proof".into(), problem: "has a point at infinity".into() };

@@ -53,6 +53,7 @@ impl Workshop {
             self.preparation.take().map_or_else(|| Preparation::start(prover, shared, standing), Ok)?;
         preparation.advance(prover, steps)?;
         if preparation.is_done() {
+            tracing::debug!("a busy member is prepared");
             return Ok(Some(preparation.finish(prover)?));
         }
         self.preparation = Some(preparation);
