@@ -38,6 +38,8 @@ relay.subscribeWithUnsubscribe(createDecoder(contentTopic, pubsubTopic), ({ payl
 );
 
 const { remotePeer } = await libp2p.dial(multiaddr(address));
+// The query looks the peer up, and the dial has not stored it yet.
+await libp2p.peerStore.merge(remotePeer, { multiaddrs: [multiaddr(address)] });
 const { shardInfo } = await libp2p.services.metadata.query(remotePeer);
 while (relay.getMeshPeers(pubsubTopic).length === 0) {
   await new Promise((resolve) => setTimeout(resolve, 50));

@@ -165,7 +165,7 @@ typedef struct {
   uint8_t identity_secret[32];
   // For spam, its commitment.
   uint8_t identity_commitment[32];
-  // For spam, the other message. It lasts until the validator is next used.
+  // For spam, the other message. It lasts until this thread validates again, or ends.
   RlnxBytes earlier_message;
 } RlnxValidation;
 
@@ -181,6 +181,10 @@ RlnxStatus rlnx_prover_new(const char *circuit_dir, RlnxProver **out);
 
 // Frees a prover, and wipes what it remembers of members. Null is allowed.
 void rlnx_prover_free(RlnxProver *prover);
+
+// Spends up to `steps` on a busy member, whose proofs are then about three times as fast. A step
+// takes about as long as a proof. Sets `worked` to 1 if there was such work, and else to 0.
+RlnxStatus rlnx_prover_work_ahead(const RlnxProver *prover, size_t steps, uint32_t *worked);
 
 // Writes a result for each of `count` witnesses. A bad witness costs no other its proof.
 RlnxStatus rlnx_prove_batch(const RlnxProver *prover,

@@ -29,11 +29,10 @@ impl Derivation {
     fn parse(name: &str, settings: &Object<'_>) -> Result<Self, KeystoreError> {
         let positive = |key| -> Result<u64, KeystoreError> {
             let value = settings.require(key)?;
-            let absurd = |_| KeystoreError::TooCostly(format!("`{key}` is no number below 2^64"));
-            value.numeral()?;
-            Ok(Some(value.integer().map_err(absurd)?)
-                .filter(|number| *number > 0)
-                .ok_or_else(|| value.error("is 0"))?)
+            if value.numeral()?.parse().is_ok_and(|number: f64| number >= u64::MAX as f64) {
+                return Err(KeystoreError::TooCostly(format!("`{key}` is 2^64 or more")));
+            }
+            Ok(Some(value.integer()?).filter(|number| *number > 0).ok_or_else(|| value.error("is 0"))?)
         };
         // A longer key starts with the same 32 bytes, and only those are used.
         if positive("dklen")? < 32 {

@@ -105,6 +105,7 @@ fn each_fault_has_its_own_message() {
         (pbkdf2(json!(4_000_000_000u64)), "absurd"),
         (pbkdf2(json!(1e30)), "absurd"),
         (pbkdf2(json!(0)), "damaged"),
+        (pbkdf2(json!("n/a")), "damaged"),
         (with("kdfparams/n", json!(1u64 << 40)), "absurd"),
         (with("kdfparams/p", json!(1u64 << 30)), "absurd"),
         (with("kdfparams/n", json!(17)), "no power of two"),

@@ -140,6 +140,9 @@ fn parse_credential(text: &str) -> Result<Credential, InputError> {
 fn list(file: &KeystoreFile, json: bool) -> Result<Status> {
     let (keystore, password) = file.open()?;
     let all = unlock(&keystore.entries(), &password)?;
+    if all.is_empty() {
+        tracing::warn!("the keystore holds no credential");
+    }
     for entry in &all {
         match json {
             true => write_line(&mut io::stdout(), &describe(entry))?,

@@ -31,7 +31,14 @@ fn read_password(path: &Path) -> Result<Password> {
     if [&b"\xef\xbb\xbf"[..], b"\xff\xfe", b"\xfe\xff"].iter().any(|mark| bytes.starts_with(mark)) {
         bytes = Zeroizing::new(rlnx_text::read_text(&bytes[..], 2 * MAX_PASSWORD_BYTES)?.as_bytes().to_vec());
     }
-    Ok(Password::new(bytes.strip_suffix(b"\r\n").or(bytes.strip_suffix(b"\n")).unwrap_or(&bytes)))
+    let password = bytes.strip_suffix(b"\r\n").or(bytes.strip_suffix(b"\n")).unwrap_or(&bytes);
+    if password.last().is_none_or(u8::is_ascii_whitespace) {
+        tracing::warn!(
+            "{} is empty or ends in white space; all but one line end counts as password",
+            path.display()
+        );
+    }
+    Ok(Password::new(password))
 }
 
 impl PasswordSource<'_> {

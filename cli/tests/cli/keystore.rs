@@ -43,6 +43,11 @@ fn credentials_are_added_listed_rekeyed_and_removed() {
             .contains("index 8, limit 20")
     );
     home.run("keystore list --keystore keys", "").fails_with("wrong password");
+    for (text, cause) in [("second \n", "white space"), ("second\n\n", "white space"), ("", "is empty")] {
+        fs::write(home.path("padded"), text).unwrap();
+        home.run("keystore list --keystore keys --password-file padded", "").fails_with(cause);
+    }
+    assert!(home.run("keystore list --keystore padded", "").exits(0).stderr.contains("no credential"));
 }
 
 #[test]
