@@ -1,5 +1,6 @@
 //! The file: one or more keystores, each a map from membership hash to entry.
 
+use std::collections::HashSet;
 use std::fmt;
 use std::fs::File;
 use std::io::ErrorKind;
@@ -25,14 +26,22 @@ const ENVELOPE: [(&str, &str); 3] = [
 /// One encrypted credential.
 #[derive(Clone, Debug)]
 pub struct Entry {
-    hash: String,
+    /// As in the file.
+    key: String,
+    /// Unlike the key, it is that of no other entry.
+    name: String,
     json: String,
 }
 
 impl Entry {
+    fn new(key: String, json: String) -> Self {
+        Self { name: key.clone(), key, json }
+    }
+
     /// The key that it is filed under. Keystores from before August 2023 have none, and give `entry-1` and so on.
+    /// A key that the file has more than once gets `#2` and so on after it.
     pub fn membership_hash(&self) -> &str {
-        &self.hash
+        &self.name
     }
 
     /// Decrypts it, which takes a fraction of a second by design.
@@ -73,7 +82,7 @@ impl Document {
             }
         };
         let (entries, is_list) =
-            (named.into_iter().map(|(hash, json)| Entry { hash, json }).collect(), list.is_some());
+            (named.into_iter().map(|(key, json)| Entry::new(key, json)).collect(), list.is_some());
         Ok(Self { fields, entries, is_list })
     }
 
@@ -105,7 +114,15 @@ impl Keystore {
                 json.map_err(|error| KeystoreError::Damaged(format!("it is not JSON: {error}")))?.get(),
             )
         });
-        documents.collect::<Result<_, _>>().map(Self)
+        let mut keystore = Self(documents.collect::<Result<_, _>>()?);
+        let (mut names, mut repeats) = (HashSet::new(), 1);
+        for entry in keystore.0.iter_mut().flat_map(|document| &mut document.entries) {
+            while !names.insert(entry.name.to_ascii_uppercase()) {
+                repeats += 1;
+                entry.name = format!("{}#{repeats}", entry.key);
+            }
+        }
+        Ok(keystore)
     }
 
     /// Changes a file, or makes one, while other writers wait. It is replaced whole and with mode
@@ -149,7 +166,7 @@ impl Keystore {
         }
         let mut crypto = Fields::default();
         cipher::encrypt(&mut crypto, plaintext::write(credential).as_bytes(), password)?;
-        let entry = Entry { hash: hash.clone(), json: format!("{{\"crypto\":{crypto}}}") };
+        let entry = Entry::new(hash.clone(), format!("{{\"crypto\":{crypto}}}"));
         match self.0.iter_mut().find(|document| document.takes_new_entries()) {
             Some(document) => document.entries.push(entry),
             None => {
@@ -184,7 +201,7 @@ impl Keystore {
 
     fn place_of(&self, hash: &str) -> Result<(usize, usize), KeystoreError> {
         let within = |document: &Document| {
-            document.entries.iter().position(|entry| entry.hash.eq_ignore_ascii_case(hash))
+            document.entries.iter().position(|entry| entry.name.eq_ignore_ascii_case(hash))
         };
         let place = self.0.iter().enumerate().find_map(|(index, document)| Some((index, within(document)?)));
         place.ok_or_else(|| KeystoreError::NotFound(hash.into()))
@@ -199,7 +216,7 @@ impl fmt::Display for Keystore {
                     format!("[{}]", entries.iter().map(|entry| &*entry.json).collect::<Vec<_>>().join(","))
                 }
                 false => {
-                    Fields(entries.iter().map(|entry| (entry.hash.clone(), entry.json.clone())).collect())
+                    Fields(entries.iter().map(|entry| (entry.key.clone(), entry.json.clone())).collect())
                         .to_string()
                 }
             };

@@ -155,6 +155,20 @@ fn a_save_keeps_all_that_is_not_understood() {
 }
 
 #[test]
+fn entries_under_one_key_are_told_apart() {
+    let [first, second] =
+        [1, 2].map(|index| sealed(&changed(plaintext(|it| json!(it)), "/treeIndex", json!(index))));
+    let as_list = |it: &Value| changed(it.clone(), "/credentials", json!([it["credentials"]["AB"]]));
+    for (first, second, key) in [(as_list(&first), as_list(&second), "entry-1"), (first, second, "AB")] {
+        let mut keystore = Keystore::parse(&format!("{first}\n{second}\n")).unwrap();
+        assert_eq!(keystore.to_string(), format!("{first}\n{second}\n"));
+        assert!(keystore.entries().iter().map(|it| it.membership_hash()).eq([key, &format!("{key}#2")]));
+        keystore.remove(&format!("{key}#2")).unwrap();
+        assert_eq!(keystore.entries()[0].unlock(&password()).unwrap().membership().tree_index, 1);
+    }
+}
+
+#[test]
 fn writers_at_once_lose_no_entry() {
     let folder = tempfile::tempdir().unwrap();
     let path = &folder.path().join("new folder/keys");
@@ -198,4 +212,9 @@ fn the_files_of_nwaku_and_js_waku_open() {
         (credential.user_message_limit(), &*credential.membership().hash()),
         (Some(100), js_waku.entries()[0].membership_hash())
     );
+    let expected = vector("keystore/js-waku-nonascii-password.expected.json").unwrap();
+    let plaintext: Value = serde_json::from_str(expected["plaintext"].as_str().unwrap()).unwrap();
+    let secret = field::to_le_bytes(*credential.identity().unwrap().secret().expose());
+    assert_eq!(json!(secret), plaintext["identityCredential"]["idSecretHash"]);
+    assert_eq!(credential.membership().hash(), expected["membership_hash"]);
 }

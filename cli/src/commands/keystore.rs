@@ -172,9 +172,13 @@ fn remove(file: &KeystoreFile, choice: &CredentialChoice) -> Result<Status> {
     if !choice.is_made() {
         bail!("name the credential to remove with --credential; `rlnx keystore list` shows them");
     }
-    let (keystore, password) = file.open()?;
-    let (hash, _) = choice.one(&keystore, &password)?;
-    Keystore::edit(file.path()?, |keystore| keystore.remove(&hash))?;
+    let (_, password) = file.open()?;
+    // Some names are positions, so the choice is made under the lock.
+    let hash = Keystore::edit(file.path()?, |keystore| {
+        let (hash, _) = choice.one(keystore, &password)?;
+        keystore.remove(&hash)?;
+        anyhow::Ok(hash)
+    })?;
     write_line(&mut io::stdout(), &json!({"removed": hash})).map(|()| Status::AllGood)
 }
 

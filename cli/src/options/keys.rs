@@ -184,6 +184,9 @@ impl CredentialChoice {
         entries.retain(|entry| {
             may_be_hash && entry.membership_hash().to_uppercase().starts_with(&choice.to_uppercase())
         });
+        if let Some(&whole) = entries.iter().find(|entry| entry.membership_hash().len() == choice.len()) {
+            entries = vec![whole];
+        }
         ensure!(!entries.is_empty(), "no credential matches {choice:?}; `rlnx keystore list` shows them");
         unlock(&entries, password)
     }

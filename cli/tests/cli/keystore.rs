@@ -51,6 +51,34 @@ fn credentials_are_added_listed_rekeyed_and_removed() {
 }
 
 #[test]
+fn either_of_two_entries_with_one_hash_can_be_removed() {
+    let home = Home::new();
+    let mut both = String::new();
+    for limit in [1, 2] {
+        let credential = json!({"seed": limit.to_string(), "chainId": 1, "address": "0xAb", "treeIndex": 7, "userMessageLimit": limit});
+        home.run(&format!("keystore add --keystore keys{limit}"), credential.to_string()).exits(0);
+        both += &fs::read_to_string(home.path(&format!("keys{limit}"))).unwrap();
+    }
+    for removed in [0, 1] {
+        fs::write(home.path("keys"), &both).unwrap();
+        let list = || home.run("keystore list --keystore keys --json", "").exits(0);
+        let before = list();
+        home.run(
+            &format!(
+                "keystore remove --keystore keys --credential {}",
+                before.column("membershipHash")[removed]
+            ),
+            "",
+        )
+        .exits(0);
+        assert_eq!(
+            list().column("identityCommitment"),
+            [before.column("identityCommitment").remove(1 - removed)]
+        );
+    }
+}
+
+#[test]
 fn a_password_file_loses_one_line_end_only() {
     let home = Home::new();
     home.join(1);
