@@ -2,8 +2,6 @@
 
 #![allow(clippy::unwrap_used)]
 
-use std::path::PathBuf;
-
 use ark_serialize::CanonicalSerialize as _;
 use rln::prelude::{self as zk, CanonicalDeserialize, CanonicalSerialize};
 use rlnx_benches::workload::{NOW, witness};
@@ -15,18 +13,8 @@ use rlnx_protocol::{
     AnyWitness, Fr, Incoming, MultiSignals, Proof, SignalMessage, Spend, Statement, hash_to_field,
 };
 use rlnx_prover::{ProveError, Prover};
+use rlnx_testkit::zerokit_resources;
 use rlnx_verifier::{Decision, NullifierLog, Validator, Verdict, Verifier};
-
-fn resources() -> PathBuf {
-    let output = std::process::Command::new(env!("CARGO"))
-        .args(["metadata", "--format-version", "1", "--offline", "--filter-platform", "host-tuple"])
-        .output()
-        .unwrap();
-    let metadata: serde_json::Value = serde_json::from_slice(&output.stdout).unwrap();
-    let package =
-        metadata["packages"].as_array().unwrap().iter().find(|package| package["name"] == "rln").unwrap();
-    PathBuf::from(package["manifest_path"].as_str().unwrap()).with_file_name("resources/tree_depth_20")
-}
 
 fn spending(signal: &str, slots: [(u64, bool); 4]) -> AnyWitness {
     let (rules, spend) = (Rules::default(), Spend::Ids { limit: 100, slots: slots.into() });
@@ -37,7 +25,7 @@ fn spending(signal: &str, slots: [(u64, bool); 4]) -> AnyWitness {
 
 #[test]
 fn both_accept_the_others_proofs_and_each_used_slot_is_logged() {
-    let folder = CircuitFolder::open(&resources().join("multi_message_id/max_out_4")).unwrap();
+    let folder = CircuitFolder::open(&zerokit_resources().join("multi_message_id/max_out_4")).unwrap();
     let (prover, verifier) = (
         Prover::builder(folder.circuit().unwrap()).build().unwrap(),
         Verifier::new(&folder.verifying_key().unwrap()).unwrap(),
@@ -112,7 +100,7 @@ fn both_accept_the_others_proofs_and_each_used_slot_is_logged() {
 
 #[test]
 fn a_compressed_key_reads_as_the_uncompressed_one() {
-    let bytes = std::fs::read(resources().join("rln_final.arkzkey")).unwrap();
+    let bytes = std::fs::read(zerokit_resources().join("rln_final.arkzkey")).unwrap();
     let (key, mut compressed) = (ProvingKey::from_bytes(&bytes).unwrap(), Vec::new());
     key.points().serialize_compressed(&mut compressed).unwrap();
     compressed.extend(&bytes[key.points().uncompressed_size()..]);

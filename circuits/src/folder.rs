@@ -75,10 +75,12 @@ impl CircuitFolder {
         };
         let is_key_name =
             |name: &str| path.is_file() || name.contains("verification_key") || name.contains("vkey");
+        // One key is often kept in both forms.
+        let proving_key = find(&|name| name.ends_with(".zkey") || name.ends_with(".arkzkey"))
+            .or_else(|several| find(&|name| name.ends_with(".zkey"))?.map(Some).ok_or(several))?;
         Ok(Self {
             path: path.into(),
-            proving_key: find(&|name| name.ends_with(".zkey"))?
-                .map_or_else(|| find(&|name| name.ends_with(".arkzkey")), |it| Ok(Some(it)))?,
+            proving_key,
             graph: find(&|name| {
                 name.ends_with(".graph")
                     || name.ends_with(".wcd")

@@ -43,3 +43,20 @@ fn a_graph_that_reads_after_any_changed_byte_stays_in_range() {
         }
     }
 }
+
+#[test]
+fn version_2_numbers_its_inputs_from_the_lowest_signal() {
+    let graph = |kind: u8| {
+        let input = |name: u8, words: &[u32]| {
+            let words: Vec<u8> = words.iter().flat_map(|word| word.to_le_bytes()).collect();
+            [&[1, 0, 0, 0, name][..], &words, &[kind]].concat()
+        };
+        // Each has its first signal, its rank and its dimensions.
+        let table = [&[2, 0, 0, 0][..], &input(b'p', &[8, 2, 2, 3]), &input(b'x', &[7, 0])].concat();
+        let metadata = [&[table.len() as u8 + 5, 0x0a, 1, 2, 0x2a, table.len() as u8][..], &table].concat();
+        let nodes = &small_graph()[14..small_graph().len() - 15];
+        Graph::from_bytes(&[b"wtns.graph.002", nodes, &metadata].concat())
+    };
+    assert_eq!(["x", "p"].map(|name| graph(0).unwrap().input(name)), [Some(1..2), Some(2..8)]);
+    assert!(graph(1).unwrap_err().to_string().contains("bus"));
+}

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 
 use anyhow::{Context, Result};
 use clap::Args;
-use indicatif::{ProgressBar, ProgressStyle};
+use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 use rlnx_text::{Answer, InputError, Pending, Records};
 use serde::Serialize;
 
@@ -46,8 +46,8 @@ pub struct Stream {
 }
 
 fn progress_bar(file_len: Option<u64>, unit: &str) -> ProgressBar {
-    // Answers on the same terminal show the progress already, and would tear the bar.
-    if io::stdout().is_terminal() {
+    // A spinner would cross what is typed, or the bar of the command before it in a pipe.
+    if file_len.is_none() && (io::stdin().is_terminal() || io::stdout().is_terminal()) {
         return ProgressBar::hidden();
     }
     let (bar, template) = match file_len {
@@ -85,6 +85,8 @@ impl Stream {
         self,
         mut act: impl FnMut(&str) -> Result<Option<Result<serde_json::Value, String>>>,
     ) -> Result<Status> {
+        // Each answer shows the progress, and `act` may prompt.
+        self.progress.set_draw_target(ProgressDrawTarget::hidden());
         let mut status = Status::AllGood;
         for record in Records::new(self.reader) {
             let record = record.with_context(|| format!("cannot read {}", self.name))?;
@@ -97,7 +99,6 @@ impl Stream {
                 None => {}
             }
         }
-        self.progress.finish_and_clear();
         Ok(status)
     }
 
@@ -115,10 +116,13 @@ impl Stream {
                 }
             }
             done += pending.count();
-            if pending.answer(&mut output, job.run(&items)?).context("cannot write the output")? {
+            let answers = job.run(&items)?;
+            // Answers on the same terminal would tear the bar.
+            let write = || pending.answer(&mut output, answers).and_then(|any| output.flush().map(|()| any));
+            let any_refused = if io::stdout().is_terminal() { self.progress.suspend(write) } else { write() };
+            if any_refused.context("cannot write the output")? {
                 status = Status::SomeRefused;
             }
-            output.flush().context("cannot write the output")?;
             self.progress.set_message(done.to_string());
             failure.with_context(|| format!("cannot read {}", self.name))?;
             if !waiting.is_exhausted() {

@@ -106,7 +106,8 @@ impl<W: Work> Shared<W> {
 }
 
 impl<W: Work> Batcher<W> {
-    /// Requests are shed while `capacity` items are waiting.
+    /// Requests are shed while `capacity` items are waiting. One request counts for half of that at
+    /// most, so that a long one does not shut out all others.
     pub fn start(work: W, capacity: usize, metrics: &Metrics) -> Result<Self, StartError> {
         let shared = Arc::new(Shared {
             queue: Mutex::new(Queue {
@@ -134,9 +135,11 @@ impl<W: Work> Batcher<W> {
     }
 
     fn admit(&self, queue: &Queue<W>) -> Result<(), Failure> {
+        let counted = |request: &Request<W>| request.items.len().min(self.capacity.div_ceil(2));
+        let is_full = || queue.requests.iter().map(counted).sum::<usize>() >= self.capacity;
         match queue.waiting {
             _ if queue.is_closed => Err(Code::Overloaded.because("the daemon is stopping")),
-            waiting if waiting >= self.capacity => {
+            waiting if waiting >= self.capacity && is_full() => {
                 Err(Code::Overloaded.because(format_args!("{waiting} items are waiting to {}", W::NAME)))
             }
             _ => Ok(()),
@@ -207,6 +210,23 @@ mod tests {
             assert!(!items.contains(&13), "unlucky");
             Ok(items.iter().map(|item| 10 * item).collect())
         }
+    }
+
+    #[tokio::test]
+    async fn one_long_request_leaves_room_and_two_do_not() {
+        let (gate, batches) = mpsc::sync_channel(0);
+        let batcher = Batcher::start(Gated(gate), 8, &Metrics::new()).unwrap();
+        let mut requests = [vec![0], vec![1; 100], vec![2; 100]].map(|items| Box::pin(batcher.submit(items)));
+        assert!((&mut requests[0]).now_or_never().is_none());
+        while lock(&batcher.shared.queue).waiting > 0 {
+            std::thread::yield_now();
+        }
+        for request in &mut requests[1..] {
+            assert_eq!(batcher.check_room(), Ok(()));
+            assert!(request.now_or_never().is_none());
+        }
+        assert_eq!(batcher.check_room().unwrap_err().code, Code::Overloaded);
+        assert_eq!(batches.recv(), Ok(vec![0]));
     }
 
     #[tokio::test]

@@ -31,7 +31,11 @@ pub(crate) struct Service {
     pub publish: Option<(Arc<Publishing>, Batcher<Publisher>)>,
     pub fleet: Option<Arc<Fleet>>,
     pub mesh: OnceLock<Box<dyn Mesh>>,
+    /// No new request is taken.
     pub stopping: CancellationToken,
+    /// After `stopping`, the accepted requests have their answers. Until then they may need this host
+    /// to take the fleet's jobs.
+    pub answered: CancellationToken,
 }
 
 impl Service {
@@ -74,7 +78,7 @@ impl Service {
         // The log's lock keeps a second daemon out of the folder, so it comes before anything else there.
         rlnx_storage::create_private_folder(&state)
             .map_err(failed(format!("cannot create {}", state.display())))?;
-        let log = NullifierLog::open(&state.join("nullifiers")).map_err(failed("cannot start"))?;
+        let log = NullifierLog::open(&state.join("nullifiers"), &rules).map_err(failed("cannot start"))?;
         let ledger = Ledger::open(&state.join("ledger.sqlite")).map_err(failed("cannot start"))?;
         for commitment in senders.iter().map(|sender| sender.identity.commitment()) {
             let noted = if senders_unused {
@@ -84,8 +88,9 @@ impl Service {
             };
             noted.map_err(failed("cannot start"))?;
         }
-        let fleet =
-            fleet.map(|settings| Fleet::new(settings, rules, clock, &senders, &ledger)).transpose()?;
+        let fleet = fleet
+            .map(|settings| Fleet::new(settings, rules, clock, &senders, &ledger, limits.waiting_proofs))
+            .transpose()?;
         let (validator, ids, ids_failed): (_, Arc<dyn MessageIds>, _) = match &fleet {
             None => (Validator::new(verifier, rules, log), Arc::new(ledger), Code::StorageFailed),
             Some(fleet) => (
@@ -138,6 +143,7 @@ impl Service {
             fleet,
             mesh: OnceLock::new(),
             stopping: CancellationToken::new(),
+            answered: CancellationToken::new(),
         })
     }
 }
@@ -215,7 +221,11 @@ impl Daemon {
                 fleet.run(&service).await;
             }
         };
-        tokio::join!(stop, http::serve(listener, service.clone()), fleet_work);
+        let answer = async {
+            http::serve(listener, service.clone()).await;
+            service.answered.cancel();
+        };
+        tokio::join!(stop, answer, fleet_work);
         let wind_down = move || {
             let threads: Vec<_> = helpers.into_iter().filter_map(|(_running, thread)| thread).collect();
             threads.into_iter().for_each(|thread| drop(thread.join()));

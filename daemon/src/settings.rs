@@ -14,6 +14,7 @@ use crate::{Slasher, Token};
 
 /// A credential to publish with.
 #[derive(Clone, Debug)]
+#[non_exhaustive]
 pub struct Sender {
     /// What requests call it: its membership hash.
     pub name: String,
@@ -23,6 +24,13 @@ pub struct Sender {
     pub limit: u64,
     /// Where its leaf is expected.
     pub tree_index: u64,
+}
+
+impl Sender {
+    /// From its fields, in their order.
+    pub fn new(name: impl Into<String>, identity: Identity, limit: u64, tree_index: u64) -> Self {
+        Self { name: name.into(), identity, limit, tree_index }
+    }
 }
 
 /// Bounds on what clients can make the daemon hold.

@@ -130,8 +130,10 @@ unsafe fn open(settings: &RlnxValidatorSettings) -> Outcome<Validator> {
             format!("the key does not have the public signals of {}", rules.set),
         ));
     }
-    let log =
-        log_dir.map(|folder| NullifierLog::open(folder.as_ref())).transpose().map_err(Storage.with())?;
+    let log = log_dir
+        .map(|folder| NullifierLog::open(folder.as_ref(), &rules))
+        .transpose()
+        .map_err(Storage.with())?;
     Ok(Validator::new(verifier, rules, log.unwrap_or_default()))
 }
 

@@ -78,15 +78,15 @@ pub fn member_list(data: &[u8]) -> bool {
 
 pub fn nullifier_log(data: &[u8]) -> bool {
     let folder = tempfile::tempdir().unwrap();
-    std::fs::write(folder.path().join("1.log"), data).unwrap();
-    let Ok(mut log) = NullifierLog::open(folder.path()) else { return false };
+    std::fs::write(folder.path().join("600s-1.log"), data).unwrap();
+    let Ok(mut log) = NullifierLog::open(folder.path(), &Rules::default()) else { return false };
     let (before, one) = (log.entries(), Fr::from(1));
     let earlier = log
         .record(&[Sighting { epoch: 1, nullifier: one, share: Share { x: one, y: one }, message: b"new" }])
         .unwrap();
     drop(log);
     assert_eq!(
-        NullifierLog::open(folder.path()).unwrap().entries(),
+        NullifierLog::open(folder.path(), &Rules::default()).unwrap().entries(),
         before + usize::from(earlier[0].is_none())
     );
     before > 0

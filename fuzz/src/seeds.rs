@@ -5,7 +5,7 @@ use ark_ff::{BigInt, BigInteger, PrimeField};
 use ark_serialize::CanonicalSerialize;
 use rlnx_circuits::formats;
 use rlnx_protocol::formats::ByteFormat;
-use rlnx_protocol::waku::{RateLimitProof, Timestamp, WakuMessage};
+use rlnx_protocol::waku::{RateLimitProof, Rules, Timestamp, WakuMessage};
 use rlnx_protocol::{Fr, Proof, Share, Statement};
 use rlnx_verifier::{NullifierLog, NullifierStore, Sighting};
 use serde_json::json;
@@ -77,8 +77,8 @@ pub fn nullifier_log() -> Vec<Vec<u8>> {
         share: share(),
         message: b"hello",
     });
-    NullifierLog::open(folder.path()).unwrap().record(&sightings).unwrap();
-    vec![std::fs::read(folder.path().join("1.log")).unwrap()]
+    NullifierLog::open(folder.path(), &Rules::default()).unwrap().record(&sightings).unwrap();
+    vec![std::fs::read(folder.path().join("600s-1.log")).unwrap()]
 }
 
 pub fn witness_graph() -> Vec<Vec<u8>> {

@@ -10,9 +10,6 @@ use crate::GroupError;
 /// Room for three million members.
 pub(crate) const MAX_LIST_BYTES: usize = 256 << 20;
 
-/// The built-in circuit proves for no higher limit.
-const HIGHEST_LIMIT: u64 = (1 << 17) - 1;
-
 /// The leaves of a member file, the first at index 0, with `0` for a removed member. Blank lines and
 /// `#` comments take no index. It displays as the text that is saved.
 pub struct MemberList {
@@ -28,6 +25,9 @@ fn leaf_text(line: &str) -> Option<&str> {
 }
 
 impl MemberList {
+    /// A member with a higher limit is not found by its secret alone. The built-in circuit proves for none.
+    pub const HIGHEST_LIMIT: u64 = (1 << 17) - 1;
+
     /// For a tree of `depth` levels.
     pub fn parse(text: String, depth: usize) -> Result<Self, GroupError> {
         MerkleTree::new(depth)?;
@@ -60,7 +60,7 @@ impl MemberList {
     /// Removes every leaf of the member with this identity commitment, and returns their indices.
     /// A leaf hides its limit, so without `limit` all up to 131,071 are tried.
     pub fn remove_member(&mut self, commitment: Fr, limit: Option<u64>) -> Result<Vec<u64>, GroupError> {
-        let limits = limit.map_or(1..=HIGHEST_LIMIT, |limit| limit..=limit);
+        let limits = limit.map_or(1..=Self::HIGHEST_LIMIT, |limit| limit..=limit);
         // In RLN-V1 the leaf is the commitment itself.
         let candidates = rate_commitments(commitment, limits).into_iter().chain([commitment]);
         let candidates: HashSet<Fr> = candidates.collect();

@@ -100,4 +100,15 @@ mod tests {
             assert!(read(&mut &*bad).await.is_err());
         }
     }
+
+    #[tokio::test]
+    async fn no_prefix_reads_past_the_limit() {
+        let mut frame = [0x18, 1].repeat(MAX_BYTES);
+        for prefix in 0..=u16::MAX {
+            frame[..2].copy_from_slice(&prefix.to_le_bytes());
+            let mut rest = &frame[..];
+            read(&mut rest).await.ok();
+            assert!(frame.len() - rest.len() <= 2 + MAX_BYTES);
+        }
+    }
 }

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::sync::Arc;
 
 use libp2p::Multiaddr;
-use libp2p::futures::StreamExt;
+use libp2p::futures::{FutureExt, StreamExt};
 use libp2p::identity::Keypair;
 use libp2p::swarm::SwarmEvent;
 use rlnx_protocol::waku::{Cluster, Gossip};
@@ -98,8 +98,11 @@ impl Relay {
                     .map_err(|error| RelayError::Setup(format!("cannot listen on {address}: {error:?}")))?,
             );
         }
-        while !binding.is_empty() {
-            match swarm.select_next_some().await {
+        // A wildcard is reported once for each interface, in one burst.
+        while let Some(event) =
+            if binding.is_empty() { swarm.next().now_or_never().flatten() } else { swarm.next().await }
+        {
+            match event {
                 SwarmEvent::NewListenAddr { listener_id, address } => {
                     binding.remove(&listener_id);
                     addresses.extend(address.with_p2p(*swarm.local_peer_id()));

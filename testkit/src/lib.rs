@@ -68,3 +68,15 @@ pub fn node_tools() -> PathBuf {
     assert!(folder.join("node_modules").is_dir(), "the tools from npm are missing; run ci/install");
     folder
 }
+
+/// The folder of the depth-20 circuits in the `rln` package.
+pub fn zerokit_resources() -> PathBuf {
+    let output = std::process::Command::new(env!("CARGO"))
+        .args(["metadata", "--format-version", "1", "--offline", "--filter-platform", "host-tuple"])
+        .output()
+        .unwrap();
+    let metadata: serde_json::Value = serde_json::from_slice(&output.stdout).unwrap();
+    let package =
+        metadata["packages"].as_array().unwrap().iter().find(|package| package["name"] == "rln").unwrap();
+    PathBuf::from(package["manifest_path"].as_str().unwrap()).with_file_name("resources/tree_depth_20")
+}

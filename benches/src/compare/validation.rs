@@ -8,6 +8,7 @@ use std::process::Command;
 use anyhow::{Context, Result};
 use rlnx_benches::timing::{Contender, interleave, readable};
 use rlnx_benches::workload::{NOW, messages};
+use rlnx_protocol::waku::Rules;
 use rlnx_protocol::{Fr, Share, field};
 use rlnx_verifier::{NullifierLog, NullifierStore, Sighting};
 
@@ -22,7 +23,7 @@ fn resident_bytes() -> Result<u64> {
 }
 
 fn log_size(out: &mut impl Write, folder: &Path) -> Result<()> {
-    let (before, mut log) = (resident_bytes()?, NullifierLog::open(folder)?);
+    let (before, mut log) = (resident_bytes()?, NullifierLog::open(folder, &Rules::default())?);
     for first in (0..ENTRIES).step_by(1000) {
         let sighting = |value| Sighting {
             epoch: 1,
@@ -33,7 +34,7 @@ fn log_size(out: &mut impl Write, folder: &Path) -> Result<()> {
         log.record(&(first..first + 1000).map(Fr::from).map(sighting).collect::<Vec<_>>())?;
     }
     let (memory, disk) =
-        ((resident_bytes()? - before) / ENTRIES, folder.join("1.log").metadata()?.len() / ENTRIES);
+        ((resident_bytes()? - before) / ENTRIES, folder.join("600s-1.log").metadata()?.len() / ENTRIES);
     Ok(writeln!(
         out,
         "Each of {} log entries: {memory} bytes of peak memory; {disk} on disk, plus its message",

@@ -7,11 +7,11 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, ensure};
 use clap::value_parser;
 use rlnx_circuits::{Scheme, Shape};
-use rlnx_group::MemberFile;
-use rlnx_group::chain::Contract;
+use rlnx_group::chain::{ChainError, Contract};
+use rlnx_group::{MemberFile, MemberList};
 use rlnx_keystore::{Credential, Keystore, Membership};
-use rlnx_protocol::{Identity, field};
-use rlnx_prover::Ledger;
+use rlnx_protocol::{Fr, Identity, MerklePath, field};
+use rlnx_prover::{Ledger, Member, Prover};
 
 use super::keystore::{Filing, Sealer, describe};
 use crate::Status;
@@ -48,6 +48,33 @@ pub struct Args {
 }
 
 impl Args {
+    /// A membership that the circuit cannot prove for would be a lost stake.
+    fn check_limit(&self, shape: Shape) -> Result<()> {
+        let Self { limit, circuit, group, .. } = self;
+        ensure!(
+            circuit.has_graph()?,
+            "the circuit's folder has no witness graph, which tells how a leaf is made"
+        );
+        if shape.scheme == Scheme::V1 {
+            ensure!(*limit == 1, "RLN-V1 allows one message an epoch: give --limit 1");
+            ensure!(!group.is_on_chain(), "the contracts keep RLN-V2's leaves: give --members FILE");
+        } else if circuit.is_builtin() {
+            ensure!(*limit <= 1 << 16, "the built-in circuit takes limits of up to 65536");
+        } else if shape.scheme == Scheme::V2 && circuit.can_prove()? {
+            // A graph does not tell how wide a limit may be. The first id is the furthest from it.
+            let path = MerklePath::new(0, vec![Fr::default(); shape.depth])?;
+            let member = Member { identity: Identity::random()?, limit: *limit, path };
+            let tried = Prover::builder(circuit.circuit()?).build()?.prepare(&member);
+            tried.with_context(|| format!("the circuit cannot prove for a limit of {limit}"))?;
+        }
+        ensure!(
+            group.is_on_chain() || *limit <= MemberList::HIGHEST_LIMIT,
+            "a member file takes limits of up to {}",
+            MemberList::HIGHEST_LIMIT
+        );
+        Ok(())
+    }
+
     fn identity(&self) -> Result<Identity> {
         let Some(path) = &self.seed_file else { return Ok(Identity::random()?) };
         let text = File::open(path).and_then(|file| rlnx_text::read_text(file, 1 << 16));
@@ -96,8 +123,13 @@ impl Args {
             if let Some(entry) =
                 keystore.entries().into_iter().find(|entry| entry.membership_hash() == pending)
             {
+                let stored = entry.unlock(&sealer.password)?.identity()?.clone();
+                ensure!(
+                    self.seed_file.is_none() || self.identity()?.commitment() == stored.commitment(),
+                    "a join with another identity was cut off; finish it first, without --seed-file"
+                );
                 tracing::info!("going on with the identity of a join that was cut off");
-                return anyhow::Ok(entry.unlock(&sealer.password)?.identity()?.clone());
+                return Ok(stored);
             }
             let identity = self.new_identity(ledger)?;
             keystore.add(
@@ -106,30 +138,35 @@ impl Args {
             )?;
             Ok(identity)
         })?;
-        let registered = contract.register(&wallet, identity.commitment(), self.limit as u32);
-        let registered =
-            registered.context("the identity is stored, so run this command again to finish joining")?;
+        let registered = match contract.register(&wallet, identity.commitment(), self.limit as u32) {
+            // The seed gives the identity again, so its entry need not stand in the way of another join.
+            Err(error @ (ChainError::Reverted(_) | ChainError::Taken)) if self.seed_file.is_some() => {
+                Keystore::edit(path, |keystore| keystore.remove(&pending))?;
+                return Err(error.into());
+            }
+            Err(error @ ChainError::Taken) => {
+                return Err(error)
+                    .context(format!("the identity stays stored, at tree index {PENDING_INDEX}"));
+            }
+            outcome => {
+                outcome.context("the identity is stored, so run this command again to finish joining")?
+            }
+        };
+        let credential = Credential::new(identity, place(registered.index), registered.limit);
         Keystore::edit(path, |keystore| {
             keystore.remove(&pending)?;
-            sealer.add(keystore, Credential::new(identity, place(registered.index), registered.limit))
-        })
+            match sealer.add(keystore, credential) {
+                // The same seed has joined before. The error is given once the removal is saved.
+                Err(error) if self.seed_file.is_some() => Ok(Err(error)),
+                added => added.map(Ok),
+            }
+        })?
     }
 }
 
 pub fn run(args: &Args) -> Result<Status> {
     let shape = args.circuit.shape()?;
-    ensure!(
-        shape.scheme != Scheme::V1 || args.limit == 1,
-        "RLN-V1 allows one message an epoch: give --limit 1"
-    );
-    ensure!(
-        shape.scheme != Scheme::V1 || !args.group.is_on_chain(),
-        "the contracts keep RLN-V2's leaves: give --members FILE"
-    );
-    ensure!(
-        !args.circuit.is_builtin() || args.limit <= 1 << 16,
-        "the built-in circuit takes limits of up to 65536"
-    );
+    args.check_limit(shape)?;
     let (source, ledger, sealer) =
         (args.group.source()?, args.state.ledger()?, args.filing.sealer(&args.keystore)?);
     let added = match source {

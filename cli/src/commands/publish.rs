@@ -19,6 +19,9 @@ pub struct Args {
     /// The content topic, such as /toy-chat/2/huilong/proto
     #[arg(long, value_name = "TOPIC")]
     topic: String,
+    /// Up to 64 bytes for the application, in hex. The proof does not cover them
+    #[arg(long, value_name = "HEX")]
+    meta: Option<String>,
     /// Ask store nodes not to keep the message
     #[arg(long)]
     ephemeral: bool,
@@ -78,6 +81,8 @@ pub fn run(args: &Args, compute: &Compute) -> Result<Status> {
     let (identity, limit) = (credential.identity()?.clone(), args.terms.limit(&credential)?);
     let mut message = WakuMessage::new(&args.topic, payload(args.payload.as_ref())?);
     message.ephemeral = args.ephemeral;
+    let meta = args.meta.as_deref().unwrap_or_default();
+    message.meta = hex::decode(meta.trim_start_matches("0x")).context("--meta must be hex")?;
 
     let prover = compute.prover(args.circuit.circuit()?, 0)?;
     group.sync()?;

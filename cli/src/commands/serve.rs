@@ -131,7 +131,7 @@ impl Args {
                 let credential = credential?;
                 let (limit, tree_index) =
                     (self.terms.limit(&credential)?, credential.membership().tree_index);
-                Ok(Sender { name, identity: credential.identity()?.clone(), limit, tree_index })
+                Ok(Sender::new(name, credential.identity()?.clone(), limit, tree_index))
             };
             usable().with_context(|| format!("cannot use the credential {}", hash.escape_debug()))
         };
@@ -166,6 +166,9 @@ impl Args {
         (settings.senders, settings.senders_unused) = (self.senders()?, self.terms.unused);
         (settings.rules, settings.fixed_time) = (rules, self.network.fixed_time());
         let can_prove = self.circuit.can_prove()? || !settings.senders.is_empty();
+        if !can_prove {
+            compute.require_cpu("there is no proving key, and proofs are verified")?;
+        }
         settings.prover =
             can_prove.then(|| compute.prover(self.circuit.circuit()?, settings.senders.len())).transpose()?;
         settings.limits =
@@ -182,7 +185,7 @@ impl Args {
 
     pub async fn listener(&self) -> Result<Listener> {
         let tls = match (self.tls_cert.clone(), self.tls_key.clone()) {
-            (Some(certificate), Some(key)) => Some(TlsFiles { certificate, key }),
+            (Some(certificate), Some(key)) => Some(TlsFiles::new(certificate, key)),
             (None, None) => None,
             _ => bail!("give both --tls-cert and --tls-key, or neither"),
         };

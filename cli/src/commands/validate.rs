@@ -142,7 +142,8 @@ pub fn run(args: &Args, compute: &Compute) -> Result<Status> {
     let (stream, depth) = (args.input.open("messages")?, args.circuit.shape()?.depth);
     let group = args.group.is_given().then(|| args.group.open(depth, &args.state)).transpose()?;
     let rules = args.network.rules();
-    let validator = Validator::new(args.circuit.verifier_for(&rules)?, rules, args.state.nullifier_log()?);
+    let validator =
+        Validator::new(args.circuit.verifier_for(&rules)?, rules, args.state.nullifier_log(&rules)?);
     stream.answer(Validation {
         args,
         validator,

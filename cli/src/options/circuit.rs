@@ -41,6 +41,10 @@ impl CircuitChoice {
         Ok(shape)
     }
 
+    pub fn has_graph(&self) -> Result<bool> {
+        Ok(self.folder()?.map(|folder| folder.graph()).transpose()?.is_none_or(|graph| graph.is_some()))
+    }
+
     pub fn can_prove(&self) -> Result<bool> {
         Ok(self.folder()?.is_none_or(|folder| folder.has_proving_key()))
     }

@@ -72,7 +72,7 @@ pub enum Source {
 
 impl GroupSource {
     pub fn is_given(&self) -> bool {
-        self.members.is_some() || self.is_on_chain()
+        self.members.is_some() || self.chain.rpc.is_some() || self.is_on_chain()
     }
 
     pub fn is_on_chain(&self) -> bool {

@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 use clap::Args;
+use rlnx_protocol::waku::Rules;
 use rlnx_prover::Ledger;
 use rlnx_verifier::NullifierLog;
 
@@ -34,8 +35,8 @@ impl State {
         Ok(Ledger::open(&self.folder()?.join("ledger.sqlite"))?)
     }
 
-    pub fn nullifier_log(&self) -> Result<NullifierLog> {
-        let open = |folder: &Path| NullifierLog::open(&folder.join("nullifiers"));
+    pub fn nullifier_log(&self, rules: &Rules) -> Result<NullifierLog> {
+        let open = |folder: &Path| NullifierLog::open(&folder.join("nullifiers"), rules);
         Ok(self.folder_if_given()?.map(open).transpose()?.unwrap_or_default())
     }
 }

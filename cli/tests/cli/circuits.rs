@@ -7,10 +7,10 @@ use rlnx_circuits::CircuitFolder;
 use rlnx_circuits::formats::{verification_key, wtns};
 use rlnx_protocol::waku::Rules;
 use rlnx_protocol::{Fr, hash_to_field};
-use rlnx_testkit::{node_tools, vector, vector_path};
+use rlnx_testkit::{node_tools, vector, vector_path, zerokit_resources};
 use serde_json::{Value, json};
 
-use crate::harness::{Home, SECRET, json_lines, with, witness};
+use crate::harness::{Home, SECRET, feed, json_lines, with, witness};
 
 impl Home {
     /// Runs a script from `ci/node` here, and tells whether it succeeded.
@@ -178,6 +178,19 @@ fn signals_go_through_the_four_steps_in_either_order_of_nullifier() {
         ["accept", "reject"]
     );
     assert_eq!(validate("--now 1900").column("code"), ["external-nullifier"; 6]);
+
+    // The evidence of the longest signals still reads as one record.
+    let longest = ["a", "b"].map(|letter| signal(&letter.repeat(120 << 10), [epoch, identifier]));
+    let too_long = with(first.clone(), "signal", json!("61".repeat((120 << 10) + 1)));
+    let args = format!(
+        "validate --circuit c --rules waku-0.30 --now 700 --root {}",
+        first["root"].as_str().unwrap()
+    );
+    let run = home.run(&args, json_lines(&longest) + &too_long.to_string());
+    assert_eq!(run.column("code")[2], "size");
+    fs::write(home.path("members"), run.column("identityCommitment")[1].clone()).unwrap();
+    home.run("slash --circuit c --members members", run.stdout).exits(0);
+    assert_eq!(fs::read_to_string(home.path("members")).unwrap(), "0");
 }
 
 #[test]
@@ -206,6 +219,9 @@ fn damaged_and_mismatched_files_are_named() {
         home.run("prove --circuit a", "").fails_with(cause);
         before.map_or_else(|_| fs::remove_file(&path), |before| fs::write(&path, before)).unwrap();
     }
+    fs::write(home.path("a/first.zkey"), "an earlier key of the ceremony").unwrap();
+    fs::rename(home.path("a/rln.arkzkey"), home.path("a/rln_final.arkzkey")).unwrap();
+    home.run("prove --circuit a", "").exits(0);
     home.run("verify --circuit .", "").fails_with("has no verification_key.json");
     home.run("validate --circuit a --depth 5 --members none", "").fails_with("depth is 1");
 }
@@ -233,4 +249,42 @@ fn go_wakus_message_validates_from_its_verification_key() {
     validate("--now 1760000000").fails_with("--rules waku-v1");
     let deployed = fs::read_to_string(vector_path("keys/rln-v2-depth20.vkey.json").unwrap()).unwrap();
     assert_eq!(verification_key::read(&deployed).unwrap(), rlnx_circuits::builtin_verifying_key());
+}
+
+#[test]
+fn join_takes_no_limit_that_the_circuit_cannot_prove() {
+    let home = Home::new();
+    home.run("setup --depth 1 --limit-bits 3 --out c", "").exits(0);
+    let join = |limit: u64| {
+        home.run(
+            &format!("join --circuit c --members members --keystore keys --state state --limit {limit}"),
+            "",
+        )
+    };
+    join(9).fails_with("cannot prove");
+    assert!(!home.path("keys").exists());
+    join(8).exits(0);
+    fs::remove_file(home.path("c/rln.arkzkey")).unwrap();
+    join(1 << 17).fails_with("131071");
+    home.run("serve --circuit c --state state --listen 0 --backend wgpu", "").fails_with("no proving key");
+    fs::remove_file(home.path("c/graph.bin")).unwrap();
+    join(1).fails_with("witness graph");
+}
+
+#[test]
+fn a_multi_message_witness_is_proved_and_verified() {
+    let home = Home::new();
+    let circuit = zerokit_resources().join("multi_message_id/max_out_4");
+    let run =
+        |command: &str, input: String| feed(home.command(command).arg("--circuit").arg(&circuit), input);
+    let many = with(witness(0), "messageId", json!([0, 1, 2, 3]));
+    let many = with(many, "selectorUsed", json!([true, false, 1, "0"]));
+    let proved = run("prove", json_lines(&[many, witness(0)])).exits(1).lines();
+    let is_used = proved[0]["nullifiers"].as_array().unwrap().iter().map(|nullifier| nullifier != "0");
+    assert!(is_used.eq([true, false, true, false]) && proved[1]["error"].is_string());
+    let altered = with(proved[0].clone(), "selectorUsed", json!([true, true, true, false]));
+    assert_eq!(
+        run("verify", json_lines(&[proved[0].clone(), altered])).column("verdict"),
+        ["valid", "invalid"]
+    );
 }

@@ -116,6 +116,10 @@ fn retries_get_one_message_and_kill_9_loses_nothing() {
         server.post("/v1/validate", &json_lines(&[tries[0].clone(), next])).verdicts(),
         ["duplicate", "accept"]
     );
+    drop(server);
+
+    let an_hour_later = home.start(&SERVE.replace("1000", "4601"));
+    assert_ne!(an_hour_later.publish("a", "key").json(), tries[0]);
 }
 
 #[test]

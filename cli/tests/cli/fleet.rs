@@ -172,3 +172,33 @@ fn a_fleet_that_has_lost_its_ids_holds_off() {
         (429, "held_off".into())
     );
 }
+
+#[test]
+fn a_credential_that_comes_back_in_the_next_epoch_is_held_off() {
+    let home = Home::new();
+    home.join(10);
+    let (_nats, port) = start_nats(&home, -1);
+    publish(&host(&home, port, "--keystore keys --state state"), "in the fleet");
+    let member = "--members members --keystore keys --now 1300";
+    home.run(&format!("publish {member} --state alone --unused --topic t away"), "").exits(0);
+    let back = ready(home.start(&format!("serve {member} --state new --nats 127.0.0.1:{port}")));
+    assert_eq!(back.publish("back", "").failure(), (429, "held_off".into()));
+}
+
+#[test]
+fn a_host_sheds_beyond_its_limit_and_answers_the_rest_after_sigterm() {
+    let home = Home::new();
+    home.join(100);
+    let (_nats, port) = start_nats(&home, -1);
+    let mut server = host(&home, port, "--keystore keys --state state --max-waiting-proofs 40 --threads 1");
+    let statuses = scope(|scope| {
+        let clients = [(); 60].map(|()| scope.spawn(|| server.try_publish("a", "").map(|it| it.status)));
+        eventually(|| clients.iter().any(|client| client.is_finished()).then_some(()));
+        eventually(|| (server.metric("rlnx_proofs_total") > 0.0).then_some(()));
+        server.signal("TERM");
+        clients.map(|client| client.join().unwrap().ok())
+    });
+    let count = |status| statuses.iter().filter(|it| **it == Some(status)).count();
+    assert!(count(200) >= 40 && count(503) > 0, "{statuses:?}");
+    assert!(server.process.0.wait().unwrap().success());
+}

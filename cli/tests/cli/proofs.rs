@@ -22,6 +22,20 @@ fn proofs_pass_between_every_choice_of_lanes() {
 }
 
 #[test]
+#[cfg(target_os = "linux")]
+fn a_terminal_shows_a_bar_beside_whole_answers() {
+    let home = crate::harness::Home::new();
+    std::fs::write(home.path("witnesses"), json_lines(&(0..20).map(witness).collect::<Vec<_>>())).unwrap();
+    let mut terminal = std::process::Command::new("script");
+    terminal.args(["-qec", "stty cols 80 rows 24; \"$RLNX\" prove --threads 1 witnesses", "/dev/null"]);
+    terminal.current_dir(home.path("")).envs([("RLNX", env!("CARGO_BIN_EXE_rlnx")), ("TERM", "xterm")]);
+    let shown = String::from_utf8(terminal.output().unwrap().stdout).unwrap();
+    assert!(shown.contains(" left"), "{shown}");
+    let answers = shown.lines().filter_map(|line| line.find('{').map(|start| &line[start..]));
+    assert_eq!(answers.flat_map(serde_json::from_str::<Value>).count(), 20);
+}
+
+#[test]
 fn each_bad_witness_gets_its_reason_and_none_shows_the_secret() {
     let cases = [
         (with(witness(0), "x", json!(0)), "`x` must not be 0"),

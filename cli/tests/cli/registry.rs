@@ -184,9 +184,20 @@ fn a_join_that_is_cut_off_is_finished_by_the_next_with_one_stake() {
         anvil.url
     );
     home.run(&format!("{args} --wallet-key-file other"), "").fails_with("another wallet");
+    home.run(&format!("{args}0 --wallet-key-file payer"), "").fails_with("with a limit of 3");
+    fs::write(home.path("seed"), "another identity").unwrap();
+    home.run(&format!("{args} --wallet-key-file payer --seed-file seed"), "").fails_with("finish it first");
     let joined = join(&anvil.url).exits(0);
     assert_eq!((joined.column("identityCommitment"), anvil.balance(&contract)), (pending, 3 * STAKE));
     assert_eq!(home.run("keystore list --keystore keys --json", "").stdout, joined.stdout);
+
+    // A seed that cannot join leaves no entry behind.
+    let seeded = |wallet| home.run(&format!("{args} --wallet-key-file {wallet} --seed-file seed"), "");
+    let second = seeded("payer").exits(0);
+    seeded("payer").fails_with("already holds");
+    seeded("other").fails_with("another wallet");
+    assert_eq!(home.run("keystore list --keystore keys --json", "").stdout, joined.stdout + &second.stdout);
+    home.run(&format!("serve --state state --listen 0 --rpc {}", anvil.url), "").fails_with("--contract");
 }
 
 #[test]

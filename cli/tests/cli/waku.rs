@@ -70,6 +70,18 @@ fn a_spammer_is_exposed_and_removed() {
 }
 
 #[test]
+fn meta_is_carried_and_too_much_of_it_spends_no_id() {
+    let home = Home::new();
+    home.join(1);
+    let publish =
+        |meta: &str| home.run(&format!("publish {MEMBER} --topic t --now 1000 --meta {meta} hi"), "");
+    publish("xyz").fails_with("hex");
+    publish(&"00".repeat(65)).fails_with("meta");
+    let bytes = hex::decode(&publish("0xbeef").exits(0).column("message")[0]).unwrap();
+    assert_eq!(rlnx_protocol::waku::WakuMessage::decode(&bytes).unwrap().meta, [0xbe, 0xef]);
+}
+
+#[test]
 fn ids_follow_the_epoch_across_restarts_and_a_clock_set_back() {
     let home = Home::new();
     home.join(2);

@@ -23,6 +23,9 @@ struct Record {
     first_safe_epoch: u64,
     /// Epochs below this were used, and have been dropped.
     first_known_epoch: u64,
+    /// The last epoch in which a host of the fleet held the credential. Hosts renew it with each quota read.
+    #[serde(default)]
+    last_held_epoch: u64,
     /// By epoch, the ids that are gone.
     used: BTreeMap<u64, u64>,
 }
@@ -30,6 +33,7 @@ struct Record {
 impl Record {
     fn take(&mut self, rules: &Rules, now: Timestamp, request: &IdRequest) -> Result<Range<u64>, IdRefusal> {
         let epoch = rules.epoch_at(now);
+        self.last_held_epoch = self.last_held_epoch.max(epoch);
         if epoch < self.first_safe_epoch {
             return Err(IdRefusal::HeldOff(now.until(rules.start_of(self.first_safe_epoch))));
         } else if epoch < self.first_known_epoch {
@@ -42,10 +46,11 @@ impl Record {
         Ok(ids)
     }
 
-    /// A credential that the fleet has stopped using, and that is new to a host, may have been away.
+    /// A credential that no host has held in this epoch may have been used outside the fleet in it.
     fn welcome_back(&mut self, epoch: u64, first_safe_epoch: u64) {
-        if self.used.last_key_value().is_some_and(|(last, _)| last + 1 < epoch) {
+        if self.last_held_epoch < epoch {
             self.first_safe_epoch = self.first_safe_epoch.max(first_safe_epoch);
+            self.last_held_epoch = epoch;
         }
     }
 
@@ -138,7 +143,7 @@ mod tests {
         assert_eq!([take(2), take(2)], [Ok(4..5), Ok(5..5)]);
         assert!((3..35).all(|epoch| take(epoch) == Ok(0..2)));
         assert_eq!([take(2), take(3)], [Err(IdRefusal::ClockSetBack), Ok(2..4)]);
-        for (epoch, expected) in [(35, 2), (36, 37)] {
+        for (epoch, expected) in [(34, 2), (35, 36)] {
             record.welcome_back(epoch, epoch + 1);
             assert_eq!(record.first_safe_epoch, expected);
         }

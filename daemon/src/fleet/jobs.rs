@@ -105,6 +105,8 @@ impl Fleet {
                 .because(format_args!("the message exceeds the size limit of {MAX_MESSAGE_BYTES} bytes")));
         }
         let stores = self.stores()?;
+        let _room =
+            self.room.try_acquire().map_err(|_| Code::Overloaded.because("too many jobs are waiting"))?;
         let job = stores.submit(&order).await.map_err(unavailable)??;
         let mut done = stores.client.subscribe(stores.done_subject(&job)).await.map_err(unavailable)?;
         // The job is stored, so this waits through an outage.

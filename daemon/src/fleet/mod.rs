@@ -15,6 +15,7 @@ use rlnx_protocol::Fr;
 use rlnx_protocol::waku::Rules;
 use rlnx_prover::{History, Ledger};
 use tokio::runtime::Handle;
+use tokio::sync::Semaphore;
 use tokio::time::sleep;
 
 use crate::daemon::Service;
@@ -35,6 +36,8 @@ pub(crate) struct Fleet {
     rules: Rules,
     clock: Clock,
     runtime: Handle,
+    /// Requests that may yet wait here for a job's reply.
+    room: Semaphore,
     /// What the local ledger knew of each sender when it stopped giving out its ids.
     handed_over: Mutex<Vec<(Fr, History)>>,
     stores: Mutex<Result<Arc<Stores>, String>>,
@@ -55,6 +58,7 @@ impl Fleet {
         clock: Clock,
         senders: &[Sender],
         ledger: &Ledger,
+        most_waiting: usize,
     ) -> Result<Arc<Self>, StartError> {
         let refused = failed::<&str>("cannot join the fleet");
         let Ok(servers) = settings.url.split(',').map(|url| url.trim().parse()).collect() else {
@@ -79,6 +83,7 @@ impl Fleet {
             rules,
             clock,
             runtime: Handle::current(),
+            room: Semaphore::new(most_waiting.min(Semaphore::MAX_PERMITS)),
             handed_over,
             stores,
         }))
@@ -112,7 +117,7 @@ impl Fleet {
 
     /// Joins, takes publish jobs, and joins again whenever NATS has been away, until the daemon stops.
     pub async fn run(&self, service: &Service) {
-        while let Some(joined) = service.stopping.run_until_cancelled(self.join()).await {
+        while let Some(joined) = service.answered.run_until_cancelled(self.join()).await {
             let joined = joined.map_err(|fault| fault.to_string());
             let before = std::mem::replace(&mut *lock(&self.stores), joined.clone());
             match joined {
@@ -127,7 +132,7 @@ impl Fleet {
                 }
                 Err(_) => {}
             }
-            service.stopping.run_until_cancelled(sleep(RETRY)).await;
+            service.answered.run_until_cancelled(sleep(RETRY)).await;
         }
     }
 }

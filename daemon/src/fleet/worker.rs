@@ -105,7 +105,7 @@ async fn serve_sender(
     let consumer = stores.jobs.get_or_create_consumer(&name, config).await?;
     let most = || service.prover.as_ref().map_or(1, |prover| prover.batch_size());
     while let Some(jobs) =
-        service.stopping.run_until_cancelled(next_batch(&consumer, most())).await.transpose()?
+        service.answered.run_until_cancelled(next_batch(&consumer, most())).await.transpose()?
     {
         let keep_claims = async {
             loop {
@@ -132,7 +132,7 @@ pub(super) async fn take_jobs(stores: &Stores, service: &Service) -> Result<(), 
     );
     // A server that comes back empty needs its stream and buckets made again.
     let watching = async {
-        while service.stopping.run_until_cancelled(sleep(LONG_POLL)).await.is_some() {
+        while service.answered.run_until_cancelled(sleep(LONG_POLL)).await.is_some() {
             stores.jobs.get_info().await?;
         }
         Ok::<(), Fault>(())

@@ -18,6 +18,7 @@ impl<T: AsyncRead + AsyncWrite + Send + Unpin> Duplex for T {}
 
 /// A certificate chain and its private key, as PEM.
 #[derive(Clone, Debug)]
+#[non_exhaustive]
 pub struct TlsFiles {
     /// The chain, the server's own certificate first.
     pub certificate: PathBuf,
@@ -26,6 +27,11 @@ pub struct TlsFiles {
 }
 
 impl TlsFiles {
+    /// Nothing is read yet.
+    pub fn new(certificate: PathBuf, key: PathBuf) -> Self {
+        Self { certificate, key }
+    }
+
     fn acceptor(&self) -> Result<TlsAcceptor, StartError> {
         let read = |path: &PathBuf| {
             let text = std::fs::File::open(path).and_then(|file| rlnx_text::read_text(file, 1 << 20));

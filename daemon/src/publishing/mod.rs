@@ -116,9 +116,14 @@ impl Work for Publisher {
         let storage_failed =
             |error| Code::StorageFailed.because(format_args!("cannot keep replies: {error}"));
         let (mut fresh, mut first_under, mut sources) = (Vec::<&Order>::new(), HashMap::new(), Vec::new());
+        let now = self.publishing.clock.now();
         for order in &orders {
-            let stored =
-                order.key.map(|key| self.replies.get(&key)).transpose().map_err(storage_failed)?.flatten();
+            let stored = order
+                .key
+                .map(|key| self.replies.get(&key, now))
+                .transpose()
+                .map_err(storage_failed)?
+                .flatten();
             let place = order.key.map_or(fresh.len(), |key| *first_under.get(&key).unwrap_or(&fresh.len()));
             sources.push(match (stored, fresh.get(place)) {
                 (Some((fingerprint, json)), _) if fingerprint == order.fingerprint() => {

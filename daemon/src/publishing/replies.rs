@@ -23,6 +23,10 @@ const SCHEMA: Schema = Schema {
     durability: Durability::Crash,
 };
 
+fn oldest_kept(now: Timestamp) -> i64 {
+    now.seconds() as i64 - KEPT_FOR.as_secs() as i64
+}
+
 pub(crate) struct Replies(Connection);
 
 impl Replies {
@@ -31,25 +35,20 @@ impl Replies {
     }
 
     /// The request's fingerprint and the reply.
-    pub fn get(&self, key: &Hash) -> rusqlite::Result<Option<(Hash, String)>> {
+    pub fn get(&self, key: &Hash, now: Timestamp) -> rusqlite::Result<Option<(Hash, String)>> {
         self.0
-            .prepare_cached("SELECT fingerprint, json FROM replies WHERE key = ?1")?
-            .query_row([key], |row| row.try_into())
+            .prepare_cached("SELECT fingerprint, json FROM replies WHERE key = ?1 AND second >= ?2")?
+            .query_row(params![key, oldest_kept(now)], |row| row.try_into())
             .optional()
     }
 
     pub fn put(&mut self, replies: Vec<(Hash, Hash, &str)>, now: Timestamp) -> rusqlite::Result<()> {
         let (transaction, second) = (self.0.transaction()?, now.seconds() as i64);
-        transaction
-            .prepare_cached("DELETE FROM replies WHERE second < ?1")?
-            .execute([second - KEPT_FOR.as_secs() as i64])?;
+        transaction.prepare_cached("DELETE FROM replies WHERE second < ?1")?.execute([oldest_kept(now)])?;
         for (key, fingerprint, json) in replies {
-            transaction.prepare_cached("INSERT INTO replies VALUES (?1, ?2, ?3, ?4)")?.execute(params![
-                key,
-                fingerprint,
-                json,
-                second
-            ])?;
+            transaction
+                .prepare_cached("INSERT OR REPLACE INTO replies VALUES (?1, ?2, ?3, ?4)")?
+                .execute(params![key, fingerprint, json, second])?;
         }
         transaction.commit()
     }

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
 
 use rlnx_circuits::Scheme;
 use rlnx_group::{Group, GroupError};
@@ -11,11 +12,16 @@ use rlnx_prover::Member;
 use crate::failure::{Code, Failure};
 use crate::{Sender, lock};
 
+/// A contract is asked again for a missing member under a new root, or after this long.
+const MISSING_FOR: Duration = Duration::from_secs(60);
+
 struct Held {
     sender: Sender,
     leaf: Fr,
     /// With the group's root when the path was read.
     current: Mutex<Option<(Option<Fr>, Arc<Member>)>>,
+    /// The root under which its leaf was last found missing, and when.
+    missing: Mutex<Option<(Option<Fr>, Instant)>>,
 }
 
 pub(crate) struct Senders {
@@ -27,10 +33,9 @@ impl Senders {
     pub fn new(senders: Vec<Sender>, group: Arc<dyn Group>, scheme: Scheme) -> Self {
         let held = |mut sender: Sender| {
             sender.name.make_ascii_uppercase();
-            (
-                sender.name.clone(),
-                Held { leaf: scheme.leaf(&sender.identity, sender.limit), sender, current: Mutex::new(None) },
-            )
+            let (leaf, (current, missing)) =
+                (scheme.leaf(&sender.identity, sender.limit), Default::default());
+            (sender.name.clone(), Held { leaf, sender, current, missing })
         };
         Self { group, by_name: senders.into_iter().map(held).collect() }
     }
@@ -45,6 +50,7 @@ impl Senders {
         let names = self.by_name.range(start.clone()..).map(|(name, _)| name.as_str());
         match names.take_while(|name| name.starts_with(&start)).take(20).collect::<Vec<_>>()[..] {
             [name] => Ok(name.into()),
+            [name, ..] if name == start => Ok(start),
             [] => Err(Code::UnknownCredential.because("this daemon holds no such credential")),
             ref several => Err(Code::UnknownCredential
                 .because(format_args!("set `credential` to one of {}", several.join(", ")))),
@@ -52,15 +58,21 @@ impl Senders {
     }
 
     pub fn member(&self, name: &str) -> Result<Arc<Member>, Failure> {
-        let Held { sender, leaf, current } =
+        let Held { sender, leaf, current, missing } =
             self.by_name.get(name).ok_or_else(|| Code::UnknownCredential.because("no such credential"))?;
         let (root, before) = (self.group.root(), lock(current).clone());
         if let Some((_, member)) = before.as_ref().filter(|(read_under, _)| *read_under == root) {
             return Ok(member.clone());
         }
+        if lock(missing).is_some_and(|(under, since)| under == root && since.elapsed() < MISSING_FOR) {
+            return Err(Code::NotAMember.because(GroupError::NotAMember));
+        }
         let member = match self.group.path(*leaf, sender.tree_index) {
             Ok(path) => Arc::new(Member { identity: sender.identity.clone(), limit: sender.limit, path }),
-            Err(error @ GroupError::NotAMember) => return Err(Code::NotAMember.because(error)),
+            Err(error @ GroupError::NotAMember) => {
+                *lock(missing) = Some((root, Instant::now()));
+                return Err(Code::NotAMember.because(error));
+            }
             // Through an outage, the last path serves for as long as its root is accepted.
             Err(error) => {
                 let last = before

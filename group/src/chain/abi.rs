@@ -59,3 +59,28 @@ pub(super) fn element(word: U256) -> Result<Fr, ChainError> {
     Fr::from_bigint(BigInt(word.into_limbs()))
         .ok_or(ChainError::Nonsense("a value is outside the field".into()))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_of_wakus_functions_is_in_its_abi() {
+        let mut theirs = Vec::new();
+        for contract in ["WakuRlnV2", "PriceCalculator"] {
+            let Some(abi) = rlnx_testkit::vector(&format!("contract/{contract}.abi.json")) else { return };
+            for item in abi.as_array().unwrap().iter().filter(|item| item["type"] == "function") {
+                let types =
+                    item["inputs"].as_array().unwrap().iter().map(|input| input["type"].as_str().unwrap());
+                let signature =
+                    format!("{}({})", item["name"].as_str().unwrap(), types.collect::<Vec<_>>().join(","));
+                theirs.push(alloy_primitives::keccak256(signature));
+            }
+        }
+        // The recorded ABI is from before `getRecentRoots`.
+        let newer = <Waku::getRecentRootsCall as alloy_sol_types::SolCall>::SELECTOR;
+        for selector in Waku::WakuCalls::SELECTORS.iter().filter(|selector| **selector != newer) {
+            assert!(theirs.iter().any(|hash| hash.starts_with(selector)), "{selector:02x?}");
+        }
+    }
+}

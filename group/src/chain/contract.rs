@@ -183,10 +183,10 @@ impl Contract {
         // Anyone can copy a commitment from the mempool, and would then own the membership.
         let is_ours = self.kind == ContractKind::Waku
             || self.call(Registry::membersCall { commitment: word(commitment) })?.owner == wallet.address();
-        if is_ours && registration.limit == u64::from(limit) {
-            Ok(registration)
-        } else {
-            Err(ChainError::Taken)
+        match registration.limit {
+            _ if !is_ours => Err(ChainError::Taken),
+            other if other != u64::from(limit) => Err(ChainError::OtherLimit(other)),
+            _ => Ok(registration),
         }
     }
 

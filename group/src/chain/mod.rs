@@ -40,12 +40,15 @@ pub enum ChainError {
     /// A transaction or a block did not come.
     #[error("gave up waiting for {0}; it is safe to run this again")]
     Timeout(String),
-    /// The commitment is in the contract, but not on our terms.
+    /// The commitment is in the contract, but another account owns the membership.
     #[error(
-        "this identity is registered by another wallet or with another limit; give the wallet and the limit of the \
-             first try, or remove its credential and join anew"
+        "this identity is registered by another wallet; give the wallet of the first try, or if that was none of \
+         yours, join with a new identity"
     )]
     Taken,
+    /// The commitment is in the contract, with this limit.
+    #[error("this identity is registered already, with a limit of {0}; give that limit")]
+    OtherLimit(u64),
     /// The contract has no such function.
     #[error("Waku's contract cannot {0}")]
     Unsupported(&'static str),

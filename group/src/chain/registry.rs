@@ -112,6 +112,11 @@ impl RegistryGroup {
         let reached = checkpoint(rpc, to)?.ok_or(ChainError::Nonsense(format!("block {to} is missing")))?;
         match self.changes(rpc, from, to) {
             Err(ChainError::Refused { .. }) if to > from => reader.page = (to - from).div_ceil(2),
+            // Some endpoints time out on a wide page, where others refuse it. A page doubles before each read.
+            Err(error @ ChainError::Unreachable(_)) => {
+                reader.page = (to - from + 1).div_ceil(4);
+                return Err(error);
+            }
             Err(error) => return Err(error),
             // Both ends still stand, so the logs are of one chain.
             Ok(changes) if is_on_chain(reached)? && last.map_or(Ok(true), is_on_chain)? => {

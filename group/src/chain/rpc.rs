@@ -120,6 +120,13 @@ impl Rpc {
     }
 
     pub(super) fn wait_for_block(&self, number: u64) -> Result<(), ChainError> {
-        wait_for(format!("block {number}"), || Ok((self.head()?.number >= U64::from(number)).then_some(())))
+        let mut is_told = false;
+        wait_for(format!("block {number}"), || {
+            let head = self.head()?.number;
+            if head < U64::from(number) && !std::mem::replace(&mut is_told, true) {
+                tracing::info!("waiting for block {number}; the chain is at {head}");
+            }
+            Ok((head >= U64::from(number)).then_some(()))
+        })
     }
 }

@@ -7,6 +7,7 @@ use std::fs::{self, File, TryLockError};
 use std::io;
 use std::path::{Path, PathBuf};
 
+use rlnx_protocol::waku::Rules;
 use rlnx_protocol::{Fr, Share};
 
 use epoch_file::EpochFile;
@@ -66,13 +67,26 @@ pub trait NullifierStore: Send {
 /// however it ends. They are not synced: a power cut may lose the last few seconds.
 #[derive(Default)]
 pub struct NullifierLog {
-    /// The folder and its lock. Without one the files have no names, and go with the process.
-    folder: Option<(PathBuf, File)>,
+    /// Without one the files have no names, and go with the process.
+    folder: Option<Folder>,
     epochs: BTreeMap<u64, EpochFile>,
 }
 
-fn file_of(folder: &Path, epoch: u64) -> PathBuf {
-    folder.join(format!("{epoch}.log"))
+struct Folder {
+    path: PathBuf,
+    /// Epochs of different lengths are numbered apart, and must not prune each other.
+    prefix: String,
+    _lock: File,
+}
+
+impl Folder {
+    fn file_of(&self, epoch: u64) -> PathBuf {
+        self.path.join(format!("{}{epoch}.log", self.prefix))
+    }
+
+    fn epoch_of(&self, file_name: &str) -> Option<u64> {
+        file_name.strip_prefix(&self.prefix)?.strip_suffix(".log")?.parse().ok()
+    }
 }
 
 impl NullifierLog {
@@ -81,23 +95,24 @@ impl NullifierLog {
         Self::default()
     }
 
-    /// The log in `folder`, which is made if need be. One process can have it open at a time.
-    pub fn open(folder: &Path) -> Result<Self, LogError> {
+    /// The log in `folder`, which is made if need be, for epochs of the length that `rules` has. One
+    /// process can have the folder open at a time.
+    pub fn open(folder: &Path, rules: &Rules) -> Result<Self, LogError> {
         rlnx_storage::create_private_folder(folder)?;
         let lock = File::options().create(true).append(true).open(folder.join("lock"))?;
         lock.try_lock().map_err(|error| match error {
             TryLockError::WouldBlock => LogError::InUse(folder.into()),
             TryLockError::Error(error) => error.into(),
         })?;
+        let folder =
+            Folder { path: folder.into(), prefix: format!("{}s-", rules.epoch_seconds), _lock: lock };
         let mut epochs = BTreeMap::new();
-        for entry in fs::read_dir(folder)? {
-            if let Some(epoch) =
-                entry?.file_name().to_str().and_then(|name| name.strip_suffix(".log")?.parse().ok())
-            {
-                epochs.insert(epoch, EpochFile::open(&file_of(folder, epoch))?);
+        for entry in fs::read_dir(&folder.path)? {
+            if let Some(epoch) = entry?.file_name().to_str().and_then(|name| folder.epoch_of(name)) {
+                epochs.insert(epoch, EpochFile::open(&folder.file_of(epoch))?);
             }
         }
-        Ok(Self { folder: Some((folder.into(), lock)), epochs })
+        Ok(Self { folder: Some(folder), epochs })
     }
 
     /// The number of nullifiers held.
@@ -109,9 +124,7 @@ impl NullifierLog {
         use std::collections::btree_map::Entry;
         Ok(match (self.epochs.entry(epoch), &self.folder) {
             (Entry::Occupied(file), _) => file.into_mut(),
-            (Entry::Vacant(place), Some((folder, _))) => {
-                place.insert(EpochFile::open(&file_of(folder, epoch))?)
-            }
+            (Entry::Vacant(place), Some(folder)) => place.insert(EpochFile::open(&folder.file_of(epoch))?),
             (Entry::Vacant(place), None) => place.insert(EpochFile::temporary()?),
         })
     }
@@ -136,7 +149,7 @@ impl NullifierStore for NullifierLog {
     fn prune(&mut self, oldest: u64) -> Result<(), LogError> {
         while let Some(file) = self.epochs.first_entry().filter(|file| *file.key() < oldest) {
             let (epoch, _) = file.remove_entry();
-            for path in self.folder.iter().map(|(folder, _)| file_of(folder, epoch)) {
+            for path in self.folder.iter().map(|folder| folder.file_of(epoch)) {
                 fs::remove_file(path.with_extension("damaged")).ok();
                 fs::remove_file(path).or_else(|error| {
                     if error.kind() == io::ErrorKind::NotFound { Ok(()) } else { Err(error) }

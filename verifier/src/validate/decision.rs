@@ -6,6 +6,9 @@ use serde::ser::{Serialize, SerializeMap, Serializer};
 
 use crate::Invalid;
 
+/// A spam verdict spells two signals in hex twice over, and must fit the 1 MiB of a record.
+pub(super) const MAX_SIGNAL_BYTES: usize = 120 << 10;
+
 /// The judgement of one message. It serialises to the JSON that `rlnx validate` writes, which for
 /// spam holds the spammer's secret.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -45,6 +48,9 @@ pub enum Rejection {
     /// It is larger than the network allows.
     #[error("the message has {0} bytes; the size limit is {MAX_MESSAGE_BYTES}")]
     TooLarge(usize),
+    /// A signal is too long to be kept as evidence.
+    #[error("the signal has {0} bytes; the size limit is {MAX_SIGNAL_BYTES}")]
+    SignalTooLarge(usize),
     /// It does not decode.
     #[error(transparent)]
     Undecodable(DecodeError),
@@ -75,7 +81,7 @@ impl Rejection {
     /// A name for the cause that never changes, for programs and metrics.
     pub fn code(&self) -> &'static str {
         match self {
-            Self::TooLarge(_) => "size",
+            Self::TooLarge(_) | Self::SignalTooLarge(_) => "size",
             Self::Undecodable(_) => "decoding",
             Self::NoProof => "no-proof",
             Self::Untimely(Untimely::Timestamp { .. }) => "timestamp",

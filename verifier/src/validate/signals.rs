@@ -3,6 +3,7 @@
 use rlnx_protocol::{Fr, MultiSignals, Roots, SignalMessage, hash_to_field};
 
 use super::Rejection;
+use super::decision::MAX_SIGNAL_BYTES;
 use super::judge::Candidate;
 use crate::Invalid;
 
@@ -14,6 +15,9 @@ pub(super) fn screen<'a>(
     roots: &dyn Roots,
 ) -> Result<Candidate<'a>, Rejection> {
     let SignalMessage { signal, statement, .. } = message;
+    if signal.len() > MAX_SIGNAL_BYTES {
+        return Err(Rejection::SignalTooLarge(signal.len()));
+    }
     let (root, external_nullifier, x, slots) =
         match (statement.single(), MultiSignals::from_public_inputs(&statement.public_inputs)) {
             (Some(one), _) => (
