@@ -1,6 +1,6 @@
 //! The file: one or more keystores, each a map from membership hash to entry.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::fmt;
 use std::fs::File;
 use std::io::ErrorKind;
@@ -115,11 +115,12 @@ impl Keystore {
             )
         });
         let mut keystore = Self(documents.collect::<Result<_, _>>()?);
-        let (mut names, mut repeats) = (HashSet::new(), 1);
+        let (mut names, mut counts) = (HashSet::new(), HashMap::new());
         for entry in keystore.0.iter_mut().flat_map(|document| &mut document.entries) {
             while !names.insert(entry.name.to_ascii_uppercase()) {
-                repeats += 1;
-                entry.name = format!("{}#{repeats}", entry.key);
+                let count = counts.entry(entry.key.to_ascii_uppercase()).or_insert(1);
+                *count += 1;
+                entry.name = format!("{}#{count}", entry.key);
             }
         }
         Ok(keystore)

@@ -4,12 +4,12 @@ use std::fs::File;
 use std::io;
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use clap::value_parser;
 use rlnx_circuits::{Scheme, Shape};
 use rlnx_group::chain::{ChainError, Contract};
 use rlnx_group::{MemberFile, MemberList};
-use rlnx_keystore::{Credential, Keystore, Membership};
+use rlnx_keystore::{Credential, Keystore, KeystoreError, Membership};
 use rlnx_protocol::{Fr, Identity, MerklePath, field};
 use rlnx_prover::{Ledger, Member, Prover};
 
@@ -138,15 +138,24 @@ impl Args {
             )?;
             Ok(identity)
         })?;
-        let registered = match contract.register(&wallet, identity.commitment(), self.limit as u32) {
+        let commitment = identity.commitment();
+        let is_ours = |keystore: &Keystore, hash: &str| {
+            let entry = keystore.entries().into_iter().find(|entry| entry.membership_hash() == hash);
+            let stored = entry.and_then(|entry| entry.unlock(&sealer.password).ok());
+            stored.is_some_and(|it| it.identity().is_ok_and(|it| it.commitment() == commitment))
+        };
+        // By now the pending entry may be that of another join.
+        let drop_pending = |keystore: &mut Keystore| {
+            if is_ours(keystore, &pending) { keystore.remove(&pending) } else { Ok(()) }
+        };
+        let registered = match contract.register(&wallet, commitment, self.limit as u32) {
             // The seed gives the identity again, so its entry need not stand in the way of another join.
             Err(error @ (ChainError::Reverted(_) | ChainError::Taken)) if self.seed_file.is_some() => {
-                Keystore::edit(path, |keystore| keystore.remove(&pending))?;
+                Keystore::edit(path, drop_pending)?;
                 return Err(error.into());
             }
             Err(error @ ChainError::Taken) => {
-                return Err(error)
-                    .context(format!("the identity stays stored, at tree index {PENDING_INDEX}"));
+                bail!("{error}, after `rlnx keystore remove --credential {pending}`")
             }
             outcome => {
                 outcome.context("the identity is stored, so run this command again to finish joining")?
@@ -154,10 +163,12 @@ impl Args {
         };
         let credential = Credential::new(identity, place(registered.index), registered.limit);
         Keystore::edit(path, |keystore| {
-            keystore.remove(&pending)?;
+            drop_pending(keystore)?;
             match sealer.add(keystore, credential) {
-                // The same seed has joined before. The error is given once the removal is saved.
-                Err(error) if self.seed_file.is_some() => Ok(Err(error)),
+                // This identity has joined before. The error is given once the removal is saved.
+                Err(error) if matches!(error.downcast_ref(), Some(KeystoreError::Exists(hash)) if is_ours(keystore, hash)) => {
+                    Ok(Err(error))
+                }
                 added => added.map(Ok),
             }
         })?

@@ -181,6 +181,7 @@ fn a_credential_that_comes_back_in_the_next_epoch_is_held_off() {
     publish(&host(&home, port, "--keystore keys --state state"), "in the fleet");
     let member = "--members members --keystore keys --now 1300";
     home.run(&format!("publish {member} --state alone --unused --topic t away"), "").exits(0);
+    drop(home.start(&format!("serve {member} --state new --nats 127.0.0.1:{port} --fleet mistyped")));
     let back = ready(home.start(&format!("serve {member} --state new --nats 127.0.0.1:{port}")));
     assert_eq!(back.publish("back", "").failure(), (429, "held_off".into()));
 }

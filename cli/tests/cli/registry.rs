@@ -201,6 +201,25 @@ fn a_join_that_is_cut_off_is_finished_by_the_next_with_one_stake() {
 }
 
 #[test]
+fn a_join_leaves_the_pending_entry_of_another_alone() {
+    let (home, anvil) = (Arc::new(Home::new()), Anvil::start(""));
+    let (contract, url, shared) = (deploy(&home, &anvil, ""), anvil.url.clone(), home.clone());
+    let other = json!({"seed": "other", "chainId": 31337, "address": contract, "treeIndex": u32::MAX, "userMessageLimit": 1});
+    home.run("keystore add --keystore others", other.to_string()).exits(0);
+    let overtaken = endpoint(move |request| {
+        if request["method"] == "eth_sendRawTransaction" {
+            fs::copy(shared.path("others"), shared.path("keys")).unwrap();
+        }
+        Some(forward(&url, request))
+    });
+    let group = format!("--rpc {overtaken} --contract {contract} --confirmations 0");
+    let joined = home
+        .run(&format!("join {group} --wallet-key-file payer --keystore keys --state state --limit 1"), "");
+    let list = |keys| home.run(&format!("keystore list --json --keystore {keys}"), "").stdout;
+    assert_eq!(list("keys"), list("others") + &joined.exits(0).stdout);
+}
+
+#[test]
 fn events_are_paged_confirmed_resumed_and_undone_and_an_outage_keeps_the_roots() {
     let (home, anvil) = (Home::new(), Anvil::start(""));
     let address = deploy(&home, &anvil, "");

@@ -33,7 +33,7 @@ struct Record {
 impl Record {
     fn take(&mut self, rules: &Rules, now: Timestamp, request: &IdRequest) -> Result<Range<u64>, IdRefusal> {
         let epoch = rules.epoch_at(now);
-        self.last_held_epoch = self.last_held_epoch.max(epoch);
+        self.last_held_epoch = epoch;
         if epoch < self.first_safe_epoch {
             return Err(IdRefusal::HeldOff(now.until(rules.start_of(self.first_safe_epoch))));
         } else if epoch < self.first_known_epoch {
@@ -46,9 +46,10 @@ impl Record {
         Ok(ids)
     }
 
-    /// A credential that no host has held in this epoch may have been used outside the fleet in it.
+    /// A credential may have been away if no host has held it in this epoch, or none has used it lately.
     fn welcome_back(&mut self, epoch: u64, first_safe_epoch: u64) {
-        if self.last_held_epoch < epoch {
+        let has_rested = self.used.last_key_value().is_some_and(|(last, _)| last + 1 < epoch);
+        if self.last_held_epoch != epoch || has_rested {
             self.first_safe_epoch = self.first_safe_epoch.max(first_safe_epoch);
             self.last_held_epoch = epoch;
         }
@@ -96,7 +97,7 @@ pub(super) async fn take_over(
 ) -> Result<(), Fault> {
     let first_safe_epoch = history.first_safe_epoch.unwrap_or(next_safe_epoch(rules, now));
     let merge = |record: &mut Record| {
-        record.welcome_back(rules.epoch_at(now), history.first_safe_epoch.unwrap_or(0));
+        record.welcome_back(rules.epoch_at(now), history.held_off_until);
         history.used.iter().for_each(|&(epoch, used)| record.note(epoch, used));
     };
     change(stores, commitment, first_safe_epoch, merge).await
@@ -143,9 +144,14 @@ mod tests {
         assert_eq!([take(2), take(2)], [Ok(4..5), Ok(5..5)]);
         assert!((3..35).all(|epoch| take(epoch) == Ok(0..2)));
         assert_eq!([take(2), take(3)], [Err(IdRefusal::ClockSetBack), Ok(2..4)]);
+        assert_eq!(take(34), Ok(2..4));
         for (epoch, expected) in [(34, 2), (35, 36)] {
             record.welcome_back(epoch, epoch + 1);
             assert_eq!(record.first_safe_epoch, expected);
         }
+        // A host that only idles with the credential does not vouch for it.
+        record.last_held_epoch = 40;
+        record.welcome_back(40, 41);
+        assert_eq!(record.first_safe_epoch, 41);
     }
 }

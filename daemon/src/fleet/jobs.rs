@@ -10,11 +10,13 @@ use async_nats::jetstream::message::PublishMessage;
 use futures_util::StreamExt;
 use rlnx_protocol::waku::MAX_MESSAGE_BYTES;
 use serde::{Deserialize, Serialize};
+use tokio::sync::Semaphore;
 use tokio::time::timeout;
 
 use super::stores::{JOB_LIFETIME, Stores, swap};
 use super::{Fault, Fleet, random_name, unavailable};
 use crate::failure::{Code, Failure};
+use crate::lock;
 use crate::publishing::{Order, Reply, key_reused};
 
 /// The wake-up can be lost when NATS restarts, so the bucket is read this often as well.
@@ -105,8 +107,9 @@ impl Fleet {
                 .because(format_args!("the message exceeds the size limit of {MAX_MESSAGE_BYTES} bytes")));
         }
         let stores = self.stores()?;
-        let _room =
-            self.room.try_acquire().map_err(|_| Code::Overloaded.because("too many jobs are waiting"))?;
+        let all_room = || Semaphore::new(self.most_waiting).into();
+        let room = lock(&self.room).entry(token(&order.sender)).or_insert_with(all_room).clone();
+        let _place = room.try_acquire().map_err(|_| Code::Overloaded.because("too many jobs are waiting"))?;
         let job = stores.submit(&order).await.map_err(unavailable)??;
         let mut done = stores.client.subscribe(stores.done_subject(&job)).await.map_err(unavailable)?;
         // The job is stored, so this waits through an outage.

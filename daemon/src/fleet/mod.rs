@@ -6,6 +6,7 @@ mod log;
 mod stores;
 mod worker;
 
+use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
@@ -36,8 +37,9 @@ pub(crate) struct Fleet {
     rules: Rules,
     clock: Clock,
     runtime: Handle,
-    /// Requests that may yet wait here for a job's reply.
-    room: Semaphore,
+    /// Requests that may yet wait here for a job's reply. Each credential has its own, since its hosts may be gone.
+    room: Mutex<HashMap<String, Arc<Semaphore>>>,
+    most_waiting: usize,
     /// What the local ledger knew of each sender when it stopped giving out its ids.
     handed_over: Mutex<Vec<(Fr, History)>>,
     stores: Mutex<Result<Arc<Stores>, String>>,
@@ -83,7 +85,8 @@ impl Fleet {
             rules,
             clock,
             runtime: Handle::current(),
-            room: Semaphore::new(most_waiting.min(Semaphore::MAX_PERMITS)),
+            room: Mutex::default(),
+            most_waiting: most_waiting.min(Semaphore::MAX_PERMITS),
             handed_over,
             stores,
         }))

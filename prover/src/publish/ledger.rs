@@ -52,6 +52,8 @@ fn identity_of(path: &Path) -> Option<(u64, u64)> {
 pub struct History {
     /// From this epoch on, `used` is all that was ever used. `None` if the ledger cannot tell.
     pub first_safe_epoch: Option<u64>,
+    /// Other software may have used earlier epochs. Unlike `first_safe_epoch`, it outlasts a hand-over.
+    pub held_off_until: u64,
     /// For each epoch, from the oldest, how many ids are gone.
     pub used: Vec<(u64, u64)>,
 }
@@ -113,13 +115,15 @@ impl Ledger {
     pub fn hand_to_fleet(&self, commitment: Fr, rules: &Rules) -> Result<History, LedgerError> {
         let (commitment, length) = (field::to_le_bytes(commitment), rules.epoch_seconds.get());
         self.change(|transaction| {
-            let first_time = "SELECT coalesce(used_elsewhere_until / ?2 + 1, 0) FROM members WHERE commitment = ?1 AND NOT in_fleet";
-            let first_safe = transaction.query_row(first_time, params![commitment, length], |row| row.get::<_, i64>(0)).optional()?;
+            let known = "SELECT coalesce(used_elsewhere_until / ?2 + 1, 0), in_fleet FROM members WHERE commitment = ?1";
+            let known = transaction.query_row(known, params![commitment, length], |row| <(i64, bool)>::try_from(row)).optional()?;
+            let held_off_until = known.map_or(0, |(epoch, _)| epoch as u64);
+            let first_safe_epoch = matches!(known, Some((_, false))).then_some(held_off_until);
             transaction.execute("INSERT INTO members VALUES (?1, NULL, 1) ON CONFLICT DO UPDATE SET in_fleet = 1", [commitment])?;
             let mut used = transaction.prepare("SELECT epoch, used FROM epochs WHERE (commitment, scope, epoch_seconds) = (?1, ?2, ?3) ORDER BY epoch")?;
             let key = params![commitment, field::to_le_bytes(rules.external_nullifier(0)), length];
             let used = used.query_map(key, |row| Ok((row.get::<_, i64>(0)? as u64, row.get::<_, i64>(1)? as u64)))?.collect::<Result<_, _>>()?;
-            Ok(History { first_safe_epoch: first_safe.map(|epoch| epoch as u64), used })
+            Ok(History { first_safe_epoch, held_off_until, used })
         })
     }
 
