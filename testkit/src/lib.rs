@@ -40,6 +40,7 @@ pub fn real_icicle_device() -> Option<String> {
 }
 
 /// A folder in which the test double stands in for ICICLE's three libraries and its CUDA backend.
+/// The calling crate names `rlnx-icicle-double` as a dev-dependency, so that Cargo builds it.
 pub fn install_icicle_double() -> tempfile::TempDir {
     let file = |name: &str| format!("{DLL_PREFIX}{name}{DLL_SUFFIX}");
     let double = std::env::current_exe().unwrap().with_file_name(file("rlnx_icicle_double"));
