@@ -5,7 +5,7 @@ use ark_ec::short_weierstrass::{self as sw, SWCurveConfig};
 use ark_ff::Zero;
 
 use super::fq2::Fq2;
-use super::lanes::{Field, Fq, Lanes, Line, MAX_WIDTH, Mask, Prime, in_lanes};
+use super::lanes::{Field, Fq, Lanes, Line, Loose, MAX_WIDTH, Mask, Prime, in_lanes};
 use crate::Wiped;
 
 pub(super) type ArkAffine<G> = sw::Affine<<G as Group>::Curve>;
@@ -34,10 +34,14 @@ pub(super) trait Group: Copy + Default + Send + Sync + 'static {
         place: impl Fn(usize) -> usize,
     );
 
-    /// An element of Fq from whose inverse `invert_with` finds the inverse of `value`.
-    fn norm<L: Lanes>(value: &Self::Coordinate<L>) -> Fq<L>;
+    /// An element of Fq from whose inverse `invert_with` finds the inverse of `a − b`.
+    fn norm<L: Lanes>(a: &Self::Coordinate<L>, b: &Self::Coordinate<L>) -> Loose<Fq<L>>;
 
-    fn invert_with<L: Lanes>(value: &Self::Coordinate<L>, norm_inverse: &Fq<L>) -> Self::Coordinate<L>;
+    fn invert_with<L: Lanes>(
+        a: &Self::Coordinate<L>,
+        b: &Self::Coordinate<L>,
+        norm_inverse: &Fq<L>,
+    ) -> Self::Coordinate<L>;
 }
 
 #[derive(Clone, Copy, Default)]
@@ -72,12 +76,12 @@ impl Group for G1 {
     }
 
     #[inline(always)]
-    fn norm<L: Lanes>(value: &Fq<L>) -> Fq<L> {
-        *value
+    fn norm<L: Lanes>(a: &Fq<L>, b: &Fq<L>) -> Loose<Fq<L>> {
+        a.loose_minus(*b)
     }
 
     #[inline(always)]
-    fn invert_with<L: Lanes>(_value: &Fq<L>, norm_inverse: &Fq<L>) -> Fq<L> {
+    fn invert_with<L: Lanes>(_a: &Fq<L>, _b: &Fq<L>, norm_inverse: &Fq<L>) -> Fq<L> {
         *norm_inverse
     }
 }
@@ -117,13 +121,15 @@ impl Group for G2 {
     }
 
     #[inline(always)]
-    fn norm<L: Lanes>(value: &Fq2<L>) -> Fq<L> {
-        value.norm()
+    fn norm<L: Lanes>(a: &Fq2<L>, b: &Fq2<L>) -> Loose<Fq<L>> {
+        Loose::new((*a - *b).norm())
     }
 
     #[inline(always)]
-    fn invert_with<L: Lanes>(value: &Fq2<L>, norm_inverse: &Fq<L>) -> Fq2<L> {
-        value.conjugate().scale(norm_inverse)
+    fn invert_with<L: Lanes>(a: &Fq2<L>, b: &Fq2<L>, norm_inverse: &Fq<L>) -> Fq2<L> {
+        // The conjugate, over the norm.
+        let (re, im) = (a.re.loose_minus(b.re), b.im.loose_minus(a.im));
+        Fq2 { re: re.times(*norm_inverse), im: im.times(*norm_inverse) }
     }
 }
 

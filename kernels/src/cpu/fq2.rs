@@ -2,7 +2,7 @@
 
 use std::ops::{Add, Mul, Neg, Sub};
 
-use super::lanes::{Field, Fq, Lanes, MAX_WIDTH, Mask, Prime, in_lanes};
+use super::lanes::{Field, Fq, Lanes, Loose, MAX_WIDTH, Mask, Prime, in_lanes};
 
 #[derive(Clone, Copy, Default)]
 pub(super) struct Fq2<L: Lanes> {
@@ -56,8 +56,9 @@ impl<L: Lanes> Fq2<L> {
 
     fn squared(&self) -> Self {
         in_lanes!(L, {
-            let (sum, difference, doubled) = (self.re + self.im, self.re - self.im, self.re + self.re);
-            Self { re: sum * difference, im: doubled * self.im }
+            let (sum, difference, doubled) =
+                (self.re + self.im, self.re.loose_minus(self.im), self.re + self.re);
+            Self { re: difference.times(sum), im: doubled * self.im }
         })
     }
 
@@ -155,8 +156,34 @@ impl<L: Lanes> Field for Fq2<L> {
     }
 
     #[inline(always)]
-    fn signed_minus(self, mask: Mask, other: Self) -> Self {
-        Self { re: self.re.signed_minus(mask, other.re), im: self.im.signed_minus(mask, other.im) }
+    fn loose_minus(self, other: Self) -> Loose<Self> {
+        let (re, im) = (self.re.loose_minus(other.re), self.im.loose_minus(other.im));
+        Loose::new(Self { re: re.unreduced, im: im.unreduced })
+    }
+
+    #[inline(always)]
+    fn signed_minus(self, mask: Mask, other: Self) -> Loose<Self> {
+        let (re, im) = (self.re.signed_minus(mask, other.re), self.im.signed_minus(mask, other.im));
+        Loose::new(Self { re: re.unreduced, im: im.unreduced })
+    }
+
+    fn product_minus(&self, factor: &Loose<Self>, term: &Self) -> Self {
+        in_lanes!(L, {
+            let (parts, minus_im) = ([&factor.unreduced.re, &factor.unreduced.im], -self.im);
+            let im = Prime::dot_minus(parts, [&self.im, &self.re], [&term.im]);
+            Self { re: Prime::dot_minus(parts, [&self.re, &minus_im], [&term.re]), im }
+        })
+    }
+
+    fn square_minus(&self, a: &Self, b: &Self) -> Self {
+        in_lanes!(L, {
+            let (sum, difference, doubled) =
+                (self.re + self.im, self.re.loose_minus(self.im), self.re + self.re);
+            Self {
+                re: Prime::dot_minus([&sum], [&difference.unreduced], [&a.re, &b.re]),
+                im: Prime::dot_minus([&doubled], [&self.im], [&a.im, &b.im]),
+            }
+        })
     }
 
     #[inline(always)]

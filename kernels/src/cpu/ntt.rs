@@ -137,9 +137,8 @@ impl<L: Lanes> Plan<L> {
             for (block, data) in (first..).zip(data.chunks_exact_mut(block_len)) {
                 let (low, high) = data.split_at_mut(block_len / 2);
                 for (a, b) in low.iter_mut().zip(high) {
-                    let difference = *a - *b;
-                    *a = *a + *b;
-                    *b = if block == 0 { difference } else { difference * twiddles[block] };
+                    let turned = if block == 0 { *a - *b } else { a.loose_minus(*b).times(twiddles[block]) };
+                    (*a, *b) = (*a + *b, turned);
                 }
             }
         });

@@ -3,6 +3,9 @@
 //! A lane holds its value times 2^261. Between operations every limb is below 2^29 and the whole is
 //! below 1.06p, so zero is spelled 0 or p. As 2^261 is 169p, reducing a sum of up to six products
 //! stays within that bound, and its 63 terms of 58 bits fit a word.
+//!
+//! A loose difference has limbs below 3 · 2^29 and is below 3.06p. In a product it counts as three
+//! reduced factors on both scores, so two such products keep to the same bounds.
 
 use std::marker::PhantomData;
 
@@ -11,7 +14,7 @@ use super::invert::invert_all;
 use super::modulus::{Modulus, Words, shifted, split};
 use super::portable::Carries;
 use super::quad::{self, Quad};
-use super::{Field, Lanes, Line, MAX_WIDTH, Mask, Prime, in_lanes};
+use super::{Field, Lanes, Line, Loose, MAX_WIDTH, Mask, Prime, in_lanes};
 
 const BITS: usize = 29;
 const LIMB: u64 = (1 << BITS) - 1;
@@ -85,9 +88,26 @@ impl<M: Modulus> Elements<M> {
     const TO_ARK: Self = Self::constant(M::R);
     const ONE: Self = Self::constant(shifted(M::R, 5, M::P));
     const FROM_ARK: Self = Self::constant(shifted(M::R, 10, M::P));
+    const ROOM_FOR_ONE: Self = Self::headroom(1);
+    const ROOM_FOR_TWO: Self = Self::headroom(2);
 
     const fn constant(words: Words) -> Self {
-        let limbs: [u64; 10] = split(words, BITS);
+        Self::from_limbs(split(words, BITS))
+    }
+
+    /// `count + 1` times p, with limbs from which any `count` reduced values can be taken without a
+    /// borrow. Each limb but the top one has borrowed `count` from the next.
+    const fn headroom(count: u64) -> Self {
+        let (mut limbs, mut carried, mut i) = ([0; 10], 0, 0);
+        while i < 9 {
+            let sum = (count + 1) * Self::P[i] + carried;
+            limbs[i] = (sum & LIMB) + if i < 8 { count << BITS } else { 0 } - if i > 0 { count } else { 0 };
+            (carried, i) = (sum >> BITS, i + 1);
+        }
+        Self::from_limbs(limbs)
+    }
+
+    const fn from_limbs(limbs: [u64; 10]) -> Self {
         let (mut pairs, mut i) = ([Quad::ZERO; 5], 0);
         while i < 5 {
             pairs[i] = Quad::splat(limbs[2 * i] | limbs[2 * i + 1] << 32);
@@ -127,6 +147,22 @@ impl<M: Modulus> Elements<M> {
         Self::new(carry(limbs))
     }
 
+    /// Takes up to two terms from a product that has not been carried, with one pass for both.
+    #[inline(always)]
+    fn settle_product(mut limbs: Limbs, terms: &[&Self]) -> Self {
+        // What the lower limbs have yet to carry is worth under a millionth of p, so this is
+        // enough for `settle` to estimate from.
+        (limbs[8], limbs[7]) = (limbs[7].right(BITS), limbs[7] & Quad::splat(LIMB));
+        let mut total = Self::default();
+        for term in terms {
+            for (total, pair) in total.0.iter_mut().zip(term.0) {
+                *total = *total + pair;
+            }
+        }
+        each_limb!(I => limbs[I] = limbs[I] - total.limb(I));
+        Self::settle(limbs)
+    }
+
     /// One round of Montgomery reduction, which moves every limb down.
     #[inline(always)]
     fn reduce_lowest(sum: &mut Limbs) {
@@ -150,7 +186,18 @@ impl<M: Modulus> Elements<M> {
     }
 
     #[inline(always)]
-    fn short_dot<const N: usize>(a: &[&Self], b: &[&Self]) -> Self {
+    fn uncarried_square(&self) -> Limbs {
+        let (mut sum, row) = ([Quad::ZERO; 9], self.row());
+        each_limb!(I => {
+            sum[I] = sum[I] + row[I].times(row[I]);
+            quad::add_row::<{ I + 1 }>(&mut sum, row[I] + row[I], &row);
+            Self::reduce_lowest(&mut sum);
+        });
+        sum
+    }
+
+    #[inline(always)]
+    fn uncarried_dot<const N: usize>(a: &[&Self], b: &[&Self]) -> Limbs {
         let (mut sum, mut rows) = ([Quad::ZERO; 9], [[Quad::ZERO; 9]; N]);
         for (row, b) in rows.iter_mut().zip(b) {
             *row = b.row();
@@ -161,7 +208,12 @@ impl<M: Modulus> Elements<M> {
             }
             Self::reduce_lowest(&mut sum);
         });
-        Self::new(carry(sum))
+        sum
+    }
+
+    #[inline(always)]
+    fn short_dot<const N: usize>(a: &[&Self], b: &[&Self]) -> Self {
+        Self::new(carry(Self::uncarried_dot::<N>(a, b)))
     }
 
     #[inline(always)]
@@ -219,16 +271,21 @@ impl<M: Modulus> Field for Elements<M> {
     fn square(self) -> Self {
         quad::call(
             #[inline(always)]
-            || {
-                let (mut sum, row) = ([Quad::ZERO; 9], self.row());
-                each_limb!(I => {
-                    sum[I] = sum[I] + row[I].times(row[I]);
-                    quad::add_row::<{ I + 1 }>(&mut sum, row[I] + row[I], &row);
-                    Self::reduce_lowest(&mut sum);
-                });
-                Self::new(carry(sum))
-            },
+            || Self::new(carry(self.uncarried_square())),
         )
+    }
+
+    #[inline(always)]
+    fn square_minus(&self, a: &Self, b: &Self) -> Self {
+        quad::call(
+            #[inline(always)]
+            || Self::settle_product(self.uncarried_square(), &[a, b]),
+        )
+    }
+
+    #[inline(always)]
+    fn product_minus(&self, factor: &Loose<Self>, term: &Self) -> Self {
+        Self::dot_minus([self], [&factor.unreduced], [term])
     }
 
     #[inline(always)]
@@ -248,14 +305,27 @@ impl<M: Modulus> Field for Elements<M> {
 
     #[inline(always)]
     fn negate_where(self, mask: Mask) -> Self {
-        self.signed_minus(mask, Self::default())
+        let (mut limbs, flip) = ([Quad::ZERO; 9], Quad::from_mask(mask));
+        each_limb!(I => limbs[I] = (self.limb(I) ^ flip) - flip);
+        Self::settle(limbs)
+    }
+
+    /// No limb ends negative or above 32 bits, so both limbs of a word are done at once.
+    #[inline(always)]
+    fn loose_minus(mut self, other: Self) -> Loose<Self> {
+        for i in 0..5 {
+            self.0[i] = self.0[i] + Self::ROOM_FOR_ONE.0[i] - other.0[i];
+        }
+        Loose::new(self)
     }
 
     #[inline(always)]
-    fn signed_minus(self, mask: Mask, other: Self) -> Self {
-        let (mut limbs, flip) = ([Quad::ZERO; 9], Quad::from_mask(mask));
-        each_limb!(I => limbs[I] = (self.limb(I) ^ flip) - flip - other.limb(I));
-        Self::settle(limbs)
+    fn signed_minus(mut self, mask: Mask, other: Self) -> Loose<Self> {
+        for i in 0..5 {
+            let (plus, minus) = (Self::ROOM_FOR_ONE.0[i] + self.0[i], Self::ROOM_FOR_TWO.0[i] - self.0[i]);
+            self.0[i] = Quad::from_mask(mask).select(minus, plus) - other.0[i];
+        }
+        Loose::new(self)
     }
 
     #[inline(always)]
@@ -297,6 +367,15 @@ impl<M: Modulus> Prime for Elements<M> {
                 ..=6 => Self::short_dot::<N>(&a, &b),
                 _ => Self::short_dot::<4>(&a[..4], &b[..4]) + Self::short_dot::<4>(&a[4..], &b[4..]),
             },
+        )
+    }
+
+    #[inline(always)]
+    fn dot_minus<const N: usize, const T: usize>(a: [&Self; N], b: [&Self; N], terms: [&Self; T]) -> Self {
+        const { assert!(N <= 2 && T <= 2) };
+        quad::call(
+            #[inline(always)]
+            || Self::settle_product(Self::uncarried_dot::<N>(&a, &b), &terms),
         )
     }
 

@@ -11,7 +11,7 @@ use super::invert::invert_all;
 use super::modulus::{Modulus, shifted, split};
 use super::portable::Carries;
 use super::vector::{self, Vector};
-use super::{Field, Lanes, Line, MAX_WIDTH, Mask, Prime};
+use super::{Field, Lanes, Line, Loose, MAX_WIDTH, Mask, Prime};
 
 const LIMB: u64 = (1 << 52) - 1;
 
@@ -239,15 +239,16 @@ impl<M: Modulus> Field for Elements<M> {
 
     #[inline(always)]
     fn negate_where(self, mask: Mask) -> Self {
-        self.signed_minus(mask, Self::default())
+        self.signed_minus(mask, Self::default()).unreduced
     }
 
+    /// Fully reduced, since the multiplier reads no more than 52 bits of a limb.
     #[cfg_attr(not(emulate_ifma), inline(always))]
-    fn signed_minus(mut self, mask: Mask, other: Self) -> Self {
+    fn signed_minus(mut self, mask: Mask, other: Self) -> Loose<Self> {
         for (limb, other) in self.0.iter_mut().zip(other.0) {
             *limb = Vector::select(mask, Vector::ZERO - *limb, *limb) - other;
         }
-        Self::settle(self.0)
+        Loose::new(Self::settle(self.0))
     }
 
     #[cfg_attr(not(emulate_ifma), inline(always))]

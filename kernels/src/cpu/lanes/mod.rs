@@ -14,6 +14,7 @@ pub(super) mod avx2;
 #[cfg(target_arch = "x86_64")]
 pub(super) mod ifma;
 mod invert;
+mod loose;
 mod modulus;
 pub(super) mod portable;
 #[cfg(target_arch = "x86_64")]
@@ -28,6 +29,7 @@ use std::ops::{Add, Mul, Neg, Sub};
 use std::sync::OnceLock;
 
 use crate::settings::{means_off, setting};
+pub(super) use loose::Loose;
 pub(super) use modulus::{Base, Modulus, Scalar};
 
 /// The most lanes that any type has.
@@ -112,10 +114,27 @@ pub(super) trait Field:
     /// Zero stays zero.
     fn inverse(self) -> Self;
 
+    #[inline(always)]
+    fn loose_minus(self, other: Self) -> Loose<Self> {
+        Loose::new(self - other)
+    }
+
     /// `±self − other`, with the minus sign in the lanes of `mask`.
     #[inline(always)]
-    fn signed_minus(self, mask: Mask, other: Self) -> Self {
-        self.negate_where(mask) - other
+    fn signed_minus(self, mask: Mask, other: Self) -> Loose<Self> {
+        Loose::new(self.negate_where(mask) - other)
+    }
+
+    /// `self · factor − term`. Vector lanes save a pass of carries here and in `square_minus`.
+    #[inline(always)]
+    fn product_minus(&self, factor: &Loose<Self>, term: &Self) -> Self {
+        factor.times(*self) - *term
+    }
+
+    /// `self² − a − b`.
+    #[inline(always)]
+    fn square_minus(&self, a: &Self, b: &Self) -> Self {
+        Self::linear::<1, -1, -1>(self.square(), *a, *b)
     }
 
     #[inline(always)]
@@ -148,6 +167,17 @@ pub(super) trait Field:
 pub(super) trait Prime: Field {
     /// The sum of up to 8 products, with fewer reductions than products.
     fn dot<const N: usize>(a: [&Self; N], b: [&Self; N]) -> Self;
+
+    /// The sum of up to two products, less up to two terms.
+    #[inline(always)]
+    fn dot_minus<const N: usize, const T: usize>(a: [&Self; N], b: [&Self; N], terms: [&Self; T]) -> Self {
+        const { assert!(N <= 2 && T <= 2) };
+        match terms[..] {
+            [] => Self::dot(a, b),
+            [term] => Self::dot(a, b) - *term,
+            [first, second, ..] => Self::linear::<1, -1, -1>(Self::dot(a, b), *first, *second),
+        }
+    }
 
     /// Reads lane `i` of two elements from `line(i)`.
     fn gather<'a>(line: impl Fn(usize) -> &'a Line) -> (Self, Self);

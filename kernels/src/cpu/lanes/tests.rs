@@ -54,7 +54,24 @@ fn check_operations<F: Field>(a: F, b: F, mask: Mask) {
     assert_lanes("lowest sum", F::linear::<-1, -2, 0>(a, b, b), |i| -x[i] - y[i].double());
     assert_lanes("mixed sum", F::linear::<3, 1, -3>(a, b, a), |i| y[i]);
     assert_lanes("select", F::select(mask, a, b), |i| if set(i) { x[i] } else { y[i] });
-    assert_lanes("signed", a.signed_minus(mask, b), |i| (if set(i) { -x[i] } else { x[i] }) - y[i]);
+    let signed = |i: usize| if set(i) { -x[i] } else { x[i] };
+    assert_lanes("signed", a.negate_where(mask), signed);
+    assert_lanes("square less terms", a.square_minus(&a, &b), |i| x[i].square() - x[i] - y[i]);
+    assert_lanes("square less one term twice", a.square_minus(&b, &b), |i| x[i].square() - y[i].double());
+    for (factor, z) in [(a, &x), (b, &y)] {
+        for (loose, value) in [
+            (a.loose_minus(b), &(|i: usize| x[i] - y[i]) as &dyn Fn(usize) -> F::Value),
+            (a.signed_minus(mask, b), &|i| signed(i) - y[i]),
+        ] {
+            assert_lanes("loose product", loose.times(factor), |i| value(i) * z[i]);
+            assert_lanes("product less a term", factor.product_minus(&loose, &b), |i| value(i) * z[i] - y[i]);
+        }
+    }
+    assert_eq!(a.loose_minus(b).zero_lanes(), a.equal_lanes(b));
+    assert_lanes("one where", a.loose_minus(b).one_where(mask).times(a), |i| match set(i) {
+        true => x[i],
+        false => (x[i] - y[i]) * x[i],
+    });
     assert_lanes("one", F::one() * a, |i| x[i]);
 }
 
@@ -76,11 +93,13 @@ fn check_chain<F: Field>(seed: u64) {
     let mut rng = StdRng::seed_from_u64(seed);
     for _ in 0..2000 {
         check_operations(a, b, rng.r#gen());
-        let next = match rng.gen_range(0..5) {
+        let next = match rng.gen_range(0..7) {
             0 => a * b + F::one(),
             1 => F::linear::<9, 1, 0>(a, b, b),
             2 => F::linear::<-3, 0, 0>(a, b, b) + b,
             3 => a.square() - b,
+            4 => a.square_minus(&a, &b),
+            5 => a.product_minus(&b.signed_minus(rng.r#gen(), a), &b),
             _ => (a + -a) * b + a + b,
         };
         (a, b) = (b, next);
@@ -96,6 +115,11 @@ fn check_prime<L: Lanes, M: Modulus>() {
         let times = |n: u64| move |i: usize| -window[i] * window[3] * M::Value::from(n);
         assert_lanes("four products", Prime::dot([&a; 4], [&b; 4]), times(4));
         assert_lanes("six products", Prime::dot([&a; 6], [&b; 6]), times(6));
+        let loose = a.loose_minus(L::Fp::<M>::default()).unreduced;
+        assert_lanes("two loose products", Prime::dot([&loose; 2], [&b; 2]), times(2));
+        assert_lanes("products less terms", Prime::dot_minus([&loose; 2], [&b; 2], [&a; 2]), |i| {
+            times(2)(i) - window[i].double()
+        });
         assert_lanes("eight products", Prime::dot([&a; 8], [&b; 8]), times(8));
 
         let mut lines = [Line::default(); MAX_WIDTH];

@@ -3,7 +3,7 @@
 
 use super::groups::Entry;
 use crate::cpu::curve::{Affine, Group};
-use crate::cpu::lanes::{Field, Fq, Lanes, Mask, first_lanes, in_lanes};
+use crate::cpu::lanes::{Field, Fq, Lanes, Loose, Mask, first_lanes, in_lanes};
 use crate::{Wiped, meter};
 
 /// How many points ahead to ask the cache for.
@@ -16,10 +16,11 @@ const STRIP: usize = 8;
 #[derive(Clone, Copy, Default)]
 struct Slot<L: Lanes, G: Group> {
     sum: Affine<G::Coordinate<L>>,
-    run: G::Coordinate<L>,
-    /// The difference in y, and later the slope.
-    rise: G::Coordinate<L>,
-    norm: Fq<L>,
+    /// The added point's, and later the new sum's.
+    x: G::Coordinate<L>,
+    rise: Loose<G::Coordinate<L>>,
+    /// Of the difference in x.
+    norm: Loose<Fq<L>>,
     /// The product of the norms before this one, and later this norm's inverse.
     prefix: Fq<L>,
     /// Lanes that sit this round out.
@@ -91,15 +92,15 @@ impl<L: Lanes, G: Group> Adder<L, G> {
             let mut product = Fq::<L>::one();
             for (i, slot) in slots.iter_mut().enumerate() {
                 let (point, negative) = fetch::<L, G>(points, picks, i * L::WIDTH);
-                slot.run = point.x - slot.sum.x;
+                slot.x = point.x;
                 slot.rise = point.y.signed_minus(negative, slot.sum.y);
-                slot.norm = G::norm::<L>(&slot.run);
+                slot.norm = G::norm::<L>(&point.x, &slot.sum.x);
                 slot.idle = first_lanes(L::WIDTH) & !first_lanes(active - i * L::WIDTH);
                 if slot.idle != 0 {
-                    slot.norm = Field::select(slot.idle, Field::one(), slot.norm);
+                    slot.norm = slot.norm.one_where(slot.idle);
                 }
                 slot.prefix = product;
-                product = product * slot.norm;
+                product = slot.norm.times(product);
             }
             product
         })
@@ -115,9 +116,9 @@ impl<L: Lanes, G: Group> Adder<L, G> {
                     left_out(i * L::WIDTH + lane);
                 }
                 slot.idle |= collided;
-                slot.norm = Field::select(collided, Field::one(), slot.norm);
+                slot.norm = slot.norm.one_where(collided);
                 slot.prefix = product;
-                product = product * slot.norm;
+                product = slot.norm.times(product);
             }
             product
         })
@@ -125,19 +126,20 @@ impl<L: Lanes, G: Group> Adder<L, G> {
 
     fn chords(slots: &mut [Slot<L, G>], mut inverse: Fq<L>) {
         in_lanes!(L, {
+            let mut slopes = [G::Coordinate::<L>::default(); STRIP];
             for strip in slots.rchunks_mut(STRIP) {
                 for slot in strip.iter_mut().rev() {
-                    (inverse, slot.prefix) = (inverse * slot.norm, inverse * slot.prefix);
+                    (inverse, slot.prefix) = (slot.norm.times(inverse), inverse * slot.prefix);
                 }
-                for slot in strip.iter_mut() {
-                    slot.rise = slot.rise * G::invert_with::<L>(&slot.run, &slot.prefix);
+                for (slot, slope) in strip.iter().zip(&mut slopes) {
+                    *slope = slot.rise.times(G::invert_with::<L>(&slot.x, &slot.sum.x, &slot.prefix));
                 }
-                for slot in strip.iter_mut() {
-                    // From here `run` is the new x.
-                    slot.run = Field::linear::<1, -2, -1>(slot.rise.square(), slot.sum.x, slot.run);
+                for (slot, slope) in strip.iter_mut().zip(&slopes) {
+                    slot.x = slope.square_minus(&slot.sum.x, &slot.x);
                 }
-                for slot in strip.iter_mut() {
-                    let sum = Affine { x: slot.run, y: slot.rise * (slot.sum.x - slot.run) - slot.sum.y };
+                for (slot, slope) in strip.iter_mut().zip(&slopes) {
+                    let y = slope.product_minus(&slot.sum.x.loose_minus(slot.x), &slot.sum.y);
+                    let sum = Affine { x: slot.x, y };
                     slot.sum = if slot.idle == 0 { sum } else { Affine::select(slot.idle, &slot.sum, &sum) };
                 }
             }
