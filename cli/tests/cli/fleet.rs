@@ -203,3 +203,27 @@ fn a_host_sheds_beyond_its_limit_and_answers_the_rest_after_sigterm() {
     assert!(count(200) >= 40 && count(503) > 0, "{statuses:?}");
     assert!(server.process.0.wait().unwrap().success());
 }
+
+#[test]
+fn jobs_for_a_credential_whose_host_is_gone_leave_room_for_others() {
+    let home = Home::new();
+    let gone = home.join(10);
+    let present = home.run("join --members members --keystore others --state front --limit 10", "").exits(0);
+    let (_nats, port) = start_nats(&home, -1);
+    let holder = || host(&home, port, "--keystore keys --state state");
+    publish(&holder(), "makes the credential known");
+    let front = host(&home, port, "--keystore others --state front --max-waiting-proofs 1");
+    let send = |member: &Value| {
+        let body = json!({"payload": "", "contentTopic": "t", "credential": member["membershipHash"]});
+        front.post("/v1/publish", &body.to_string())
+    };
+    let mut statuses = scope(|scope| {
+        let clients = [(); 2].map(|()| scope.spawn(|| send(&gone).status));
+        eventually(|| clients.iter().any(|client| client.is_finished()).then_some(()));
+        assert_eq!(send(&present.lines()[0]).status, 200);
+        let _back = holder();
+        clients.map(|client| client.join().unwrap())
+    });
+    statuses.sort();
+    assert_eq!(statuses, [200, 503]);
+}

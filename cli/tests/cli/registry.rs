@@ -281,3 +281,25 @@ fn events_are_paged_confirmed_resumed_and_undone_and_an_outage_keeps_the_roots()
             .then_some(())
     });
 }
+
+#[test]
+fn an_endpoint_that_drops_wide_queries_is_asked_for_less() {
+    let (home, anvil) = (Home::new(), Anvil::start(""));
+    let (address, url) = (deploy(&home, &anvil, "").parse().unwrap(), anvil.url.clone());
+    let slow = endpoint(move |request| {
+        let block = |key| number(&request["params"][0][key]);
+        let is_wide = request["method"] == "eth_getLogs" && block("toBlock") - block("fromBlock") >= 10;
+        (!is_wide).then(|| forward(&url, request))
+    });
+    let contract = |url: &str| Contract::open(Rpc::new(url), address, 0).unwrap();
+    let group = contract(&slow).group(20, None).unwrap();
+    let wallet = Wallet::from_hex(&fs::read_to_string(home.path("payer")).unwrap()).unwrap();
+    anvil.call("anvil_mine", json!([60]));
+    contract(&anvil.url).register(&wallet, Fr::from(1), 1).unwrap();
+
+    assert!(group.sync().is_err() && group.root().is_none());
+    // A page doubles after each success, so progress comes between failures.
+    assert!((0..40).any(|_| group.sync().is_ok()));
+    assert_eq!(group.root(), contract(&anvil.url).group(20, None).unwrap().root());
+    assert!(group.root().is_some());
+}

@@ -92,3 +92,50 @@ impl Senders {
         names.map(|name| self.member(name)).collect()
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
+
+    use rlnx_protocol::{Identity, MerklePath, Roots};
+
+    use super::*;
+
+    #[derive(Default)]
+    struct Empty {
+        root: AtomicU64,
+        lookups: AtomicU64,
+    }
+
+    impl Roots for Empty {
+        fn is_recent(&self, _: &Fr) -> bool {
+            false
+        }
+    }
+
+    impl Group for Empty {
+        fn sync(&self) -> Result<(), GroupError> {
+            Ok(())
+        }
+
+        fn root(&self) -> Option<Fr> {
+            Some(self.root.load(SeqCst).into())
+        }
+
+        fn path(&self, _: Fr, _: u64) -> Result<MerklePath, GroupError> {
+            self.lookups.fetch_add(1, SeqCst);
+            Err(GroupError::NotAMember)
+        }
+    }
+
+    #[test]
+    fn a_missing_member_is_looked_up_once_under_each_root() {
+        let (group, sender) = (Arc::new(Empty::default()), Sender::new("A", Identity::from_seed(b"a"), 1, 0));
+        let senders = Senders::new(vec![sender], group.clone(), Scheme::V2);
+        for (root, lookups) in [(1, 1), (1, 1), (2, 2), (2, 2)] {
+            group.root.store(root, SeqCst);
+            assert_eq!(senders.member("A").err().map(|failure| failure.code), Some(Code::NotAMember));
+            assert_eq!(group.lookups.load(SeqCst), lookups);
+        }
+    }
+}
