@@ -3,7 +3,7 @@
 use super::{Field, Mask};
 
 /// A difference that a lane type may have left unreduced. Its one use is as a factor: the other
-/// factor must be reduced, and a sum of products may hold two such terms at most.
+/// factor must be reduced, and the product counts as three of the six that one reduction can take.
 #[derive(Clone, Copy, Default)]
 pub(in crate::cpu) struct Loose<F> {
     pub unreduced: F,

@@ -125,7 +125,7 @@ pub(super) trait Field:
         Loose::new(self.negate_where(mask) - other)
     }
 
-    /// `self · factor − term`. Vector lanes save a pass of carries here and in `square_minus`.
+    /// `self · factor − term`. AVX2 lanes save a pass of carries here and in `square_minus`.
     #[inline(always)]
     fn product_minus(&self, factor: &Loose<Self>, term: &Self) -> Self {
         factor.times(*self) - *term
