@@ -45,7 +45,7 @@ pub enum BackendError {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum DeviceClass {
-    /// This crate's own code on the CPU, whose results need no check.
+    /// This crate's own code on the CPU, which needs no known-answer test.
     Cpu,
     /// A driver that runs on the CPU. It is for tests, and never chosen unasked.
     Software,
@@ -95,21 +95,36 @@ pub trait Backend: Send + Sync {
     }
 
     /// Takes bases in G1.
+    ///
+    /// # Errors
+    /// If a device has no room for them, or fails.
     fn load_g1(&self, bases: &[G1Affine]) -> Result<Box<dyn Bases<G1Projective>>, BackendError>;
 
     /// Takes bases in G2.
+    ///
+    /// # Errors
+    /// If a device has no room for them, or fails.
     fn load_g2(&self, bases: &[G2Affine]) -> Result<Box<dyn Bases<G2Projective>>, BackendError>;
 
     /// Prepares transforms over the roots of unity of order `size`.
+    ///
+    /// # Errors
+    /// If `size` is no power of two up to 2^27, or a device fails.
     fn load_transform(&self, size: usize) -> Result<Box<dyn Transform>, BackendError>;
 
     /// Takes the H bases of a snarkjs-style key, one for each point of the domain.
+    ///
+    /// # Errors
+    /// If their number is no power of two up to 2^27, or a device fails.
     fn load_quotient(&self, bases: &[G1Affine]) -> Result<Box<dyn Quotient>, BackendError>;
 }
 
 /// Bases that a backend holds.
 pub trait Bases<Point>: Send + Sync {
     /// One sum for each vector. A vector has one scalar for each base.
+    ///
+    /// # Errors
+    /// If a vector has another length, or a device fails.
     fn msm(&self, batch: &[&[Fr]]) -> Result<Vec<Point>, BackendError>;
 
     /// Does now any precomputation that would otherwise wait until use has repaid it.
@@ -119,9 +134,15 @@ pub trait Bases<Point>: Send + Sync {
 /// Transforms of one size. `values` holds any number of vectors, one after another.
 pub trait Transform: Send + Sync {
     /// From coefficients to values at the powers of arkworks' root of unity.
+    ///
+    /// # Errors
+    /// If `values` is no whole number of vectors, or a device fails.
     fn forward(&self, values: &mut [Fr]) -> Result<(), BackendError>;
 
     /// From values to coefficients.
+    ///
+    /// # Errors
+    /// If `values` is no whole number of vectors, or a device fails.
     fn inverse(&self, values: &mut [Fr]) -> Result<(), BackendError>;
 }
 
@@ -134,10 +155,19 @@ pub struct Rows<'a> {
     pub b: &'a [Fr],
 }
 
+impl std::fmt::Debug for Rows<'_> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Rows").field("len", &self.a.len()).finish_non_exhaustive()
+    }
+}
+
 /// The H term of a proof.
 pub trait Quotient: Send + Sync {
     /// For each item, the sum of `(A·B − C)(g·ωᵏ) · Hₖ`, where A, B and C interpolate `a`, `b`
     /// and their products, and `g` is the root of unity of twice the domain's order.
+    ///
+    /// # Errors
+    /// If a row vector is not of the domain's length, or a device fails.
     fn commit(&self, batch: &[Rows<'_>]) -> Result<Vec<G1Projective>, BackendError>;
 
     /// As [`Bases::warm_up`].

@@ -30,6 +30,9 @@ impl BackendKind {
     }
 
     /// Opens the backend with the settings in the environment.
+    ///
+    /// # Errors
+    /// If it is not built in, or this machine cannot run it. The error says how to mend that.
     pub fn open(self) -> Result<Arc<dyn Backend>, BackendError> {
         match self {
             Self::Cpu => Ok(Arc::new(Cpu::detect())),

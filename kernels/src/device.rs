@@ -30,15 +30,15 @@ pub(crate) trait Curve:
     /// For each base in turn, `count` points: it, and each time 2^`bits` times the last.
     /// No base may be infinity.
     #[cfg(feature = "wgpu")]
-    fn shifts(bases: &[Affine<Self>], bits: usize, count: usize) -> Vec<Affine<Self>>;
+    fn window_table(bases: &[Affine<Self>], bits: usize, count: usize) -> Vec<Affine<Self>>;
 }
 
 impl Curve for g1::Config {
     const DEGREE: usize = 1;
 
     #[cfg(feature = "wgpu")]
-    fn shifts(bases: &[Affine<Self>], bits: usize, count: usize) -> Vec<Affine<Self>> {
-        crate::Cpu::detect().shifts_in_g1(bases, bits, count)
+    fn window_table(bases: &[Affine<Self>], bits: usize, count: usize) -> Vec<Affine<Self>> {
+        crate::Cpu::detect().window_table_in_g1(bases, bits, count)
     }
 }
 
@@ -46,8 +46,8 @@ impl Curve for g2::Config {
     const DEGREE: usize = 2;
 
     #[cfg(feature = "wgpu")]
-    fn shifts(bases: &[Affine<Self>], bits: usize, count: usize) -> Vec<Affine<Self>> {
-        crate::Cpu::detect().shifts_in_g2(bases, bits, count)
+    fn window_table(bases: &[Affine<Self>], bits: usize, count: usize) -> Vec<Affine<Self>> {
+        crate::Cpu::detect().window_table_in_g2(bases, bits, count)
     }
 }
 

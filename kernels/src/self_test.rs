@@ -38,6 +38,9 @@ fn msm_is_right<P: PrimeGroup<ScalarField = Fr>>(
 }
 
 /// Runs every kind of work on `backend`, on fixed inputs, and checks the results.
+///
+/// # Errors
+/// If a result is wrong, or the backend fails.
 pub fn self_test(backend: &dyn Backend) -> Result<(), BackendError> {
     let (full, ones) = (geometric(-Fr::ONE, Fr::from(u128::MAX / 11), SIZE), vec![Fr::ONE; SIZE]);
     let (in_g1, batch) = (bases::<G1Projective>(), [&full[..], &ones]);

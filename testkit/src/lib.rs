@@ -23,8 +23,8 @@ pub fn vector(name: &str) -> Option<serde_json::Value> {
     vector_path(name).map(|path| serde_json::from_slice(&std::fs::read(path).unwrap()).unwrap())
 }
 
-/// Written directly, since the test harness hides what a passing test prints.
-fn not_run(what: &str) {
+/// Says what a test leaves out. It is written directly, since the harness hides what a passing test prints.
+pub fn not_run(what: &str) {
     writeln!(std::io::stderr(), "NOT RUN: {what}").ok();
 }
 

@@ -122,7 +122,7 @@ impl Group for G2 {
 
     #[inline(always)]
     fn norm<L: Lanes>(a: &Fq2<L>, b: &Fq2<L>) -> Loose<Fq<L>> {
-        Loose::new((*a - *b).norm())
+        Loose::from_reduced((*a - *b).norm())
     }
 
     #[inline(always)]

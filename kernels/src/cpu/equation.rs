@@ -1,4 +1,9 @@
 //! Groth16's equation, e(A, B) = e(α, β) · e(Σ xᵢ·Kᵢ, γ) · e(C, δ), for many proofs.
+//!
+//! The equation is from Groth, "On the Size of Pairing-based Non-interactive Arguments",
+//! <https://eprint.iacr.org/2016/260>. Many are combined by the small-exponents test of Bellare, Garay
+//! and Rabin, <https://eprint.iacr.org/1998/007>. Each coefficient is two halves joined by the curve's
+//! endomorphism, as in GLV (Gallant, Lambert and Vanstone), <https://doi.org/10.1007/3-540-44647-8_11>.
 
 use std::sync::OnceLock;
 
@@ -63,6 +68,12 @@ pub struct Equation {
     target: ark_bn254::Fq12,
     wide: OnceLock<Box<dyn Checks>>,
     narrow: OnceLock<Box<dyn Checks>>,
+}
+
+impl std::fmt::Debug for Equation {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Equation").field("cpu", &self.cpu).field("key", &self.key).finish_non_exhaustive()
+    }
 }
 
 impl Equation {

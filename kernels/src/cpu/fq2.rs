@@ -157,21 +157,19 @@ impl<L: Lanes> Field for Fq2<L> {
 
     #[inline(always)]
     fn loose_minus(self, other: Self) -> Loose<Self> {
-        let (re, im) = (self.re.loose_minus(other.re), self.im.loose_minus(other.im));
-        Loose::new(Self { re: re.unreduced, im: im.unreduced })
+        Loose::from_parts(self.re.loose_minus(other.re), self.im.loose_minus(other.im))
     }
 
     #[inline(always)]
     fn signed_minus(self, mask: Mask, other: Self) -> Loose<Self> {
-        let (re, im) = (self.re.signed_minus(mask, other.re), self.im.signed_minus(mask, other.im));
-        Loose::new(Self { re: re.unreduced, im: im.unreduced })
+        Loose::from_parts(self.re.signed_minus(mask, other.re), self.im.signed_minus(mask, other.im))
     }
 
     fn product_minus(&self, factor: &Loose<Self>, term: &Self) -> Self {
         in_lanes!(L, {
-            let (parts, minus_im) = ([&factor.unreduced.re, &factor.unreduced.im], -self.im);
-            let im = Prime::dot_minus(parts, [&self.im, &self.re], [&term.im]);
-            Self { re: Prime::dot_minus(parts, [&self.re, &minus_im], [&term.re]), im }
+            let minus_im = -self.im;
+            let im = factor.parts_dot_minus([&self.im, &self.re], &term.im);
+            Self { re: factor.parts_dot_minus([&self.re, &minus_im], &term.re), im }
         })
     }
 
@@ -180,7 +178,7 @@ impl<L: Lanes> Field for Fq2<L> {
             let (sum, difference, doubled) =
                 (self.re + self.im, self.re.loose_minus(self.im), self.re + self.re);
             Self {
-                re: Prime::dot_minus([&sum], [&difference.unreduced], [&a.re, &b.re]),
+                re: difference.times_minus(&sum, [&a.re, &b.re]),
                 im: Prime::dot_minus([&doubled], [&self.im], [&a.im, &b.im]),
             }
         })

@@ -62,12 +62,12 @@ impl Cpu {
 
 #[cfg(feature = "wgpu")]
 impl Cpu {
-    pub(crate) fn shifts_in_g1(&self, bases: &[G1Affine], bits: usize, count: usize) -> Vec<G1Affine> {
-        dispatch!(self.kind, L => msm::Shifts::<G1>::listed::<L>(bases, bits, count))
+    pub(crate) fn window_table_in_g1(&self, bases: &[G1Affine], bits: usize, count: usize) -> Vec<G1Affine> {
+        dispatch!(self.kind, L => msm::WindowTable::<G1>::listed::<L>(bases, bits, count))
     }
 
-    pub(crate) fn shifts_in_g2(&self, bases: &[G2Affine], bits: usize, count: usize) -> Vec<G2Affine> {
-        dispatch!(self.kind, L => msm::Shifts::<G2>::listed::<L>(bases, bits, count))
+    pub(crate) fn window_table_in_g2(&self, bases: &[G2Affine], bits: usize, count: usize) -> Vec<G2Affine> {
+        dispatch!(self.kind, L => msm::WindowTable::<G2>::listed::<L>(bases, bits, count))
     }
 }
 

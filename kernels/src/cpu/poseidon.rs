@@ -1,4 +1,6 @@
 //! The Poseidon hash with the S-box x⁵, one hash to a lane.
+//!
+//! Grassi, Khovratovich, Rechberger, Roy and Schofnegger, "Poseidon", <https://eprint.iacr.org/2019/458>.
 
 use std::sync::OnceLock;
 
@@ -21,6 +23,15 @@ pub struct Poseidon {
     rounds: Vec<Round>,
     wide: OnceLock<Box<dyn Hashes>>,
     narrow: OnceLock<Box<dyn Hashes>>,
+}
+
+impl std::fmt::Debug for Poseidon {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Poseidon")
+            .field("cpu", &self.cpu)
+            .field("rounds", &self.rounds.len())
+            .finish_non_exhaustive()
+    }
 }
 
 /// Constants are added and the S-box applied to as many elements as there are `constants`. The

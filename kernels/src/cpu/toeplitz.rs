@@ -18,6 +18,12 @@ const SHORTEST_BLOCK: usize = 32;
 /// The matrix with `entry(placeᵢ − placeⱼ)` in row i and column j.
 pub struct Toeplitz(Box<dyn Product>);
 
+impl std::fmt::Debug for Toeplitz {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Toeplitz").finish_non_exhaustive()
+    }
+}
+
 trait Product: Send + Sync {
     fn times(&self, values: &[Value]) -> Result<Wiped<Value>, BackendError>;
 }
@@ -42,6 +48,9 @@ fn starts(sorted: &[usize], len: usize) -> Vec<usize> {
 
 impl Toeplitz {
     /// `entry` is asked for distances of up to twice the places' span, or 64 more than it.
+    ///
+    /// # Errors
+    /// If the places span more than a transform can.
     pub fn new(cpu: Cpu, places: &[usize], entry: impl Fn(isize) -> Value) -> Result<Self, BackendError> {
         let mut sorted = places.to_vec();
         sorted.sort_unstable();
@@ -55,6 +64,9 @@ impl Toeplitz {
     }
 
     /// The product with one value for each place, on this thread.
+    ///
+    /// # Errors
+    /// If there is not one value for each place.
     pub fn times(&self, values: &[Value]) -> Result<Wiped<Value>, BackendError> {
         self.0.times(values)
     }

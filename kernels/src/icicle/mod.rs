@@ -36,6 +36,9 @@ impl Default for IcicleOptions {
 
 impl IcicleOptions {
     /// From `RLNX_ICICLE_DIR` and `RLNX_ICICLE_DEVICE`, which is a name, a number or both, as in `CUDA:1`.
+    ///
+    /// # Errors
+    /// If `RLNX_ICICLE_DEVICE` has another form.
     pub fn from_env() -> Result<Self, BackendError> {
         let folder =
             std::env::var_os("RLNX_ICICLE_DIR").filter(|folder| !folder.is_empty()).map(PathBuf::from);
@@ -60,8 +63,17 @@ pub struct Icicle {
     options: IcicleOptions,
 }
 
+impl std::fmt::Debug for Icicle {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Icicle").field("options", &self.options).finish_non_exhaustive()
+    }
+}
+
 impl Icicle {
     /// Loads the libraries, which then stay loaded, and selects the device.
+    ///
+    /// # Errors
+    /// If the libraries or the device are not there.
     pub fn open(options: &IcicleOptions) -> Result<Self, BackendError> {
         let folder = library::find(options.folder.as_deref())?;
         Ok(Self {

@@ -19,8 +19,17 @@ use gpu::Gpu;
 /// A graphics adapter. Shaders are compiled when they are first needed.
 pub struct Wgpu(Arc<Gpu>);
 
+impl std::fmt::Debug for Wgpu {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Wgpu").field("device", &self.device()).finish_non_exhaustive()
+    }
+}
+
 impl Wgpu {
     /// Opens the best adapter that `options` allow.
+    ///
+    /// # Errors
+    /// If there is no such adapter, or it gives no device.
     pub fn open(options: &WgpuOptions) -> Result<Self, BackendError> {
         Gpu::open(options).map(Arc::new).map(Self)
     }

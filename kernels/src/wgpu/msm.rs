@@ -108,14 +108,14 @@ impl<C: Curve> Tables<C> {
                 rows.push(if base.is_zero() { u32::MAX } else { finite.len() as u32 });
                 finite.extend(Some(*base).filter(|base| !base.is_zero()));
             }
-            let shifts =
-                device::encode_points(&C::shifts(&finite, shape.bits, shape.windows), Form::Montgomery);
+            let table =
+                device::encode_points(&C::window_table(&finite, shape.bits, shape.windows), Form::Montgomery);
             let rows = gpu.constants(&rows, BufferUsages::STORAGE)?;
             Ok(Part {
                 first: number * part_len,
                 len: bases.len(),
                 rows,
-                table: gpu.constants(&shifts, BufferUsages::STORAGE)?,
+                table: gpu.constants(&table, BufferUsages::STORAGE)?,
             })
         };
         let parts = bases.chunks(part_len).enumerate().map(part).collect::<Result<_, BackendError>>()?;

@@ -130,13 +130,36 @@ impl<M: Modulus> Elements<M> {
         self.factor(i) & Quad::splat(u32::MAX.into())
     }
 
+    /// How many reduced factors this counts as in a product.
+    #[cfg(test)]
+    #[inline(never)]
+    fn weight(&self) -> usize {
+        let is_below = |limb_bound: u64, percent_of_p: u64| {
+            let bound = |i| if i < 8 { limb_bound } else { (Self::P[8] + 1) * percent_of_p / 100 };
+            let limbs = |i: usize| self.0[i / 2].words().map(|pair| pair >> (32 * (i % 2)) & 0xffff_ffff);
+            (0..9).all(|i| limbs(i).iter().all(|limb| *limb < bound(i)))
+        };
+        if is_below(1 << BITS, 106) {
+            return 1;
+        }
+        assert!(is_below(3 << BITS, 306), "an operand is beyond even the loose bounds");
+        3
+    }
+
+    /// Checked in the unit tests, and free otherwise.
+    #[inline(always)]
+    fn expect_reduced(_operands: &[&Self]) {
+        #[cfg(test)]
+        assert!(_operands.iter().all(|it| it.weight() == 1), "an operand is not reduced");
+    }
+
     /// Brings a limb-wise sum between −3.2p and 10.6p back into bounds with one pass of carries.
     ///
     /// It adds 4p, and zero spelled so that no limb stays negative. The top limb, less a margin for
     /// the carries that it has yet to receive, gives a quotient by p that is never too large and
     /// too small by under 1.01. Adding that many times 2^261 − p takes them away.
     #[inline(always)]
-    fn settle(mut limbs: Limbs) -> Self {
+    fn normalize(mut limbs: Limbs) -> Self {
         let top = limbs[8] + Quad::splat(4 * Self::P[8] - 4);
         let quotient = top.times(Quad::splat((1 << 32) / (Self::P[8] + 1))).right(32);
         each_limb!(I => {
@@ -149,9 +172,10 @@ impl<M: Modulus> Elements<M> {
 
     /// Takes up to two terms from a product that has not been carried, with one pass for both.
     #[inline(always)]
-    fn settle_product(mut limbs: Limbs, terms: &[&Self]) -> Self {
+    fn normalize_product(mut limbs: Limbs, terms: &[&Self]) -> Self {
+        Self::expect_reduced(terms);
         // What the lower limbs have yet to carry is worth under a millionth of p, so this is
-        // enough for `settle` to estimate from.
+        // enough for `normalize` to estimate from.
         (limbs[8], limbs[7]) = (limbs[7].right(BITS), limbs[7] & Quad::splat(LIMB));
         let mut total = Self::default();
         for term in terms {
@@ -160,7 +184,7 @@ impl<M: Modulus> Elements<M> {
             }
         }
         each_limb!(I => limbs[I] = limbs[I] - total.limb(I));
-        Self::settle(limbs)
+        Self::normalize(limbs)
     }
 
     /// One round of Montgomery reduction, which moves every limb down.
@@ -187,6 +211,7 @@ impl<M: Modulus> Elements<M> {
 
     #[inline(always)]
     fn uncarried_square(&self) -> Limbs {
+        Self::expect_reduced(&[self]);
         let (mut sum, row) = ([Quad::ZERO; 9], self.row());
         each_limb!(I => {
             sum[I] = sum[I] + row[I].times(row[I]);
@@ -198,6 +223,11 @@ impl<M: Modulus> Elements<M> {
 
     #[inline(always)]
     fn uncarried_dot<const N: usize>(a: &[&Self], b: &[&Self]) -> Limbs {
+        #[cfg(test)]
+        assert!(
+            a.iter().zip(b).map(|(a, b)| a.weight() * b.weight()).sum::<usize>() <= 6,
+            "too many products"
+        );
         let (mut sum, mut rows) = ([Quad::ZERO; 9], [[Quad::ZERO; 9]; N]);
         for (row, b) in rows.iter_mut().zip(b) {
             *row = b.row();
@@ -279,7 +309,7 @@ impl<M: Modulus> Field for Elements<M> {
     fn square_minus(&self, a: &Self, b: &Self) -> Self {
         quad::call(
             #[inline(always)]
-            || Self::settle_product(self.uncarried_square(), &[a, b]),
+            || Self::normalize_product(self.uncarried_square(), &[a, b]),
         )
     }
 
@@ -290,6 +320,8 @@ impl<M: Modulus> Field for Elements<M> {
 
     #[inline(always)]
     fn linear<const A: i8, const B: i8, const C: i8>(a: Self, b: Self, c: Self) -> Self {
+        const { assert!(super::fits_one_reduction([A, B, C])) };
+        Self::expect_reduced(&[&a, &b, &c]);
         quad::call(
             #[inline(always)]
             || {
@@ -298,34 +330,37 @@ impl<M: Modulus> Field for Elements<M> {
                     let first = plus_multiple::<A>(Quad::ZERO, a.limb(I));
                     limbs[I] = plus_multiple::<C>(plus_multiple::<B>(first, b.limb(I)), c.limb(I));
                 });
-                Self::settle(limbs)
+                Self::normalize(limbs)
             },
         )
     }
 
     #[inline(always)]
     fn negate_where(self, mask: Mask) -> Self {
+        Self::expect_reduced(&[&self]);
         let (mut limbs, flip) = ([Quad::ZERO; 9], Quad::from_mask(mask));
         each_limb!(I => limbs[I] = (self.limb(I) ^ flip) - flip);
-        Self::settle(limbs)
+        Self::normalize(limbs)
     }
 
     /// No limb ends negative or above 32 bits, so both limbs of a word are done at once.
     #[inline(always)]
     fn loose_minus(mut self, other: Self) -> Loose<Self> {
+        Self::expect_reduced(&[&self, &other]);
         for i in 0..5 {
             self.0[i] = self.0[i] + Self::ROOM_FOR_ONE.0[i] - other.0[i];
         }
-        Loose::new(self)
+        Loose { unreduced: self }
     }
 
     #[inline(always)]
     fn signed_minus(mut self, mask: Mask, other: Self) -> Loose<Self> {
+        Self::expect_reduced(&[&self, &other]);
         for i in 0..5 {
             let (plus, minus) = (Self::ROOM_FOR_ONE.0[i] + self.0[i], Self::ROOM_FOR_TWO.0[i] - self.0[i]);
             self.0[i] = Quad::from_mask(mask).select(minus, plus) - other.0[i];
         }
-        Loose::new(self)
+        Loose { unreduced: self }
     }
 
     #[inline(always)]
@@ -338,6 +373,7 @@ impl<M: Modulus> Field for Elements<M> {
 
     #[inline(always)]
     fn zero_lanes(self) -> Mask {
+        Self::expect_reduced(&[&self]);
         let (mut from_zero, mut from_p) = (Quad::ZERO, Quad::ZERO);
         for (pair, p) in self.0.into_iter().zip(Self::AT_P.0) {
             (from_zero, from_p) = (from_zero | pair, from_p | (pair ^ p));
@@ -375,7 +411,7 @@ impl<M: Modulus> Prime for Elements<M> {
         const { assert!(N <= 2 && T <= 2) };
         quad::call(
             #[inline(always)]
-            || Self::settle_product(Self::uncarried_dot::<N>(&a, &b), &terms),
+            || Self::normalize_product(Self::uncarried_dot::<N>(&a, &b), &terms),
         )
     }
 
@@ -391,6 +427,7 @@ impl<M: Modulus> Prime for Elements<M> {
 
     #[inline(always)]
     fn scatter(first: Self, second: Self, mut put: impl FnMut(usize, Line)) {
+        Self::expect_reduced(&[&first, &second]);
         let (first, second) = (first.pack(), second.pack());
         for lane in 0..4 {
             put(lane, Line(bytemuck::cast([first[lane].words(), second[lane].words()])));

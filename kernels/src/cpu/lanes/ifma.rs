@@ -15,7 +15,7 @@ use super::{Field, Lanes, Line, Loose, MAX_WIDTH, Mask, Prime};
 
 const LIMB: u64 = (1 << 52) - 1;
 
-/// `settle` takes values from just above −4p to 12p.
+/// `normalize` takes values from just above −4p to 12p.
 const LOWEST_MULTIPLE: i64 = -4;
 
 type Limbs = [Vector; 5];
@@ -117,7 +117,7 @@ impl<M: Modulus> Elements<M> {
     /// p that is never too large. It is too small by under 1 + 16 · (1 − 84 / 84.6), so the result
     /// lies in [0, 1.13p).
     #[cfg_attr(not(emulate_ifma), inline(always))]
-    fn settle(mut limbs: Limbs) -> Self {
+    fn normalize(mut limbs: Limbs) -> Self {
         let offset = LOWEST_MULTIPLE.unsigned_abs() * Self::P[4] - 8;
         let entry = Vector::ZERO.add_high(limbs[4] + Vector::splat(offset), Vector::splat(84));
         for (limb, multiples) in limbs.iter_mut().zip(&Self::MULTIPLES) {
@@ -225,6 +225,7 @@ impl<M: Modulus> Field for Elements<M> {
 
     #[cfg_attr(not(emulate_ifma), inline(always))]
     fn linear<const A: i8, const B: i8, const C: i8>(a: Self, b: Self, c: Self) -> Self {
+        const { assert!(super::fits_one_reduction([A, B, C])) };
         const {
             let (sum, magnitude) = (A + B + C, A.abs() + B.abs() + C.abs());
             assert!((magnitude + sum) / 2 <= 10 && (magnitude - sum) / 2 <= 3);
@@ -234,7 +235,7 @@ impl<M: Modulus> Field for Elements<M> {
             let first = plus_multiple::<A>(Vector::ZERO, a.0[i]);
             *limb = plus_multiple::<C>(plus_multiple::<B>(first, b.0[i]), c.0[i]);
         }
-        Self::settle(limbs)
+        Self::normalize(limbs)
     }
 
     #[inline(always)]
@@ -248,7 +249,7 @@ impl<M: Modulus> Field for Elements<M> {
         for (limb, other) in self.0.iter_mut().zip(other.0) {
             *limb = Vector::select(mask, Vector::ZERO - *limb, *limb) - other;
         }
-        Loose::new(Self::settle(self.0))
+        Loose::from_reduced(Self::normalize(self.0))
     }
 
     #[cfg_attr(not(emulate_ifma), inline(always))]

@@ -11,6 +11,8 @@ mod operators;
 pub(super) mod adx;
 #[cfg(target_arch = "x86_64")]
 pub(super) mod avx2;
+#[cfg(all(test, target_arch = "x86_64"))]
+mod bound_tests;
 #[cfg(target_arch = "x86_64")]
 pub(super) mod ifma;
 mod invert;
@@ -77,6 +79,21 @@ macro_rules! in_lanes {
 }
 pub(super) use in_lanes;
 
+/// Whether [`Field::linear`] takes these factors. The vector lanes check it as they are compiled.
+#[cfg(target_arch = "x86_64")]
+const fn fits_one_reduction(factors: [i8; 3]) -> bool {
+    let (mut positive, mut negative, mut i) = (0, 0, 0);
+    while i < 3 {
+        if factors[i] > 0 {
+            positive += factors[i];
+        } else {
+            negative += factors[i];
+        }
+        i += 1;
+    }
+    positive <= 10 && negative >= -3
+}
+
 /// Lane-wise arithmetic. The default value is zero.
 pub(super) trait Field:
     Copy
@@ -116,13 +133,13 @@ pub(super) trait Field:
 
     #[inline(always)]
     fn loose_minus(self, other: Self) -> Loose<Self> {
-        Loose::new(self - other)
+        Loose::from_reduced(self - other)
     }
 
     /// `±self − other`, with the minus sign in the lanes of `mask`.
     #[inline(always)]
     fn signed_minus(self, mask: Mask, other: Self) -> Loose<Self> {
-        Loose::new(self.negate_where(mask) - other)
+        Loose::from_reduced(self.negate_where(mask) - other)
     }
 
     /// `self · factor − term`. AVX2 lanes save a pass of carries here and in `square_minus`.

@@ -5,19 +5,19 @@ use ark_ff::{AdditiveGroup, Zero};
 
 use super::digits::{Terms, Windows};
 use super::groups::{Entry, Groups};
-use super::shifts::Shifts;
 use super::sum::sum_groups;
+use super::window_table::WindowTable;
 use crate::cpu::curve::{ArkProjective, Group, is_infinity, unpack};
 use crate::cpu::lanes::Lanes;
 
-/// The MSM for bases with a table of their shifts: one set of buckets, and no doublings.
-pub(super) fn msm_with_table<L: Lanes, G: Group>(table: &Shifts<G>, terms: Terms) -> ArkProjective<G> {
+/// The MSM for bases with a window table: one set of buckets, and no doublings.
+pub(super) fn msm_with_table<L: Lanes, G: Group>(table: &WindowTable<G>, terms: Terms) -> ArkProjective<G> {
     let windows = table.windows;
     let digits = terms.biased(windows);
     let entries =
         digits.iter().map(|digit| (digit.bucket, digit.entry(digit.base * windows.count + digit.window)));
     let buckets = sum_groups::<L, G>(table.points(), &Groups::sort(windows.half(), entries));
-    weigh::<L, G>(&buckets, Windows { count: 1, ..windows })
+    reduce_buckets::<L, G>(&buckets, Windows { count: 1, ..windows })
 }
 
 /// The MSM with a set of buckets for each window.
@@ -27,7 +27,7 @@ pub(super) fn msm_by_windows<L: Lanes, G: Group>(points: &[G::Packed], terms: Te
     let entries =
         digits.iter().map(|digit| (digit.window * windows.half() + digit.bucket, digit.entry(digit.base)));
     let buckets = sum_groups::<L, G>(points, &Groups::sort(windows.count * windows.half(), entries));
-    weigh::<L, G>(&buckets, windows)
+    reduce_buckets::<L, G>(&buckets, windows)
 }
 
 /// The MSM for up to 2^22 points that are used once.
@@ -44,7 +44,7 @@ pub(in crate::cpu) fn msm_without_table<L: Lanes, G: Group>(
 /// The usual running sum is one long chain, which lanes cannot share. Here a bucket is added to
 /// the group of its digit's low half and to that of the high half, each of those sums to the group
 /// of every bit that it stands for, and only the sums by bit are left for Horner's rule.
-fn weigh<L: Lanes, G: Group>(buckets: &[G::Packed], windows: Windows) -> ArkProjective<G> {
+fn reduce_buckets<L: Lanes, G: Group>(buckets: &[G::Packed], windows: Windows) -> ArkProjective<G> {
     let low_bits = windows.bits / 2;
     let lows = 1 << low_bits;
     let halves = lows + (windows.half() >> low_bits) + 1;

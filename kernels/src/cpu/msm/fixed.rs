@@ -13,7 +13,7 @@ use zeroize::Zeroizing;
 
 use super::buckets::{msm_by_windows, msm_with_table};
 use super::digits::Terms;
-use super::shifts::Shifts;
+use super::window_table::WindowTable;
 use crate::backend::check_lengths;
 use crate::cpu::curve::{ArkAffine, ArkProjective, Group, pack};
 use crate::cpu::lanes::Lanes;
@@ -36,7 +36,7 @@ pub(in crate::cpu) struct FixedBases<L, G: Group> {
     positions: Vec<usize>,
     scalars_seen: AtomicUsize,
     table_claimed: AtomicBool,
-    table: OnceLock<Option<Shifts<G>>>,
+    table: OnceLock<Option<WindowTable<G>>>,
     lanes: PhantomData<L>,
 }
 
@@ -104,7 +104,7 @@ impl<L: Lanes, G: Group> Bases<ArkProjective<G>> for FixedBases<L, G> {
     fn warm_up(&self) {
         // Nobody waits for the builder: rayon may run another MSM on the builder's own stack.
         if !self.table_claimed.swap(true, Ordering::Relaxed) {
-            self.table.set(Shifts::build::<L>(&self.points)).ok();
+            self.table.set(WindowTable::build::<L>(&self.points)).ok();
         }
     }
 }

@@ -1,19 +1,22 @@
-//! Multi-scalar multiplication by buckets, with every addition in affine form.
+//! Multi-scalar multiplication by Pippenger's bucket method, with batch-affine additions.
 //!
-//! One primitive, [`sum::sum_groups`], adds up groups of points. Filling the buckets, weighing
+//! One primitive, [`sum::sum_groups`], adds up groups of points. Filling the buckets, reducing
 //! them and multiplying by a table of multiples are all uses of it.
+//!
+//! Pippenger, "On the evaluation of powers and related problems",
+//! <https://doi.org/10.1109/SFCS.1976.21>.
 
-mod adder;
+mod batch_affine;
 mod buckets;
 mod digits;
 mod fixed;
 mod groups;
 mod multiples;
-mod shifts;
 mod sum;
+mod window_table;
 
 pub(super) use buckets::msm_without_table;
 pub(super) use fixed::FixedBases;
 pub(super) use multiples::Multiples;
 #[cfg(feature = "wgpu")]
-pub(super) use shifts::Shifts;
+pub(super) use window_table::WindowTable;

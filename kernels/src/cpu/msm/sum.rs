@@ -3,7 +3,7 @@
 use ark_ec::CurveGroup;
 use zeroize::Zeroizing;
 
-use super::adder::Adder;
+use super::batch_affine::BatchAffine;
 use super::groups::{Entry, Groups};
 use crate::Wiped;
 use crate::cpu::curve::{ArkProjective, Group, is_infinity, pack, unpack};
@@ -78,7 +78,7 @@ fn add_segments<L: Lanes, G: Group>(
 ) {
     let blocks = segments.len().div_ceil(BLOCK).max(1);
     let block_len = segments.len().div_ceil(blocks).max(1).next_multiple_of(L::WIDTH);
-    let mut adder = Adder::<L, G>::new(block_len);
+    let mut running_sums = BatchAffine::<L, G>::new(block_len);
     let mut picks = Wiped::<Entry>::new(block_len);
     let mut left_out = Vec::new();
     for block in segments.chunks(block_len) {
@@ -90,11 +90,11 @@ fn add_segments<L: Lanes, G: Group>(
                 *pick = entries[(segment.start + round) as usize];
             }
             match round {
-                0 => adder.start(points, picks),
-                _ => adder.add(points, picks, active, |i| left_out.push((block[i].place, picks[i]))),
+                0 => running_sums.start(points, picks),
+                _ => running_sums.add(points, picks, active, |i| left_out.push((block[i].place, picks[i]))),
             }
         }
-        adder.finish(block.len(), sums, |i| block[i].place as usize);
+        running_sums.finish(block.len(), sums, |i| block[i].place as usize);
     }
     if !left_out.is_empty() {
         add_left_out::<L, G>(points, left_out, sums);
@@ -110,7 +110,8 @@ fn add_left_out<L: Lanes, G: Group>(
 ) {
     left_out.sort_unstable_by_key(|(place, _)| *place);
     let by_place = || left_out.chunk_by(|a, b| a.0 == b.0);
-    let point = |packed: &G::Packed| unpack::<L, G>(std::slice::from_ref(packed)).next().unwrap_or_default();
+    let point =
+        |packed: &G::Packed| unpack::<L, G>(std::slice::from_ref(packed)).next().expect("there is one");
     let totals = by_place().map(|run| {
         run.iter().fold(point(&sums[run[0].0 as usize]).into(), |sum: ArkProjective<G>, (_, entry)| {
             let term = point(&points[entry.index()]);

@@ -11,7 +11,7 @@ use crate::cpu::products;
 
 /// The curve's parameter x in odd digits from −7 to 7, the highest first.
 static X_DIGITS: LazyLock<Vec<i64>> = LazyLock::new(|| {
-    let digits = BigInt::<1>([ark_bn254::Config::X[0]]).find_wnaf(4).unwrap_or_default();
+    let digits = BigInt::<1>([ark_bn254::Config::X[0]]).find_wnaf(4).expect("4 is a valid width");
     digits.into_iter().rev().collect()
 });
 

@@ -1,4 +1,7 @@
 //! The Miller loop, which also tells whether each point of the twist lies in G2.
+//!
+//! That subgroup check is a short-vector test, as in Dai, Lin, Zhao and Zhou, "Fast Subgroup Membership
+//! Testings for G1, G2 and GT on Pairing-friendly Curves", <https://eprint.iacr.org/2022/348>.
 
 use ark_bn254::{Config, G2Affine};
 use ark_ec::bn::BnConfig;

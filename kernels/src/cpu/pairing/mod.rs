@@ -1,4 +1,6 @@
 //! The optimal ate pairing, one pair to a lane.
+//!
+//! Vercauteren, "Optimal Pairings", <https://eprint.iacr.org/2008/096>.
 
 mod exponent;
 mod fq12;

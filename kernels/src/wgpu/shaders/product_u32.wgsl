@@ -46,8 +46,8 @@ fn product_round(sum: Limbs, digit: u32, y: Limbs, p: Limbs) -> Limbs {
     );
 }
 
-// Four limbs with their carries settled, as two runs of 26 bits.
-fn settle(limbs: vec4u, carry: ptr<function, u32>) -> vec2u {
+// Four limbs with their carries passed on, as two runs of 26 bits.
+fn carry_limbs(limbs: vec4u, carry: ptr<function, u32>) -> vec2u {
     let x = limbs.x + *carry;
     let y = limbs.y + (x >> 13u);
     let z = limbs.z + (y >> 13u);
@@ -71,11 +71,11 @@ fn fp_mul(left: Fp, right: Fp) -> Fp {
         x = Limbs(x.b, x.c, x.d, x.e, x.e);
     }
     var carry = 0u;
-    let a = settle(sum.a, &carry);
-    let b = settle(sum.b, &carry);
-    let c = settle(sum.c, &carry);
-    let d = settle(sum.d, &carry);
-    let e = settle(sum.e, &carry);
+    let a = carry_limbs(sum.a, &carry);
+    let b = carry_limbs(sum.b, &carry);
+    let c = carry_limbs(sum.c, &carry);
+    let d = carry_limbs(sum.d, &carry);
+    let e = carry_limbs(sum.e, &carry);
     let low = (vec4u(a, b) >> vec4u(0u, 6u, 12u, 18u)) | (vec4u(a.y, b, c.x) << vec4u(26u, 20u, 14u, 8u));
     let fifth = (c.x >> 24u) | (c.y << 2u) | (d.x << 28u);
     let high = (vec3u(d, e.x) >> vec3u(4u, 10u, 16u)) | (vec3u(d.y, e) << vec3u(22u, 16u, 10u));

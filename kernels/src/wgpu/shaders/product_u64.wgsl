@@ -41,7 +41,7 @@ fn product_round(sum: Columns, digit: u32, y: Limbs, p: Limbs) -> Columns {
     return Columns(Wide(a.y + (a.x >> 29u), a.z, b.x), Wide(b.yz, c.x), Wide(c.yz, u64()));
 }
 
-fn settle(columns: Wide, carry: ptr<function, u64>) -> vec3u {
+fn carry_limbs(columns: Wide, carry: ptr<function, u64>) -> vec3u {
     let x = columns.x + *carry;
     let y = columns.y + (x >> 29u);
     let z = columns.z + (y >> 29u);
@@ -62,9 +62,9 @@ fn fp_mul(left: Fp, right: Fp) -> Fp {
         x = Limbs(x.b, x.c, x.c);
     }
     var carry = u64();
-    let a = settle(sum.a, &carry);
-    let b = settle(sum.b, &carry);
-    let c = settle(sum.c, &carry);
+    let a = carry_limbs(sum.a, &carry);
+    let b = carry_limbs(sum.b, &carry);
+    let c = carry_limbs(sum.c, &carry);
     let low = (vec4u(a, b.x) >> vec4u(0u, 3u, 6u, 9u)) | (vec4u(a.yz, b.xy) << vec4u(29u, 26u, 23u, 20u));
     let high = (vec4u(b.yz, c.xy) >> vec4u(12u, 15u, 18u, 21u)) | (vec4u(b.z, c) << vec4u(17u, 14u, 11u, 8u));
     return reduce_once(Fp(low, high));

@@ -1,5 +1,8 @@
-//! Running sums in affine form: each lane owns a sum, and a round adds one point to every sum
+//! Batch-affine addition: each lane owns a sum, and a round adds one point to every sum
 //! with a single inversion.
+//!
+//! The inversion is shared by Montgomery's trick, from "Speeding the Pollard and elliptic curve
+//! methods of factorization", <https://doi.org/10.1090/S0025-5718-1987-0866113-7>.
 
 use super::groups::Entry;
 use crate::cpu::curve::{Affine, Group};
@@ -27,7 +30,7 @@ struct Slot<L: Lanes, G: Group> {
     idle: Mask,
 }
 
-pub(super) struct Adder<L: Lanes, G: Group> {
+pub(super) struct BatchAffine<L: Lanes, G: Group> {
     slots: Wiped<Slot<L, G>>,
 }
 
@@ -51,7 +54,7 @@ fn fetch<L: Lanes, G: Group>(
     (G::gather::<L>(|lane| &points[picks[lane].index()]), negative)
 }
 
-impl<L: Lanes, G: Group> Adder<L, G> {
+impl<L: Lanes, G: Group> BatchAffine<L, G> {
     pub fn new(sums: usize) -> Self {
         Self { slots: Wiped::new(sums.div_ceil(L::WIDTH)) }
     }
@@ -73,7 +76,7 @@ impl<L: Lanes, G: Group> Adder<L, G> {
         let slots = &mut self.slots[..active.div_ceil(L::WIDTH)];
         let mut product = Self::differences(slots, points, picks, active);
         if in_lanes!(L, product.zero_lanes()) != 0 {
-            product = Self::sideline_collisions(slots, left_out);
+            product = Self::skip_collisions(slots, left_out);
         }
         Self::chords(slots, product.inverse());
     }
@@ -107,7 +110,7 @@ impl<L: Lanes, G: Group> Adder<L, G> {
     }
 
     #[cold]
-    fn sideline_collisions(slots: &mut [Slot<L, G>], mut left_out: impl FnMut(usize)) -> Fq<L> {
+    fn skip_collisions(slots: &mut [Slot<L, G>], mut left_out: impl FnMut(usize)) -> Fq<L> {
         in_lanes!(L, {
             let mut product = Fq::<L>::one();
             for (i, slot) in slots.iter_mut().enumerate() {

@@ -1,4 +1,7 @@
 //! The table of every base times every window's power of two.
+//!
+//! Brickell, Gordon, McCurley and Wilson, "Fast exponentiation with precomputation",
+//! <https://doi.org/10.1007/3-540-47555-9_18>.
 
 use std::marker::PhantomData;
 
@@ -15,7 +18,7 @@ const MAX_BYTES: usize = 1 << 30;
 
 const HUGE_PAGE: usize = 2 << 20;
 
-pub(in crate::cpu) struct Shifts<G> {
+pub(in crate::cpu) struct WindowTable<G> {
     pub(super) windows: Windows,
     /// Shift `w` of base `i` is at `i · windows.count + w`.
     memory: MmapMut,
@@ -23,15 +26,15 @@ pub(in crate::cpu) struct Shifts<G> {
     group: PhantomData<G>,
 }
 
-/// A busy member's bases derive from its secret.
-impl<G> Drop for Shifts<G> {
+/// A prepared member's bases derive from its secret.
+impl<G> Drop for WindowTable<G> {
     fn drop(&mut self) {
         self.memory[..self.bytes].fill(0);
         zeroize::optimization_barrier(&*self.memory);
     }
 }
 
-impl<G: Group> Shifts<G> {
+impl<G: Group> WindowTable<G> {
     /// `None` if the table is too large or the memory is not to be had.
     pub fn build<L: Lanes>(bases: &[G::Packed]) -> Option<Self> {
         let windows =
