@@ -10,7 +10,7 @@ use rlnx_circuits::{CircuitFolder, ProvingKey, Scheme};
 use rlnx_protocol::formats::ByteFormat;
 use rlnx_protocol::waku::Rules;
 use rlnx_protocol::{
-    AnyWitness, Fr, Incoming, MultiSignals, Proof, SignalMessage, Spend, Statement, hash_to_field,
+    AnyProof, AnyWitness, Fr, Incoming, MultiSignals, Proof, SignalMessage, Spend, hash_to_field,
 };
 use rlnx_prover::{ProveError, Prover};
 use rlnx_testkit::zerokit_resources;
@@ -45,9 +45,9 @@ fn both_accept_the_others_proofs_and_each_used_slot_is_logged() {
     ];
     let mut results = prover.prove_any(&witnesses);
     assert_eq!(results.split_off(4), [ProveError::Slots, ProveError::Slots, ProveError::OverLimit].map(Err));
-    let statements: Vec<Statement> = results.into_iter().map(Result::unwrap).collect();
+    let statements: Vec<AnyProof> = results.into_iter().map(Result::unwrap).collect();
     assert_eq!(
-        Statement::from_json(&serde_json::to_string(&statements[0]).unwrap()).as_ref(),
+        AnyProof::from_json(&serde_json::to_string(&statements[0]).unwrap()).as_ref(),
         Ok(&statements[0])
     );
 
@@ -81,7 +81,7 @@ fn both_accept_the_others_proofs_and_each_used_slot_is_logged() {
     );
     let mut proof = Proof([0; 128]);
     their_proof.serialize_compressed(&mut proof.0[..]).unwrap();
-    assert_eq!(verifier.verify(&Statement { proof, ..statements[0].clone() }), Verdict::Valid);
+    assert_eq!(verifier.verify(&AnyProof { proof, ..statements[0].clone() }), Verdict::Valid);
 
     let inbox = [0, 1, 0, 2, 3].map(|i| {
         Incoming::Signal(Box::new(SignalMessage::new(["a", "b", "c", "d"][i], statements[i].clone())))
@@ -111,7 +111,7 @@ fn a_compressed_key_reads_as_the_uncompressed_one() {
 
 #[test]
 fn zerokit_reads_our_bytes_and_we_read_its_own() {
-    let statement = Statement::from(Zerokit::default().prove(&witness(0, 0)).unwrap());
+    let statement = AnyProof::from(Zerokit::default().prove(&witness(0, 0)).unwrap());
     let theirs =
         zk::RLNProof::deserialize_compressed(&statement.to_bytes(ByteFormat::Zerokit3).unwrap()[..]).unwrap();
     assert_eq!(ours(theirs.values.root()), witness(0, 0).signals().root);
@@ -119,7 +119,7 @@ fn zerokit_reads_our_bytes_and_we_read_its_own() {
     theirs.serialize_compressed(&mut whole).unwrap();
     theirs.proof.serialize_uncompressed(&mut uncompressed).unwrap();
     assert_eq!(
-        (Proof::from_bytes(&uncompressed), Statement::from_zerokit(&whole)),
+        (Proof::from_bytes(&uncompressed), AnyProof::from_zerokit(&whole)),
         (Ok(statement.proof), Ok(statement))
     );
 }

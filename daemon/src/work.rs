@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex};
 use rayon::ThreadPool;
 use rlnx_group::Group;
 use rlnx_protocol::waku::Timestamp;
-use rlnx_protocol::{AnyWitness, Incoming, Roots, Statement};
+use rlnx_protocol::{AnyProof, AnyWitness, Incoming, Roots};
 use rlnx_prover::{ProveError, Prover};
 use rlnx_text::OrError;
 use rlnx_verifier::{Decision, Validator, Verdict, Verifier};
@@ -32,7 +32,7 @@ impl<T> Clone for OnPool<T> {
 
 impl Work for OnPool<Prover> {
     type Item = AnyWitness;
-    type Output = OrError<Statement>;
+    type Output = OrError<AnyProof>;
 
     const NAME: &'static str = "prove";
 
@@ -52,7 +52,7 @@ impl Work for OnPool<Prover> {
 }
 
 impl Work for OnPool<Verifier> {
-    type Item = Statement;
+    type Item = AnyProof;
     type Output = Verdict;
 
     const NAME: &'static str = "verify";
@@ -61,7 +61,7 @@ impl Work for OnPool<Verifier> {
         512 * self.pool.current_num_threads()
     }
 
-    fn run(&mut self, proofs: Vec<Statement>) -> Result<Vec<Verdict>, Failure> {
+    fn run(&mut self, proofs: Vec<AnyProof>) -> Result<Vec<Verdict>, Failure> {
         let verdicts = match &proofs[..] {
             [lone] => vec![self.inner.verify(lone)],
             _ => self.pool.install(|| self.inner.verify_batch(&proofs)),

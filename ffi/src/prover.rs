@@ -4,7 +4,7 @@ use std::ffi::c_char;
 
 use rlnx_circuits::Circuit;
 use rlnx_protocol::formats::ByteFormat;
-use rlnx_protocol::{AnyWitness, MerklePath, Secret, Spend, Statement, field};
+use rlnx_protocol::{AnyProof, AnyWitness, MerklePath, Secret, Spend, field};
 use rlnx_prover::Prover;
 
 use crate::boundary::{self, Output, guarded, items, reason};
@@ -46,7 +46,7 @@ pub struct RlnxProved {
 }
 
 impl RlnxProved {
-    fn of(result: Result<Statement, String>) -> Self {
+    fn of(result: Result<AnyProof, String>) -> Self {
         match result.and_then(|statement| {
             statement.to_bytes(ByteFormat::Zerokit288).map_err(|problem| format!("the proof {problem}"))
         }) {

@@ -2,7 +2,7 @@
 
 use std::ffi::c_char;
 
-use rlnx_protocol::{Proof, Statement, field};
+use rlnx_protocol::{AnyProof, Proof, field};
 use rlnx_verifier::{Invalid, Verdict, Verifier};
 
 use crate::RlnxStatus;
@@ -70,7 +70,7 @@ unsafe fn judge(
     verifier: *const RlnxVerifier,
     count: usize,
     verdicts: *mut RlnxVerdict,
-    read: impl FnOnce() -> Outcome<Vec<Option<Statement>>>,
+    read: impl FnOnce() -> Outcome<Vec<Option<AnyProof>>>,
 ) -> RlnxStatus {
     guarded(|| {
         // SAFETY: the caller's.
@@ -100,7 +100,7 @@ pub unsafe extern "C" fn rlnx_verify_batch(
     count: usize,
     verdicts: *mut RlnxVerdict,
 ) -> RlnxStatus {
-    let statement = |proof: &RlnxProof| Statement::from_zerokit(bytemuck::bytes_of(proof)).ok();
+    let statement = |proof: &RlnxProof| AnyProof::from_zerokit(bytemuck::bytes_of(proof)).ok();
     // SAFETY: the crate's rule.
     unsafe {
         judge(verifier, count, verdicts, || {
@@ -121,7 +121,7 @@ pub unsafe extern "C" fn rlnx_verify_records(
 ) -> RlnxStatus {
     let (len, statement) = (128 + 32 * usize::from(input_count), |record: &[u8]| {
         let (proof, inputs) = record.split_first_chunk()?;
-        Some(Statement {
+        Some(AnyProof {
             proof: Proof(*proof),
             public_inputs: inputs
                 .as_chunks()

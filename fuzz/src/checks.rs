@@ -7,7 +7,7 @@ use rlnx_circuits::{ProvingKey, formats};
 use rlnx_group::MemberList;
 use rlnx_keystore::{Keystore, Password};
 use rlnx_protocol::waku::{RuleSet, Rules, Timestamp, WakuMessage};
-use rlnx_protocol::{Fr, Incoming, RlnProof, Share, Statement, Witness};
+use rlnx_protocol::{AnyProof, Fr, Incoming, RlnProof, Share, Witness};
 use rlnx_text::Records;
 use rlnx_verifier::{NullifierLog, NullifierStore, Sighting};
 
@@ -102,10 +102,10 @@ pub fn witness_graph(data: &[u8]) -> bool {
 pub fn proof_forms(data: &[u8]) -> bool {
     let text = String::from_utf8_lossy(data);
     Incoming::from_json(&text).ok();
-    let Some(statement) = Statement::from_json(&text).ok().or(Statement::from_zerokit(data).ok()) else {
+    let Some(statement) = AnyProof::from_json(&text).ok().or(AnyProof::from_zerokit(data).ok()) else {
         return false;
     };
-    assert_eq!(Statement::from_json(&serde_json::to_string(&statement).unwrap()), Ok(statement));
+    assert_eq!(AnyProof::from_json(&serde_json::to_string(&statement).unwrap()), Ok(statement));
     true
 }
 

@@ -6,7 +6,7 @@ use ark_serialize::CanonicalSerialize;
 use rlnx_circuits::formats;
 use rlnx_protocol::formats::ByteFormat;
 use rlnx_protocol::waku::{RateLimitProof, Rules, Timestamp, WakuMessage};
-use rlnx_protocol::{Fr, Proof, Share, Statement};
+use rlnx_protocol::{AnyProof, Fr, Proof, Share};
 use rlnx_verifier::{NullifierLog, NullifierStore, Sighting};
 use serde_json::json;
 use sha3::{Digest, Keccak256};
@@ -91,8 +91,8 @@ pub fn witness_graph() -> Vec<Vec<u8>> {
 pub fn proof_forms() -> Vec<Vec<u8>> {
     let (key, mut proof) = (rlnx_circuits::builtin_verifying_key(), Proof([0; 128]));
     (key.alpha_g1, key.beta_g2, key.alpha_g1).serialize_compressed(&mut proof.0[..]).unwrap();
-    let multi = Statement { proof, public_inputs: [1, 0, 2, 3, 0, 4, 5, 1, 0].map(Fr::from).into() };
-    let single = Statement { proof, public_inputs: multi.public_inputs[..5].into() };
+    let multi = AnyProof { proof, public_inputs: [1, 0, 2, 3, 0, 4, 5, 1, 0].map(Fr::from).into() };
+    let single = AnyProof { proof, public_inputs: multi.public_inputs[..5].into() };
     let uncompressed = hex::encode(single.to_bytes(ByteFormat::Uncompressed).unwrap());
     let listed = |proof| json!({"proof": proof, "publicSignals": [1, "2"], "signal": "00"});
     let records = [json!(multi), listed(proof.to_snarkjs().unwrap()), listed(json!(uncompressed))];

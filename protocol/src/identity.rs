@@ -1,8 +1,11 @@
 //! A member's secret and the commitments to it.
 
+use std::ops::Range;
+
 use ark_ff::{BigInt, PrimeField};
 use rand_chacha::ChaCha20Rng;
 use rand_chacha::rand_core::{Rng, SeedableRng};
+use rlnx_kernels::Wiped;
 use sha3::{Digest, Keccak256};
 
 use crate::hash::poseidon_many;
@@ -63,6 +66,20 @@ impl Identity {
     /// This member's leaf, with a quota of `limit` messages an epoch.
     pub fn leaf(&self, limit: u64) -> Fr {
         rate_commitment(self.commitment, limit)
+    }
+
+    /// The nullifier that this member's message has under each of these ids, in RLN-V2.
+    pub fn nullifiers(&self, external_nullifier: Fr, ids: Range<u32>) -> Vec<Fr> {
+        let mut inputs = Wiped::<[Fr; 3]>::new(ids.len());
+        for (input, id) in inputs.iter_mut().zip(ids) {
+            *input = [*self.secret.expose(), external_nullifier, Fr::from(id)];
+        }
+        // A slope and its message reveal the secret.
+        let mut slopes = Wiped::new(inputs.len());
+        poseidon_many::<3>(inputs.as_flattened(), &mut slopes);
+        let mut nullifiers = vec![Fr::default(); slopes.len()];
+        poseidon_many::<1>(&slopes, &mut nullifiers);
+        nullifiers
     }
 }
 

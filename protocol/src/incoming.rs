@@ -2,7 +2,7 @@
 
 use rlnx_text::{InputError, Object};
 
-use crate::{Statement, field};
+use crate::{AnyProof, field};
 
 /// A message in either of the forms that are validated.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -20,12 +20,12 @@ pub struct SignalMessage {
     /// The content, whose hash is `x`.
     pub signal: Vec<u8>,
     /// The proof and its public values.
-    pub statement: Statement,
+    pub statement: AnyProof,
 }
 
 impl SignalMessage {
     /// A signal and its proof.
-    pub fn new(signal: impl Into<Vec<u8>>, statement: Statement) -> Self {
+    pub fn new(signal: impl Into<Vec<u8>>, statement: AnyProof) -> Self {
         Self { signal: signal.into(), statement }
     }
 
@@ -44,7 +44,7 @@ impl Incoming {
         match (object.get("message")?, object.get("signal")?) {
             (None, Some(signal)) => Ok(Self::Signal(Box::new(SignalMessage::new(
                 field::bytes_from_json(signal)?,
-                Statement::from_object(&object)?,
+                AnyProof::from_object(&object)?,
             )))),
             (Some(_), Some(signal)) => Err(signal.error("cannot stand beside `message`")),
             _ => field::bytes_from_json(object.require("message")?).map(Self::Waku),

@@ -40,7 +40,7 @@ pub use hash::{hash_to_field, poseidon};
 pub use identity::{Identity, rate_commitment, rate_commitments};
 pub use incoming::{Incoming, SignalMessage};
 pub use multi::MultiSignals;
-pub use proof::{Claim, Proof, RlnProof, Share, Signals, Statement};
+pub use proof::{AnyProof, Claim, Proof, RlnProof, Share, Signals, Statement};
 pub use secret::{RandomnessError, Secret};
 pub use tree::{LightTree, MAX_DEPTH, MerklePath, MerkleTree, ROOT_WINDOW, RootWindow, Roots, TreeError};
 pub use witness::Witness;

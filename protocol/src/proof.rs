@@ -35,16 +35,19 @@ impl<C: Claim> Claim for &C {
     }
 }
 
-/// A proof for any circuit.
+/// A proof for any circuit, with its public inputs.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub struct Statement {
+pub struct AnyProof {
     /// The proof.
     pub proof: Proof,
     /// Its public inputs, in the circuit's order.
     pub public_inputs: Vec<Fr>,
 }
 
-impl Claim for Statement {
+/// The earlier name of [`AnyProof`]. It misleads, since in cryptography a statement holds no proof.
+pub type Statement = AnyProof;
+
+impl Claim for AnyProof {
     fn proof(&self) -> &Proof {
         &self.proof
     }
@@ -123,13 +126,13 @@ impl Claim for RlnProof {
     }
 }
 
-impl From<RlnProof> for Statement {
+impl From<RlnProof> for AnyProof {
     fn from(one: RlnProof) -> Self {
         Self { proof: one.proof, public_inputs: one.public_inputs() }
     }
 }
 
-impl Statement {
+impl AnyProof {
     /// As the proof of one message, if it has five public inputs.
     pub fn single(&self) -> Option<RlnProof> {
         Some(RlnProof {

@@ -6,38 +6,38 @@ use ark_bn254::{G1Affine, G2Affine};
 use ark_ec::{AffineRepr, CurveGroup};
 use ark_serialize::CanonicalSerialize;
 use rlnx_protocol::formats::{ByteFormat, FormatError};
-use rlnx_protocol::{Fr, Proof, Statement};
+use rlnx_protocol::{AnyProof, Fr, Proof};
 use rlnx_testkit::vector;
 use serde_json::{Value, json};
 
-fn statement(seed: u64) -> Statement {
+fn statement(seed: u64) -> AnyProof {
     let in_g1 = |factor: u64| (G1Affine::generator() * Fr::from(factor)).into_affine();
     let mut proof = Proof([0; 128]);
     (in_g1(seed), G2Affine::generator(), in_g1(2 * seed)).serialize_compressed(&mut proof.0[..]).unwrap();
-    Statement { proof, public_inputs: [1, 2, 3, 4, 5].map(Fr::from).into() }
+    AnyProof { proof, public_inputs: [1, 2, 3, 4, 5].map(Fr::from).into() }
 }
 
-fn read(record: Value) -> Result<Statement, String> {
-    Statement::from_json(&record.to_string()).map_err(|error| error.to_string())
+fn read(record: Value) -> Result<AnyProof, String> {
+    AnyProof::from_json(&record.to_string()).map_err(|error| error.to_string())
 }
 
 #[test]
 fn zerokits_forms_are_told_apart_even_when_both_version_bytes_are_zero() {
-    let all: Vec<Statement> = (1..600).map(statement).collect();
+    let all: Vec<AnyProof> = (1..600).map(statement).collect();
     let ambiguous = [0, 127].map(|place| all.iter().find(|it| it.proof.0[place] == 0).unwrap());
     for statement in ambiguous.into_iter().chain(&all[..3]) {
         for format in
             [ByteFormat::Zerokit288, ByteFormat::Zerokit289, ByteFormat::Zerokit290, ByteFormat::Zerokit3]
         {
             assert_eq!(
-                Statement::from_zerokit(&statement.to_bytes(format).unwrap()).as_ref(),
+                AnyProof::from_zerokit(&statement.to_bytes(format).unwrap()).as_ref(),
                 Ok(statement),
                 "{format:?}"
             );
         }
     }
     assert_eq!(
-        [Statement::from_zerokit(&[1; 290]), Statement::from_zerokit(&[255; 288])],
+        [AnyProof::from_zerokit(&[1; 290]), AnyProof::from_zerokit(&[255; 288])],
         [Err(FormatError::Version), Err(FormatError::Value)]
     );
 }

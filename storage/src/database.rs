@@ -4,9 +4,14 @@ use std::io;
 use std::path::Path;
 use std::time::Duration;
 
-use rusqlite::Connection;
+use rusqlite::{Connection, TransactionBehavior};
 
 use crate::FileLock;
+
+/// How long a transaction waits for another process's.
+const PATIENCE: Duration = Duration::from_secs(60);
+
+type Cause = Box<dyn std::error::Error + Send + Sync>;
 
 /// What a commit outlives.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -29,47 +34,73 @@ pub struct Schema {
 }
 
 impl Schema {
-    /// Opens or makes a file that several processes may share, and brings it to the last version.
+    /// Opens or makes a file that several processes of one host may share, and brings it to the last version.
+    ///
+    /// # Errors
+    /// If the file cannot be written, is another program's, or is of a later version.
     pub fn open(&self, path: &Path) -> io::Result<Connection> {
         // Turning on the write-ahead log does not wait for other processes by itself.
         let _setting_up = FileLock::acquire(path)?;
-        self.set_up(Connection::open(std::path::absolute(path)?))
+        self.set_up(Connection::open(std::path::absolute(path)?), "WAL").map_err(io::Error::other)
+    }
+
+    /// As [`Schema::open`], with slower commits and no shared memory. So several hosts may share the
+    /// file, if their file system has working locks.
+    ///
+    /// # Errors
+    /// As [`Schema::open`].
+    pub fn open_with_rollback_journal(&self, path: &Path) -> io::Result<Connection> {
+        self.set_up(Connection::open(std::path::absolute(path)?), "TRUNCATE").map_err(io::Error::other)
     }
 
     /// A database that ends with its connection.
+    ///
+    /// # Errors
+    /// If one of the statements fails.
     pub fn in_memory(&self) -> io::Result<Connection> {
-        self.set_up(Connection::open_in_memory())
+        self.set_up(Connection::open_in_memory(), "MEMORY").map_err(io::Error::other)
     }
 
-    fn set_up(&self, connection: rusqlite::Result<Connection>) -> io::Result<Connection> {
-        let set_up = || -> Result<Connection, Box<dyn std::error::Error + Send + Sync>> {
-            let (mut connection, id) = (connection?, i32::from_be_bytes(self.application_id));
-            connection.busy_timeout(Duration::from_secs(60))?;
-            let header = "SELECT *, (SELECT count(*) FROM sqlite_schema) FROM pragma_application_id, pragma_user_version";
-            let (found_id, version, tables): (i32, u32, u32) =
-                connection.query_row(header, [], |row| row.try_into())?;
-            if found_id != id && (found_id, version, tables) != (0, 0, 0) {
-                return Err("it is another program's database".into());
-            }
-            let steps = self
-                .versions
-                .get(version as usize..)
-                .ok_or(format!("it has version {version}, from a later release"))?;
-            let sync = if self.durability == Durability::PowerCut { "FULL" } else { "NORMAL" };
-            connection.execute_batch(&format!(
-                "PRAGMA journal_mode = WAL; PRAGMA synchronous = {sync}; PRAGMA fullfsync = ON;"
-            ))?;
-            if !steps.is_empty() {
-                let transaction = connection.transaction()?;
-                steps.iter().try_for_each(|step| transaction.execute_batch(step))?;
-                transaction.execute_batch(&format!(
-                    "PRAGMA application_id = {id}; PRAGMA user_version = {};",
-                    self.versions.len()
-                ))?;
-                transaction.commit()?;
-            }
-            Ok(connection)
-        };
-        set_up().map_err(io::Error::other)
+    fn set_up(&self, connection: rusqlite::Result<Connection>, journal: &str) -> Result<Connection, Cause> {
+        let mut connection = connection?;
+        connection.busy_timeout(PATIENCE)?;
+        // This comes first, so that a stranger's file is left as it is.
+        let is_current = self.missing_steps(&connection)?.is_empty();
+        let sync = if self.durability == Durability::PowerCut { "FULL" } else { "NORMAL" };
+        connection.pragma_update(None, "journal_mode", journal)?;
+        connection.pragma_update(None, "synchronous", sync)?;
+        connection.pragma_update(None, "fullfsync", true)?;
+        if !is_current {
+            self.migrate(&mut connection)?;
+        }
+        Ok(connection)
+    }
+
+    fn id(&self) -> i32 {
+        i32::from_be_bytes(self.application_id)
+    }
+
+    fn missing_steps(&self, connection: &Connection) -> Result<&'static [&'static str], Cause> {
+        let header =
+            "SELECT *, (SELECT count(*) FROM sqlite_schema) FROM pragma_application_id, pragma_user_version";
+        let (id, version, tables): (i32, u32, u32) =
+            connection.query_row(header, [], |row| row.try_into())?;
+        let is_blank = (id, version, tables) == (0, 0, 0);
+        if id != self.id() && !is_blank {
+            return Err("it is another program's database".into());
+        }
+        let too_new = || format!("it has version {version}, from a later release").into();
+        self.versions.get(version as usize..).ok_or_else(too_new)
+    }
+
+    /// All steps or none. The version is read again under the lock, as another process may have come first.
+    fn migrate(&self, connection: &mut Connection) -> Result<(), Cause> {
+        let transaction = connection.transaction_with_behavior(TransactionBehavior::Immediate)?;
+        for step in self.missing_steps(&transaction)? {
+            transaction.execute_batch(step)?;
+        }
+        transaction.pragma_update(None, "application_id", self.id())?;
+        transaction.pragma_update(None, "user_version", self.versions.len() as u32)?;
+        Ok(transaction.commit()?)
     }
 }

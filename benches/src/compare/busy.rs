@@ -9,7 +9,7 @@ use std::time::Instant;
 use anyhow::{Context, Result, ensure};
 use rlnx_benches::timing::readable;
 use rlnx_benches::zerokit::Zerokit;
-use rlnx_protocol::Statement;
+use rlnx_protocol::AnyProof;
 
 use super::command::write_witnesses;
 
@@ -32,7 +32,7 @@ pub fn run(out: &mut impl Write, rlnx: &Path) -> Result<()> {
     ensure!(process.wait()?.success() && proofs.len() == MESSAGES, "rlnx prove failed");
     let zerokit = Zerokit::default();
     for proof in &proofs {
-        let proof = Statement::from_json(proof)?.single().context("not a proof of one message")?;
+        let proof = AnyProof::from_json(proof)?.single().context("not a proof of one message")?;
         ensure!(zerokit.accepts(&proof), "zerokit refuses a proof");
     }
     for first in (0..MESSAGES).step_by(STRETCH) {

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use anyhow::{Context, Result, ensure};
 use clap::ValueEnum;
 use rlnx_protocol::formats::{ByteFormat, FormatError};
-use rlnx_protocol::{Statement, field};
+use rlnx_protocol::{AnyProof, field};
 use serde_json::{Value, json};
 
 use super::verify::ProofInput;
@@ -47,7 +47,7 @@ pub struct Args {
     out: Option<PathBuf>,
 }
 
-fn convert(statement: &Statement, form: Form) -> Result<Value, FormatError> {
+fn convert(statement: &AnyProof, form: Form) -> Result<Value, FormatError> {
     let in_hex = |format| statement.to_bytes(format).map(hex::encode);
     let whole = |format| Ok(json!({"proof": in_hex(format)?}));
     let inputs: Vec<String> = statement.public_inputs.iter().copied().map(field::to_decimal).collect();
@@ -70,7 +70,7 @@ pub fn run(args: &Args) -> Result<Status> {
     ensure!(args.out.is_none() || args.to == Form::Snarkjs, "--out goes with --to snarkjs");
     let mut is_written = false;
     args.input.open("proofs")?.each(|text| {
-        let statement = Statement::from_json(text).map_err(|error| error.to_string());
+        let statement = AnyProof::from_json(text).map_err(|error| error.to_string());
         let record = statement.and_then(|statement| {
             convert(&statement, args.to).map_err(|problem| format!("the proof {problem}"))
         });

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result};
 use rlnx_circuits::formats::wtns;
 use rlnx_kernels::Wiped;
-use rlnx_protocol::{AnyWitness, Fr, Statement};
+use rlnx_protocol::{AnyProof, AnyWitness, Fr};
 use rlnx_prover::{ProveError, Prover};
 use rlnx_text::{InputError, OrError, Pending};
 use zeroize::Zeroizing;
@@ -30,13 +30,13 @@ pub struct Args {
     circuit: CircuitChoice,
 }
 
-fn answers(results: Vec<Result<Statement, ProveError>>) -> Result<Vec<OrError<Statement>>> {
+fn answers(results: Vec<Result<AnyProof, ProveError>>) -> Result<Vec<OrError<AnyProof>>> {
     Ok(results.into_iter().map(ProveError::into_answer).collect::<Result<_, _>>()?)
 }
 
 impl Job for Prover {
     type Item = AnyWitness;
-    type Answer = OrError<Statement>;
+    type Answer = OrError<AnyProof>;
 
     fn parse(text: &str) -> Result<AnyWitness, InputError> {
         AnyWitness::from_json(text)

@@ -4,7 +4,7 @@ use std::fs::File;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result};
-use rlnx_protocol::Statement;
+use rlnx_protocol::AnyProof;
 use rlnx_text::{InputError, MAX_RECORD_BYTES};
 use rlnx_verifier::{Verdict, Verifier};
 
@@ -47,18 +47,18 @@ impl ProofInput {
 }
 
 impl Job for Verifier {
-    type Item = Statement;
+    type Item = AnyProof;
     type Answer = Verdict;
 
-    fn parse(text: &str) -> Result<Statement, InputError> {
-        Statement::from_json(text)
+    fn parse(text: &str) -> Result<AnyProof, InputError> {
+        AnyProof::from_json(text)
     }
 
     fn batch_size(&self) -> usize {
         1024 * rayon::current_num_threads()
     }
 
-    fn run(&mut self, proofs: &[Statement]) -> Result<Vec<Verdict>> {
+    fn run(&mut self, proofs: &[AnyProof]) -> Result<Vec<Verdict>> {
         Ok(self.verify_batch(proofs))
     }
 }

@@ -12,7 +12,7 @@ use axum::{Json, Router};
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD_NO_PAD;
 use rlnx_protocol::waku::{Gossip, WakuMessage, message_from_json};
-use rlnx_protocol::{AnyWitness, Incoming, Statement};
+use rlnx_protocol::{AnyProof, AnyWitness, Incoming};
 use rlnx_text::{InputError, Object, Records, Value};
 use serde_json::json;
 use sha2::{Digest, Sha256};
@@ -50,7 +50,7 @@ async fn prove(State(service): Shared, body: Body) -> Result<Response, Failure> 
     responses((status = 200, description = "A line for each", body = schemas::Verdict, content_type = "application/x-ndjson"),
               (status = "default", description = "No line was answered", body = Failure)))]
 async fn verify(State(service): Shared, body: Body) -> Result<Response, Failure> {
-    body::answer_records(&service, &service.verify, body, Statement::from_json).await
+    body::answer_records(&service, &service.verify, body, AnyProof::from_json).await
 }
 
 /// Decides on each Waku message, and catches spammers.

@@ -5,7 +5,7 @@ use ark_ff::{BigInt, BigInteger, PrimeField};
 use ark_serialize::CanonicalDeserialize;
 
 use super::{FormatError, Points};
-use crate::{Fr, Proof, Signals, Statement, field};
+use crate::{AnyProof, Fr, Proof, Signals, field};
 
 /// A layout of a proof, alone or with its five public values. Those are 32 little-endian bytes each.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -47,7 +47,7 @@ impl Proof {
     }
 }
 
-impl Statement {
+impl AnyProof {
     /// From any of zerokit's outputs for one message, or the 320 bytes of its six-signal circuit.
     pub fn from_zerokit(bytes: &[u8]) -> Result<Self, FormatError> {
         let is_sound = |proof: &[u8]| Points::deserialize_compressed(proof).is_ok();

@@ -3,7 +3,7 @@
 use rlnx_text::{InputError, Object, Value};
 use serde::ser::{Serialize, SerializeMap, Serializer};
 
-use crate::{Fr, MultiSignals, Proof, RlnProof, Signals, Statement, field};
+use crate::{AnyProof, Fr, MultiSignals, Proof, RlnProof, Signals, field};
 
 fn named_inputs(object: &Object<'_>) -> Result<Vec<Fr>, InputError> {
     let element = |key| field::from_json(object.require(key)?);
@@ -38,7 +38,7 @@ fn named_inputs(object: &Object<'_>) -> Result<Vec<Fr>, InputError> {
     signals.public_inputs().ok_or_else(|| selectors.error("must be as long as `ys` and `nullifiers`"))
 }
 
-impl Statement {
+impl AnyProof {
     /// From a record with a `proof` and its public values.
     ///
     /// The proof is hex or snarkjs's object. The values are named as `rlnx prove` names them, or
@@ -88,15 +88,15 @@ impl Statement {
 }
 
 impl RlnProof {
-    /// As [`Statement::from_json`], for one message.
+    /// As [`AnyProof::from_json`], for one message.
     pub fn from_json(text: &str) -> Result<Self, InputError> {
         let not_five =
             || InputError::Key { key: "proof".into(), problem: "must have five public values".into() };
-        Statement::from_json(text)?.single().ok_or_else(not_five)
+        AnyProof::from_json(text)?.single().ok_or_else(not_five)
     }
 }
 
-impl Serialize for Statement {
+impl Serialize for AnyProof {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let list = |values: &[Fr]| values.iter().copied().map(field::to_decimal).collect::<Vec<_>>();
         let mut object = serializer.serialize_map(None)?;
@@ -126,6 +126,6 @@ impl Serialize for Statement {
 
 impl Serialize for RlnProof {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        Statement::from(*self).serialize(serializer)
+        AnyProof::from(*self).serialize(serializer)
     }
 }

@@ -201,6 +201,20 @@ impl WakuMessage {
         wire.encode_to_vec()
     }
 
+    /// The length that it will be encoded to once it has a proof, and this timestamp.
+    pub fn len_with_proof(&self, timestamp: Timestamp) -> usize {
+        let zero = Fr::default();
+        let proof = RateLimitProof {
+            proof: Proof([0; 128]),
+            root: zero,
+            epoch: 0,
+            share: Share { x: zero, y: zero },
+            nullifier: zero,
+            rln_identifier: [0; 32],
+        };
+        Self { timestamp, rate_limit_proof: Some(proof), ..self.clone() }.encode().len()
+    }
+
     /// The hash by which store nodes and logs name it.
     pub fn hash(&self, pubsub_topic: &str) -> [u8; 32] {
         let parts = [pubsub_topic.as_bytes(), &self.payload, self.content_topic.as_bytes(), &self.meta];

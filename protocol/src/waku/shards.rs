@@ -4,6 +4,8 @@ use std::num::NonZeroU16;
 
 use sha2::{Digest, Sha256};
 
+use super::MAX_MESSAGE_BYTES;
+
 /// A message as it travels.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Gossip {
@@ -11,6 +13,18 @@ pub struct Gossip {
     pub pubsub_topic: String,
     /// The bytes of the Waku message, as they came.
     pub data: Vec<u8>,
+}
+
+impl Gossip {
+    /// The longest message that nwaku reads on a pubsub topic. Its limit of [`MAX_MESSAGE_BYTES`] is on
+    /// the whole gossipsub frame, and one longer frame makes it stop reading from the sender.
+    pub fn max_data_bytes(pubsub_topic: &str) -> usize {
+        // The frame holds one item, with the data and the topic. Each has a tag and a length.
+        let item_header = 1 + prost::length_delimiter_len(MAX_MESSAGE_BYTES);
+        let data_header = item_header;
+        let topic = 1 + prost::length_delimiter_len(pubsub_topic.len()) + pubsub_topic.len();
+        MAX_MESSAGE_BYTES.saturating_sub(item_header + data_header + topic)
+    }
 }
 
 /// A network of shards. The default is the Waku Network.

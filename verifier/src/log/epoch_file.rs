@@ -116,15 +116,24 @@ impl EpochFile {
         self.index.get(&nullifier).map(|offset| Ok(self.head(*offset)?.share)).transpose()
     }
 
+    pub fn nullifiers(&self) -> impl Iterator<Item = Fr> {
+        self.index.keys().copied()
+    }
+
+    pub fn get(&self, nullifier: Fr) -> io::Result<Option<Earlier>> {
+        let Some(&offset) = self.index.get(&nullifier) else { return Ok(None) };
+        let head = self.head(offset)?;
+        let mut message = vec![0; head.message_len as usize];
+        self.read(offset + HEAD_BYTES as u64, &mut message)?;
+        Ok(Some(Earlier { share: head.share, message }))
+    }
+
     pub fn record(
         &mut self,
         &Sighting { nullifier, share, message, .. }: &Sighting<'_>,
     ) -> io::Result<Option<Earlier>> {
-        if let Some(&offset) = self.index.get(&nullifier) {
-            let head = self.head(offset)?;
-            let mut message = vec![0; head.message_len as usize];
-            self.read(offset + HEAD_BYTES as u64, &mut message)?;
-            return Ok(Some(Earlier { share: head.share, message }));
+        if let Some(earlier) = self.get(nullifier)? {
+            return Ok(Some(earlier));
         }
         let message_len = message.len().try_into().map_err(|_| io::ErrorKind::FileTooLarge)?;
         if self.kept == 0 && self.pending.is_empty() {

@@ -120,6 +120,22 @@ impl NullifierLog {
         self.epochs.values().map(EpochFile::len).sum()
     }
 
+    /// Every nullifier that is held for an epoch.
+    pub fn nullifiers(&self, epoch: u64) -> Vec<Fr> {
+        self.epochs.get(&epoch).into_iter().flat_map(EpochFile::nullifiers).collect()
+    }
+
+    /// What is recorded under a nullifier.
+    ///
+    /// # Errors
+    /// If its record cannot be read.
+    pub fn get(&self, epoch: u64, nullifier: Fr) -> Result<Option<Earlier>, LogError> {
+        match self.epochs.get(&epoch) {
+            Some(file) => Ok(file.get(nullifier)?),
+            None => Ok(None),
+        }
+    }
+
     fn epoch(&mut self, epoch: u64) -> Result<&mut EpochFile, LogError> {
         use std::collections::btree_map::Entry;
         Ok(match (self.epochs.entry(epoch), &self.folder) {

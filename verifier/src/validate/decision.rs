@@ -4,7 +4,7 @@ use rlnx_protocol::waku::{DecodeError, MAX_MESSAGE_BYTES, Untimely};
 use rlnx_protocol::{Identity, field};
 use serde::ser::{Serialize, SerializeMap, Serializer};
 
-use crate::Invalid;
+use crate::{Earlier, Invalid};
 
 /// A spam verdict spells two signals in hex twice over, and must fit the 1 MiB of a record.
 pub(super) const MAX_SIGNAL_BYTES: usize = 120 << 10;
@@ -32,6 +32,14 @@ pub struct Spam {
     pub identity: Identity,
     /// The earlier message and this one, from which anyone can recover the same.
     pub evidence: [Vec<u8>; 2],
+}
+
+impl Spam {
+    /// From two verified messages under one nullifier, or `None` if their shares have the same `x`.
+    pub fn recover(first: Earlier, second: Earlier) -> Option<Self> {
+        let secret = first.share.recover_secret(&second.share)?;
+        Some(Self { identity: Identity::from_secret(secret), evidence: [first.message, second.message] })
+    }
 }
 
 /// The evidence reveals the secret, so it is left out as well.

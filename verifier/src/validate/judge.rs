@@ -6,7 +6,7 @@ use std::num::NonZeroUsize;
 use std::sync::Arc;
 
 use lru::LruCache;
-use rlnx_protocol::{Fr, Identity, Share, Statement};
+use rlnx_protocol::{AnyProof, Fr, Identity, Share};
 
 use super::{Decision, Rejection, Spam};
 use crate::{Earlier, LogError, NullifierStore, Sighting, Verdict, Verifier};
@@ -16,7 +16,7 @@ const REMEMBERED: NonZeroUsize = NonZeroUsize::new(4096).unwrap();
 
 /// A message that has passed the cheap checks.
 pub(super) struct Candidate<'a> {
-    pub statement: Statement,
+    pub statement: AnyProof,
     pub epoch: u64,
     /// The nullifiers that it uses up, each with its share.
     pub slots: Vec<(Fr, Share)>,
@@ -54,7 +54,7 @@ pub(super) struct Judge {
     pub verifier: Arc<Verifier>,
     pub log: Box<dyn NullifierStore>,
     pub proofs_checked: u64,
-    remembered: LruCache<Statement, Verdict>,
+    remembered: LruCache<AnyProof, Verdict>,
 }
 
 /// How far a pass over the batch has come with a candidate.
@@ -132,8 +132,8 @@ impl Judge {
         is_wanted: impl Fn(usize) -> bool,
     ) {
         let unknown = (0..candidates.len()).filter(|index| verdicts[*index].is_none() && is_wanted(*index));
-        let distinct: HashSet<&Statement> = unknown.map(|index| &candidates[index].statement).collect();
-        let distinct: Vec<&Statement> = distinct.into_iter().collect();
+        let distinct: HashSet<&AnyProof> = unknown.map(|index| &candidates[index].statement).collect();
+        let distinct: Vec<&AnyProof> = distinct.into_iter().collect();
         self.proofs_checked += distinct.len() as u64;
         let found: HashMap<_, _> =
             distinct.iter().copied().zip(self.verifier.verify_batch(&distinct)).collect();

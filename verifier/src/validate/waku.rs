@@ -1,7 +1,7 @@
 //! The checks of WAKU-RLN-RELAY.
 
 use rlnx_protocol::waku::{MAX_MESSAGE_BYTES, RateLimitProof, RuleSet, Rules, Timestamp, WakuMessage};
-use rlnx_protocol::{Fr, Roots, Signals, Statement};
+use rlnx_protocol::{AnyProof, Fr, Roots, Signals};
 
 use super::Rejection;
 
@@ -45,7 +45,7 @@ pub(super) fn scope(rules: &Rules, epoch: u64) -> Vec<Fr> {
 pub(super) fn statement(
     &RateLimitProof { proof, root, share, nullifier, .. }: &RateLimitProof,
     scope: &[Fr],
-) -> Statement {
+) -> AnyProof {
     let signals = Signals { root, external_nullifier: scope[0], x: share.x, y: share.y, nullifier };
-    Statement { proof, public_inputs: [&signals.public_inputs(), &scope[1..]].concat() }
+    AnyProof { proof, public_inputs: [&signals.public_inputs(), &scope[1..]].concat() }
 }
