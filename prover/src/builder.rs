@@ -1,14 +1,15 @@
 //! Settings for a prover.
 
+use std::fmt;
 use std::sync::Arc;
 
 use rlnx_circuits::Circuit;
 use rlnx_kernels::{Backend, BackendKind};
 
-use crate::busy::Busy;
 use crate::dispatch::{Choice, Dispatch};
 use crate::memo::Memos;
-use crate::rows::{RowSums, rows_of};
+use crate::pipeline::Pipeline;
+use crate::prepared::PreparedMembers;
 use crate::{ProveError, Prover};
 
 /// Room for about 170 members of the built-in circuit.
@@ -33,7 +34,7 @@ impl ProverBuilder {
     }
 
     /// Runs all MSMs and NTTs on `backend`, and fails if it does. A device must pass a known-answer
-    /// test first, and its proofs are verified before they are returned.
+    /// test first.
     #[must_use]
     pub fn backend(self, backend: Arc<dyn Backend>) -> Self {
         Self { choice: Choice::Named(backend), ..self }
@@ -71,18 +72,24 @@ impl ProverBuilder {
     }
 
     /// Hands the key's bases to the backend.
+    ///
+    /// # Errors
+    /// If the backend cannot take them, or is a device that fails its known-answer test.
     pub fn build(self) -> Result<Prover, ProveError> {
         let circuit = Arc::new(self.circuit);
-        let memos = Memos::new(self.memo_bytes, circuit.key().wires());
         let dispatch = Dispatch::new(self.choice, &circuit)?;
-        Ok(Prover {
-            cpu: dispatch.host(),
-            dispatch,
-            row_sums: RowSums::new(rows_of(circuit.key())),
-            busy: Busy::new(self.memo_bytes / 2, self.busy_after),
-            circuit,
-            memos,
-            verifier: Default::default(),
-        })
+        let memos = Memos::new(self.memo_bytes, circuit.key().wires());
+        let prepared = PreparedMembers::new(self.memo_bytes / 2, self.busy_after);
+        Ok(Prover::new(Pipeline::new(circuit, dispatch, memos, prepared)))
+    }
+}
+
+impl fmt::Debug for ProverBuilder {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut fields = f.debug_struct("ProverBuilder");
+        fields
+            .field("memo_bytes", &self.memo_bytes)
+            .field("busy_after", &self.busy_after)
+            .finish_non_exhaustive()
     }
 }

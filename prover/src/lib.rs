@@ -21,22 +21,22 @@
 //! [`Prover::work_ahead`] turns spare time into faster proofs for its busiest members.
 //! [`Prover::publish`] makes whole Waku messages, with ids from a ledger. Proving does not run in constant time.
 
-mod attempt;
+mod blinding;
 mod builder;
-mod busy;
 mod dispatch;
-mod engine;
 mod error;
 mod memo;
+mod pipeline;
+mod plan;
+mod prepared;
 mod prover;
 mod publish;
+mod queries;
 #[cfg(test)]
 mod reference;
+mod release;
 mod rows;
-mod unblinded;
 mod witness;
-
-use std::sync::{Mutex, MutexGuard, PoisonError};
 
 pub use builder::ProverBuilder;
 pub use dispatch::BackendStatus;
@@ -46,7 +46,3 @@ pub use publish::{Draft, IdRefusal, IdRequest, LedgerError, Member, MessageIds, 
 #[cfg(feature = "ledger")]
 pub use publish::{History, Ledger};
 pub use witness::compute_wires;
-
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}

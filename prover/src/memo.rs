@@ -2,43 +2,29 @@
 
 use std::hash::{BuildHasher, RandomState};
 use std::num::NonZeroUsize;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
-use ark_bn254::{Fr, G1Projective, G2Projective};
+use ark_bn254::Fr;
 use lru::LruCache;
+use parking_lot::Mutex;
 use rlnx_kernels::Wiped;
 use rlnx_protocol::Secret;
-use zeroize::Zeroize;
 
-use crate::lock;
-
-/// The MSMs that are linear in the wires.
-#[derive(Clone, Default)]
-pub(crate) struct WireSums {
-    pub a: G1Projective,
-    pub b: G2Projective,
-    pub l: G1Projective,
-}
-
-impl WireSums {
-    pub fn add(&mut self, other: &Self) {
-        self.a += other.a;
-        self.b += other.b;
-        self.l += other.l;
-    }
-}
-
-impl Drop for WireSums {
-    fn drop(&mut self) {
-        self.a.zeroize();
-        self.b.zeroize();
-        self.l.zeroize();
-    }
-}
+use crate::plan::Sums;
 
 pub(crate) struct Memo {
     pub wires: Wiped<Fr>,
-    pub sums: WireSums,
+    /// A, B and L over those wires.
+    pub sums: Sums,
+}
+
+/// The scalars that lead from the sums over `earlier` to those over `wires`. Most are zero.
+pub(crate) fn difference(wires: &[Fr], earlier: &[Fr]) -> Wiped<Fr> {
+    let mut difference = Wiped::from_slice(wires);
+    for (wire, earlier) in difference.iter_mut().zip(earlier) {
+        *wire -= earlier;
+    }
+    difference
 }
 
 /// A keyed hash of a member's secret. A difference from any witness gives the right proof, so two
@@ -74,20 +60,20 @@ impl Memos {
     }
 
     pub fn get(&self, member: MemberKey) -> Option<Arc<Memo>> {
-        lock(&self.recent).get(&member).cloned()
+        self.recent.lock().get(&member).cloned()
     }
 
     pub fn put(&self, member: MemberKey, memo: Memo) {
         if self.capacity > 0 {
-            lock(&self.recent).put(member, Arc::new(memo));
+            self.recent.lock().put(member, Arc::new(memo));
         }
     }
 
     pub fn forget(&self, member: MemberKey) {
-        lock(&self.recent).pop(&member);
+        self.recent.lock().pop(&member);
     }
 
     pub fn clear(&self) {
-        lock(&self.recent).clear();
+        self.recent.lock().clear();
     }
 }

@@ -1,43 +1,98 @@
-//! The fast prover against `ark-groth16`, point for point, before blinding.
+//! What the tests hold the prover to: `ark-groth16`, point for point. And faults to put in its caches.
 
 use std::sync::Arc;
 
-use ark_bn254::{Bn254, Fr, G1Projective, G2Affine, G2Projective};
+use ark_bn254::{Bn254, Fr, G1Projective, G2Projective};
+use ark_ec::PrimeGroup;
 use ark_groth16::Groth16;
 use ark_serialize::CanonicalSerialize;
 use rlnx_circuits::{Circuit, SnarkjsReduction};
-use rlnx_kernels::Cpu;
+use rlnx_kernels::{BackendError, Bases, Cpu, Quotient, Rows};
 use rlnx_protocol::{Identity, MerkleTree, Proof, Witness, hash_to_field};
 
-use crate::attempt::Start;
-use crate::{Prover, witness};
+use crate::blinding::{Blinding, rerandomise};
+use crate::plan::Sums;
+use crate::queries::Queries;
+use crate::witness;
 
-pub(crate) fn plain(circuit: &Circuit, witness: &Witness) -> (G1Projective, G2Projective, G1Projective) {
+pub(crate) type Points = (G1Projective, G2Projective, G1Projective);
+
+/// The proof with r = s = 0.
+pub(crate) fn plain(circuit: &Circuit, witness: &Witness) -> Points {
     let key = circuit.key();
     let matrices = key.matrices().map(|matrix| matrix.rows().map(<[_]>::to_vec).collect::<Vec<_>>());
-    let (zero, wires) = (Fr::from(0), witness::wires(circuit, &witness.clone().into()).unwrap());
+    let inputs = witness::inputs(circuit, &witness.clone().into()).unwrap();
     let proof = Groth16::<Bn254, SnarkjsReduction>::create_proof_with_reduction_and_matrices(
         key.points(),
-        zero,
-        zero,
+        Fr::from(0),
+        Fr::from(0),
         &matrices,
         key.public_wires(),
         matrices[0].len(),
-        &wires,
+        &witness::wires(circuit.graph().unwrap(), &inputs),
     )
     .unwrap();
     (proof.a.into(), proof.b.into(), proof.c.into())
 }
 
-/// Blinding by its formula.
-pub(crate) fn blinded(
-    (a, b, c): (G1Projective, G2Projective, G1Projective),
-    delta: G2Affine,
-    factors: [u64; 2],
-) -> Proof {
-    let ([t, u], mut bytes) = (factors.map(Fr::from), [0; 128]);
-    (a * (Fr::from(1) / t), (b + delta * u) * t, c + a * u).serialize_compressed(&mut bytes[..]).unwrap();
-    Proof(bytes)
+pub(crate) fn points_of(circuit: &Circuit, sums: &Sums) -> Points {
+    let key = circuit.key().verifying_key();
+    (sums.a + key.alpha_g1, sums.b + key.beta_g2, sums.l + sums.h)
+}
+
+/// Before blinding, and after it by its formula.
+pub(crate) fn assert_is_plain_proof(circuit: &Circuit, witness: &Witness, sums: &Sums) {
+    let (a, b, c) = plain(circuit, witness);
+    assert_eq!(points_of(circuit, sums), (a, b, c));
+
+    let key = circuit.key().verifying_key();
+    let [t, u] = [3, 5].map(Fr::from);
+    let mut bytes = [0; 128];
+    (a * (Fr::from(1) / t), (b + key.delta_g2 * u) * t, c + a * u)
+        .serialize_compressed(&mut bytes[..])
+        .unwrap();
+    let blinded = rerandomise(Cpu::detect(), key, std::slice::from_ref(sums), &Blinding::fixed([3, 5]));
+    assert_eq!(blinded, [Proof(bytes)]);
+}
+
+/// Each spoils one of the sums that a cache holds.
+pub(crate) const SUM_FAULTS: [fn(&mut Sums); 4] = [
+    |sums| sums.a += G1Projective::generator(),
+    |sums| sums.b += G2Projective::generator(),
+    |sums| sums.l += G1Projective::generator(),
+    |sums| sums.h += G1Projective::generator(),
+];
+
+pub(crate) const QUERY_FAULTS: [char; 4] = ['a', 'b', 'l', 'h'];
+
+/// Bases whose every sum is wrong, as with a fault in their table.
+struct Faulty<T>(T);
+
+fn off_by_one<P: PrimeGroup>(sums: Vec<P>) -> Vec<P> {
+    sums.into_iter().map(|sum| sum + P::generator()).collect()
+}
+
+impl<P: PrimeGroup> Bases<P> for Faulty<Arc<dyn Bases<P>>> {
+    fn msm(&self, batch: &[&[Fr]]) -> Result<Vec<P>, BackendError> {
+        self.0.msm(batch).map(off_by_one)
+    }
+}
+
+impl Quotient for Faulty<Arc<dyn Quotient>> {
+    fn commit(&self, batch: &[Rows<'_>]) -> Result<Vec<G1Projective>, BackendError> {
+        self.0.commit(batch).map(off_by_one)
+    }
+}
+
+pub(crate) fn with_faulty_query(sound: &Queries, which: char) -> Queries {
+    let Queries { a, b, l, h, first_in_l } = sound;
+    Queries {
+        a: if which == 'a' { Arc::new(Faulty(a.clone())) } else { a.clone() },
+        b: if which == 'b' { Arc::new(Faulty(b.clone())) } else { b.clone() },
+        l: if which == 'l' { Arc::new(Faulty(l.clone())) } else { l.clone() },
+        h: if which == 'h' { Arc::new(Faulty(h.clone())) } else { h.clone() },
+        first_in_l: *first_in_l,
+    }
 }
 
 /// Two members take turns, one repeats a message, and the root changes midway.
@@ -60,34 +115,4 @@ pub(crate) fn traffic() -> Vec<Witness> {
         }
     });
     witnesses.collect()
-}
-
-#[test]
-fn every_way_to_the_sums_gives_the_plain_proof() {
-    let (circuit, witnesses) = (Circuit::builtin(), traffic());
-    let expected: Vec<_> = witnesses.iter().map(|witness| plain(&circuit, witness)).collect();
-    let one_member = circuit.key().wires() * 48;
-    let roomy = Cpu::supported().into_iter().map(|cpu| (cpu, 1 << 20));
-    for (cpu, memo_bytes) in roomy.chain([(Cpu::detect(), one_member), (Cpu::detect(), 0)]) {
-        let prover =
-            Prover::builder(circuit.clone()).backend(Arc::new(cpu)).memo_bytes(memo_bytes).build().unwrap();
-        for batch_len in [1, 4] {
-            let proofs = witnesses.chunks(batch_len).flat_map(|batch| {
-                let tasks: Vec<_> =
-                    batch.iter().map(|witness| prover.task(&witness.clone().into()).unwrap()).collect();
-                let (proofs, sums) =
-                    prover.unblinded(&prover.dispatch.cpu, &tasks, Start::FromMemos, &mut || ()).unwrap();
-                prover.remember(tasks, &sums);
-                proofs
-            });
-            let points: Vec<_> = proofs.map(|proof| proof.points()).collect();
-            assert_eq!(
-                points,
-                expected,
-                "{}, {memo_bytes} bytes of memo, batches of {batch_len}",
-                cpu.lanes()
-            );
-            prover.warm_up();
-        }
-    }
 }

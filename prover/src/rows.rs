@@ -34,29 +34,38 @@ pub(crate) fn rows_of(key: &ProvingKey) -> impl Iterator<Item = [Vec<Term>; 2]> 
     a.zip(b).map(Into::into).chain((0..key.public_wires()).map(|wire| [vec![(Fr::ONE, wire)], Vec::new()]))
 }
 
+/// Whether a sum of several terms is the same as an earlier one, or its opposite.
+fn repeats(terms: &[Term], earlier: &[Term], negated: bool) -> bool {
+    let matches = |(&(coefficient, wire), earlier): (&Term, &Term)| {
+        *earlier == (if negated { -coefficient } else { coefficient }, wire)
+    };
+    terms.len() > 1 && terms.len() == earlier.len() && terms.iter().zip(earlier).all(matches)
+}
+
 impl RowSums {
     pub fn new(rows: impl Iterator<Item = [Vec<Term>; 2]>) -> Self {
         let mut sums = Self { coefficients: Vec::new(), wires: Vec::new(), factors: Vec::new() };
-        let (mut recent, minus_one) = (<[(usize, Vec<Term>); LOOK_BACK]>::default(), -Fr::ONE);
+        // The last few factors, each with its number.
+        let mut recent = <[(usize, Vec<Term>); LOOK_BACK]>::default();
         for (number, terms) in rows.flatten().enumerate() {
-            let repeats = |earlier: &[Term], negated: bool| {
-                let matches = |(a, b): (&Term, &Term)| a.1 == b.1 && a.0 == if negated { -b.0 } else { b.0 };
-                terms.len() > 1 && earlier.len() == terms.len() && earlier.iter().zip(&terms).all(matches)
-            };
             let repeat = recent.iter().find_map(|(of, earlier)| {
-                let negated = [false, true].into_iter().find(|negated| repeats(earlier, *negated))?;
+                let negated = [false, true].into_iter().find(|negated| repeats(&terms, earlier, *negated))?;
                 Some(Factor::Repeat { of: *of, negated })
             });
-            let factor = repeat.unwrap_or_else(|| {
-                let is_unit = |term: &&Term| term.0.is_one() || term.0 == minus_one;
-                let start = sums.wires.len();
-                let middle = sums.push(terms.iter().filter(|term| !is_unit(term)));
-                Factor::Sum { products: start..middle, end: sums.push(terms.iter().filter(is_unit)) }
-            });
+            let factor = repeat.unwrap_or_else(|| sums.push_sum(&terms));
             sums.factors.push(factor);
             recent[number % LOOK_BACK] = (number, terms);
         }
         sums
+    }
+
+    fn push_sum(&mut self, terms: &[Term]) -> Factor {
+        let minus_one = -Fr::ONE;
+        let is_unit = |(coefficient, _): &&Term| coefficient.is_one() || *coefficient == minus_one;
+        let start = self.wires.len();
+        let middle = self.push(terms.iter().filter(|term| !is_unit(term)));
+        let end = self.push(terms.iter().filter(is_unit));
+        Factor::Sum { products: start..middle, end }
     }
 
     fn push<'a>(&mut self, terms: impl Iterator<Item = &'a Term>) -> usize {

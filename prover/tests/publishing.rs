@@ -99,6 +99,29 @@ fn a_draft_that_is_refused_spends_no_id() {
 }
 
 #[test]
+fn the_longest_message_leaves_room_for_its_frame() {
+    let (ledger, _folder) = ledger();
+    let message = |len: usize| WakuMessage::new("t", vec![0; len]);
+    let longest = 153_576 - (message(150_000).len_with_proof(at(1000)) - 150_000);
+    let drafts = [longest + 1, longest].map(|len| Draft { member: &MEMBER, message: message(len) });
+    let results = PROVER.publish(drafts.into(), &Rules::default(), &ledger, at(1000));
+    assert_eq!(results[0], Err(PublishError::TooLarge(153_577)));
+    let published = results[1].as_ref().unwrap();
+    assert_eq!((published.message.len(), published.remaining), (153_576, 99));
+}
+
+#[test]
+fn a_member_knows_its_own_nullifiers() {
+    let rules = Rules::default();
+    let sent =
+        publish(&ledger().0, &rules, 1000, 0..3).into_iter().map(|it| it.unwrap().proof.signals.nullifier);
+    assert_eq!(
+        MEMBER.identity.nullifiers(rules.external_nullifier(1), 1..3),
+        sent.skip(1).collect::<Vec<_>>()
+    );
+}
+
+#[test]
 fn ids_are_counted_by_external_nullifier() {
     let ((ledger, _folder), mut short) = (ledger(), Rules::new(RuleSet::Waku036));
     assert_eq!(take(&ledger, &short, 6000, 2), Ok(0..2));
@@ -124,8 +147,8 @@ fn a_ledger_of_a_later_version_is_refused() {
     drop(ledger);
     let path = folder.path().join("ledger");
     let mut bytes = std::fs::read(&path).unwrap();
-    assert_eq!((&bytes[60..64], &bytes[68..72]), (&[0, 0, 0, 1][..], &b"rlnL"[..]));
-    bytes[63] = 2;
+    assert_eq!((&bytes[60..64], &bytes[68..72]), (&[0, 0, 0, 2][..], &b"rlnL"[..]));
+    bytes[63] = 3;
     std::fs::write(&path, bytes).unwrap();
     assert!(Ledger::open(&path).err().unwrap().to_string().contains("later release"));
 }

@@ -1,21 +1,25 @@
 //! Which backend takes a batch, and what follows when a device fails.
 
-mod scout;
+mod loaded_key;
+mod search;
 mod speeds;
 #[cfg(test)]
 mod tests;
 
+use std::collections::HashMap;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
-use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
+use parking_lot::Mutex;
+use rayon::prelude::*;
 use rlnx_circuits::Circuit;
-use rlnx_kernels::{Backend, BackendError, Cpu, DeviceClass, self_test};
+use rlnx_kernels::{Backend, BackendError, Cpu};
 
-use crate::engine::{Engine, Job, Sums};
-use crate::lock;
-use scout::Scout;
-use speeds::Speeds;
+use crate::plan::{self, Plan, Sums, Terms};
+use crate::queries::{Queries, Threads};
+pub(crate) use loaded_key::LoadedKey;
+use search::DeviceSearch;
 
 /// Finds the devices that `auto` may choose from.
 pub(crate) type Search = Box<dyn FnOnce() -> Vec<Arc<dyn Backend>> + Send>;
@@ -41,113 +45,107 @@ pub struct BackendStatus {
     pub device: String,
     /// Batches that were redone on the CPU after a device's fault.
     pub fallbacks: u64,
-}
-
-/// The key on one backend, and how fast that has been.
-pub(crate) struct Route {
-    backend: Arc<dyn Backend>,
-    pub engine: Engine,
-    speeds: Mutex<Speeds>,
-}
-
-impl Route {
-    fn open(backend: Arc<dyn Backend>, circuit: &Circuit) -> Result<Arc<Self>, BackendError> {
-        if backend.class() != DeviceClass::Cpu {
-            self_test(&*backend)?;
-        }
-        Ok(Arc::new(Self {
-            engine: Engine::load(&*backend, circuit.key())?,
-            backend,
-            speeds: Mutex::default(),
-        }))
-    }
-
-    fn is_device(&self) -> bool {
-        self.backend.class() != DeviceClass::Cpu
-    }
-
-    fn run(&self, jobs: &[Job], meanwhile: &mut dyn FnMut()) -> Result<Sums, BackendError> {
-        let start = Instant::now();
-        let (sums, took) = match self.is_device() {
-            true => self.engine.run_beside(jobs, meanwhile)?,
-            false => (self.engine.run(jobs)?, start.elapsed()),
-        };
-        lock(&self.speeds).record(jobs.len(), took.as_secs_f64() / jobs.iter().map(Job::weight).sum::<f64>());
-        Ok(sums)
-    }
+    /// Proofs that failed the check before release, and passed it when they were made again with no
+    /// cache. Each points to a fault in memory or in a device.
+    pub redone_proofs: u64,
 }
 
 enum Mode {
-    Named(Arc<Route>),
-    Auto(Scout),
+    Named(Arc<LoadedKey>),
+    Auto(DeviceSearch),
 }
 
 pub(crate) struct Dispatch {
-    pub cpu: Arc<Route>,
+    cpu: Arc<LoadedKey>,
     mode: Mode,
-    last: Mutex<Arc<dyn Backend>>,
+    last_used: Mutex<Arc<dyn Backend>>,
     batches: AtomicU64,
     fallbacks: AtomicU64,
-    used_device: AtomicBool,
+    has_used_device: AtomicBool,
 }
 
 impl Dispatch {
     pub fn new(choice: Choice, circuit: &Arc<Circuit>) -> Result<Self, BackendError> {
+        let load = |backend| LoadedKey::load(backend, circuit.key()).map(Arc::new);
         let mode = match choice {
-            Choice::Named(backend) => Mode::Named(Route::open(backend, circuit)?),
-            Choice::Auto(search) => Mode::Auto(Scout::new(search, circuit.clone())),
+            Choice::Named(backend) => Mode::Named(load(backend)?),
+            Choice::Auto(search) => Mode::Auto(DeviceSearch::new(search, circuit.clone())),
         };
         let cpu = match &mode {
-            Mode::Named(route) if !route.is_device() => route.clone(),
-            _ => Route::open(Arc::new(Cpu::detect()), circuit)?,
+            Mode::Named(named) if !named.is_device() => named.clone(),
+            _ => load(Arc::new(Cpu::detect()))?,
         };
-        let first = if let Mode::Named(route) = &mode { route } else { &cpu };
-        let (last, batches, fallbacks, used_device) =
-            (Mutex::new(first.backend.clone()), 0.into(), 0.into(), false.into());
-        Ok(Self { cpu, mode, last, batches, fallbacks, used_device })
+        let first = if let Mode::Named(named) = &mode { named } else { &cpu };
+        Ok(Self {
+            last_used: Mutex::new(first.backend.clone()),
+            cpu,
+            mode,
+            batches: AtomicU64::new(0),
+            fallbacks: AtomicU64::new(0),
+            has_used_device: AtomicBool::new(false),
+        })
+    }
+
+    pub fn cpu(&self) -> &LoadedKey {
+        &self.cpu
+    }
+
+    /// The lanes for the steps that stay on the processor.
+    pub fn host(&self) -> Cpu {
+        self.cpu.backend.host()
     }
 
     pub fn warm_up(&self) {
         match &self.mode {
-            Mode::Named(route) => route.engine.warm_up(),
-            Mode::Auto(scout) => {
-                self.cpu.engine.warm_up();
-                scout.start();
+            Mode::Named(named) => named.queries().warm_up(),
+            Mode::Auto(search) => {
+                self.cpu.queries().warm_up();
+                search.start();
             }
         }
     }
 
-    /// Whether any sum may have come from a device. Memos carry sums into later proofs.
-    pub fn has_used_device(&self) -> bool {
-        self.used_device.load(Ordering::SeqCst)
+    /// Whether a sum may have come from a device that is still trusted.
+    pub fn has_device_in_use(&self) -> bool {
+        let has_device = match &self.mode {
+            Mode::Named(named) => named.is_device(),
+            Mode::Auto(search) => !search.found().is_empty(),
+        };
+        has_device && self.has_used_device.load(Ordering::SeqCst)
     }
 
-    /// The routes for `len` proofs, the fastest first, down to half its speed.
-    fn ranked(&self, len: usize) -> Vec<Arc<Route>> {
+    /// The backends for `len` proofs, the fastest first, down to half its speed.
+    fn ranked(&self, len: usize) -> Vec<Arc<LoadedKey>> {
         let devices = match &self.mode {
-            Mode::Named(route) => return vec![route.clone()],
-            Mode::Auto(scout) => scout.found(),
+            Mode::Named(named) => return vec![named.clone()],
+            Mode::Auto(search) => search.found(),
         };
-        // Until the CPU has been measured there is nothing to beat.
-        let cost = |route: &Route| {
-            lock(&route.speeds).estimate(len).unwrap_or(if route.is_device() { f64::MAX } else { 0.0 })
+        let with_cost = |backend: Arc<LoadedKey>| {
+            // Until the CPU has been measured there is nothing to beat.
+            let unmeasured = if backend.is_device() { f64::MAX } else { 0.0 };
+            let cost = backend.speeds.lock().estimate(len).unwrap_or(unmeasured);
+            (cost, backend)
         };
-        let mut routes: Vec<_> =
-            [self.cpu.clone()].into_iter().chain(devices).map(|route| (cost(&route), route)).collect();
-        routes.sort_by(|a, b| a.0.total_cmp(&b.0));
-        let limit = 2.0 * routes[0].0;
-        routes.into_iter().take_while(|(cost, _)| *cost <= limit).map(|(_, route)| route).collect()
+        let mut ranked: Vec<_> = [self.cpu.clone()].into_iter().chain(devices).map(with_cost).collect();
+        ranked.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let highest_cost = 2.0 * ranked[0].0;
+        ranked.retain(|(cost, _)| *cost <= highest_cost);
+        ranked.into_iter().map(|(_, backend)| backend).collect()
     }
 
-    pub fn choose(&self, len: usize) -> Arc<Route> {
-        let routes = self.ranked(len);
-        let is_retry = self.batches.fetch_add(1, Ordering::Relaxed) % RETRY_EVERY == RETRY_EVERY - 1;
-        routes.get(usize::from(is_retry && len > 1)).unwrap_or(&routes[0]).clone()
+    pub fn choose(&self, len: usize) -> Arc<LoadedKey> {
+        let ranked = self.ranked(len);
+        let batch_number = self.batches.fetch_add(1, Ordering::Relaxed);
+        let is_retry = batch_number % RETRY_EVERY == RETRY_EVERY - 1 && len > 1;
+        match ranked.get(1) {
+            Some(runner_up) if is_retry => runner_up.clone(),
+            _ => ranked[0].clone(),
+        }
     }
 
     /// The size of batch for a device, if one would take it.
     pub fn device_batch(&self) -> Option<usize> {
-        self.ranked(DEVICE_BATCH)[0].is_device().then_some(DEVICE_BATCH)
+        (!self.prefers_cpu(DEVICE_BATCH)).then_some(DEVICE_BATCH)
     }
 
     /// Whether a batch of this size would stay on the CPU.
@@ -155,46 +153,76 @@ impl Dispatch {
         !self.ranked(len)[0].is_device()
     }
 
-    pub fn host(&self) -> Cpu {
-        self.cpu.backend.host()
+    /// The sums of each plan's proof. Terms over the key's bases go to `backend`, and `meanwhile` is
+    /// called if the CPU would otherwise wait for it.
+    pub fn sum(
+        &self,
+        backend: &LoadedKey,
+        plans: &[Plan],
+        meanwhile: &mut dyn FnMut(),
+    ) -> Result<Vec<Sums>, BackendError> {
+        // The places of the plans that share each set of bases.
+        let mut over_key = Vec::new();
+        let mut over_own = HashMap::<*const Queries, (&Queries, Vec<usize>)>::new();
+        for (place, plan) in plans.iter().enumerate() {
+            match &plan.own_bases {
+                None => over_key.push(place),
+                Some(own) => over_own.entry(Arc::as_ptr(own)).or_insert((own, Vec::new())).1.push(place),
+            }
+        }
+        let terms_at = |places: &[usize]| places.iter().map(|place| &plans[*place].terms).collect::<Vec<_>>();
+
+        let over_own: Vec<(&Queries, Vec<usize>)> = over_own.into_values().collect();
+        let sum_own =
+            |(own, places): (&Queries, Vec<usize>)| Ok((own.sum(&terms_at(&places), Threads::Pool)?, places));
+        let mut parts = over_own.into_par_iter().map(sum_own).collect::<Result<Vec<_>, BackendError>>()?;
+        if !over_key.is_empty() {
+            parts.push((self.sum_over_key(backend, &terms_at(&over_key), meanwhile)?, over_key));
+        }
+
+        let mut sums = vec![Sums::default(); plans.len()];
+        for (part, places) in &parts {
+            for (sum, place) in part.iter().zip(places) {
+                sums[*place] = sum.clone();
+            }
+        }
+        plan::add_starts(plans, &mut sums);
+        Ok(sums)
     }
 
-    /// Calls `meanwhile` if the CPU would otherwise be waiting.
-    pub fn run(
+    fn sum_over_key(
         &self,
-        route: &Route,
-        jobs: &[Job],
+        backend: &LoadedKey,
+        batch: &[&Terms],
         meanwhile: &mut dyn FnMut(),
-    ) -> Result<Sums, BackendError> {
-        self.used_device.fetch_or(route.is_device(), Ordering::SeqCst);
-        *lock(&self.last) = route.backend.clone();
+    ) -> Result<Vec<Sums>, BackendError> {
+        self.has_used_device.fetch_or(backend.is_device(), Ordering::SeqCst);
+        *self.last_used.lock() = backend.backend.clone();
         let start = Instant::now();
-        let sums = route.run(jobs, meanwhile);
-        if let Mode::Auto(scout) = &self.mode {
-            scout.count_work(start.elapsed());
+        let sums = backend.sum(batch, meanwhile);
+        if let Mode::Auto(search) = &self.mode {
+            search.count_work(start.elapsed());
         }
         sums
     }
 
     /// Stops using the device at fault. If that showed on the CPU, through a memo, it could be any.
-    pub fn retire(&self, route: &Arc<Route>, fault: BackendError) -> Result<(), BackendError> {
-        let Mode::Auto(scout) = &self.mode else { return Err(fault) };
+    ///
+    /// # Errors
+    /// The fault itself, if the backend was asked for by name.
+    pub fn retire(&self, suspect: &Arc<LoadedKey>, fault: BackendError) -> Result<(), BackendError> {
+        let Mode::Auto(search) = &self.mode else { return Err(fault) };
         self.fallbacks.fetch_add(1, Ordering::Relaxed);
-        for retired in scout.remove(|device| Arc::ptr_eq(device, route) || !route.is_device()) {
-            tracing::warn!(
-                "no longer using {}: {fault}; its work is redone on the CPU",
-                retired.backend.device()
-            );
+        for retired in search.remove(|device| Arc::ptr_eq(device, suspect) || !suspect.is_device()) {
+            let device = retired.backend.device();
+            tracing::warn!("no longer using {device}: {fault}; its work is redone on the CPU");
         }
         Ok(())
     }
 
-    pub fn status(&self) -> BackendStatus {
-        let last = lock(&self.last).clone();
-        BackendStatus {
-            name: last.name(),
-            device: last.device(),
-            fallbacks: self.fallbacks.load(Ordering::Relaxed),
-        }
+    pub fn status(&self, redone_proofs: u64) -> BackendStatus {
+        let backend = self.last_used.lock().clone();
+        let fallbacks = self.fallbacks.load(Ordering::Relaxed);
+        BackendStatus { name: backend.name(), device: backend.device(), fallbacks, redone_proofs }
     }
 }

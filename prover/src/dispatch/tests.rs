@@ -4,7 +4,7 @@ use std::sync::atomic::AtomicUsize;
 
 use ark_bn254::{Fr, G1Affine, G1Projective, G2Affine, G2Projective};
 use ark_ec::PrimeGroup;
-use rlnx_kernels::{Bases, Quotient, Rows, Transform};
+use rlnx_kernels::{Bases, DeviceClass, Quotient, Rows, Transform};
 use rlnx_protocol::Witness;
 use rlnx_verifier::{Verdict, Verifier};
 
@@ -63,7 +63,7 @@ impl Backend for StandIn {
 impl Bases<G1Projective> for Faulty<Box<dyn Bases<G1Projective>>> {
     fn msm(&self, batch: &[&[Fr]]) -> Result<Vec<G1Projective>, BackendError> {
         let (mut sums, is_l) = (self.0.msm(batch)?, batch[0].len() == 5838);
-        if is_l && matches!(*lock(&self.1.fault), Some(Fault::Cancelling)) {
+        if is_l && matches!(*self.1.fault.lock(), Some(Fault::Cancelling)) {
             sums[0] += G1Projective::generator();
         }
         Ok(sums)
@@ -74,7 +74,7 @@ impl Quotient for Faulty<Box<dyn Quotient>> {
     fn commit(&self, batch: &[Rows<'_>]) -> Result<Vec<G1Projective>, BackendError> {
         self.1.proofs.fetch_add(batch.len(), Ordering::SeqCst);
         let mut sums = self.0.commit(batch)?;
-        match lock(&self.1.fault).clone() {
+        match self.1.fault.lock().clone() {
             Some(Fault::Error(error)) => return Err(error),
             Some(_) => sums[0] -= G1Projective::generator(),
             None => {}
@@ -92,19 +92,19 @@ fn auto(device: &StandIn) -> Prover {
     Prover::builder(Circuit::builtin()).auto(move || vec![device]).build().unwrap()
 }
 
-fn scout(prover: &Prover) -> &Scout {
-    let Mode::Auto(scout) = &prover.dispatch.mode else { panic!("not auto") };
-    scout
+fn search(prover: &Prover) -> &DeviceSearch {
+    let Mode::Auto(search) = &prover.pipeline().dispatch().mode else { panic!("not auto") };
+    search
 }
 
 /// A prover whose device has been the faster by far for two proofs or more, and the slower for one.
 fn auto_with_fast(device: &StandIn) -> Prover {
     let prover = auto(device);
-    let route = Route::open(Arc::new(device.clone()), prover.circuit()).unwrap();
-    lock(&prover.dispatch.cpu.speeds).record(1, 1e3);
-    lock(&route.speeds).record(1, 1e9);
-    lock(&route.speeds).record(2, 1e-3);
-    scout(&prover).add(route);
+    let loaded = Arc::new(LoadedKey::load(Arc::new(device.clone()), prover.circuit().key()).unwrap());
+    prover.pipeline().dispatch().cpu.speeds.lock().record(1, 1e3);
+    loaded.speeds.lock().record(1, 1e9);
+    loaded.speeds.lock().record(2, 1e-3);
+    search(&prover).add(loaded);
     prover
 }
 
@@ -137,12 +137,13 @@ fn auto_redoes_a_failed_batch_and_says_so_once() {
         let device = stand_in(DeviceClass::Hardware);
         let prover = auto_with_fast(&device);
         assert_proves(&prover, &traffic()[..2]);
-        *lock(&device.fault) = Some(fault);
+        let redone_proofs = matches!(fault, Fault::WrongQuotient).into();
+        *device.fault.lock() = Some(fault);
         let log = rlnx_testkit::logged(|| (0..2).for_each(|_| assert_proves(&prover, &traffic()[2..5])));
         assert!(log.lines().count() == 1 && log.contains(cause), "{log}");
         assert_eq!(
             prover.backend_status(),
-            BackendStatus { name: "cpu", device: Cpu::detect().device(), fallbacks: 1 }
+            BackendStatus { name: "cpu", device: Cpu::detect().device(), fallbacks: 1, redone_proofs }
         );
     }
 }
@@ -151,11 +152,11 @@ fn auto_redoes_a_failed_batch_and_says_so_once() {
 fn a_wrong_memo_from_a_device_spoils_no_later_proof() {
     let device = stand_in(DeviceClass::Hardware);
     let prover = auto_with_fast(&device);
-    *lock(&device.fault) = Some(Fault::Cancelling);
+    *device.fault.lock() = Some(Fault::Cancelling);
     assert_proves(&prover, &traffic()[..2]);
     assert_eq!(prover.backend_status().fallbacks, 0);
     assert_proves(&prover, &traffic()[2..3]);
-    assert_eq!((prover.backend_status().fallbacks, scout(&prover).found().len()), (1, 0));
+    assert_eq!((prover.backend_status().fallbacks, search(&prover).found().len()), (1, 0));
 }
 
 #[test]
@@ -164,27 +165,27 @@ fn a_backend_asked_for_by_name_fails_instead() {
     let named = || Prover::builder(Circuit::builtin()).backend(Arc::new(device.clone())).build();
     let prover = named().unwrap();
     for (fault, cause) in faults() {
-        *lock(&device.fault) = Some(fault);
+        *device.fault.lock() = Some(fault);
         for result in prover.prove_batch(&traffic()[..2]) {
             assert!(matches!(&result, Err(ProveError::Backend(error)) if error.to_string().contains(cause)));
         }
     }
-    *lock(&device.fault) = Some(Fault::WrongQuotient);
+    *device.fault.lock() = Some(Fault::WrongQuotient);
     assert!(named().err().unwrap().to_string().contains("known-answer test"));
 }
 
 #[test]
 fn only_sound_hardware_is_taken_and_only_once_there_is_work() {
     let devices = [DeviceClass::Hardware, DeviceClass::Software, DeviceClass::Hardware].map(stand_in);
-    *lock(&devices[2].fault) = Some(Fault::WrongQuotient);
+    *devices[2].fault.lock() = Some(Fault::WrongQuotient);
     for (device, taken) in devices.iter().zip([1, 0, 0]) {
         let prover = auto(device);
-        scout(&prover).count_work(std::time::Duration::from_secs(1));
-        scout(&prover).wait();
+        search(&prover).count_work(std::time::Duration::from_secs(1));
+        search(&prover).wait();
         assert_eq!(device.proofs.load(Ordering::SeqCst), 0);
-        scout(&prover).count_work(std::time::Duration::from_secs(2));
-        scout(&prover).wait();
-        assert_eq!(scout(&prover).found().len(), taken);
-        assert!(scout(&prover).found().iter().all(|route| lock(&route.speeds).estimate(1).is_some()));
+        search(&prover).count_work(std::time::Duration::from_secs(2));
+        search(&prover).wait();
+        assert_eq!(search(&prover).found().len(), taken);
+        assert!(search(&prover).found().iter().all(|loaded| loaded.speeds.lock().estimate(1).is_some()));
     }
 }

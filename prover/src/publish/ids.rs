@@ -46,6 +46,9 @@ pub enum IdRefusal {
     /// The credential's ids are given out elsewhere.
     #[error("this credential has moved to a fleet, which now gives out its message ids")]
     InFleet,
+    /// Another state folder, a fleet or a copy of the credential is known to have this epoch's ids.
+    #[error("this credential is in use elsewhere in this epoch; publishing here starts in {} s", whole_seconds(.0))]
+    UsedElsewhere(Duration),
 }
 
 fn whole_seconds(wait: &Duration) -> u64 {
@@ -56,7 +59,9 @@ impl IdRefusal {
     /// The seconds after which asking again can succeed.
     pub fn retry_after(&self) -> Option<u64> {
         match self {
-            Self::QuotaSpent(wait) | Self::HeldOff(wait) => Some(whole_seconds(wait)),
+            Self::QuotaSpent(wait) | Self::HeldOff(wait) | Self::UsedElsewhere(wait) => {
+                Some(whole_seconds(wait))
+            }
             Self::ClockSetBack | Self::InFleet => None,
         }
     }
@@ -72,6 +77,9 @@ pub struct LedgerError(pub String);
 pub trait MessageIds: Send + Sync {
     /// For each request, ids of the epoch at `now`. There are fewer than were asked for, or none,
     /// where the quota ends.
+    ///
+    /// # Errors
+    /// If the store fails. No id may be used then.
     fn take(
         &self,
         rules: &Rules,

@@ -2,9 +2,11 @@
 
 use std::collections::HashMap;
 
-use rlnx_circuits::Scheme;
-use rlnx_protocol::waku::{MAX_MESSAGE_BYTES, RateLimitProof, RuleSet, Rules, Timestamp, WakuMessage};
-use rlnx_protocol::{AnyWitness, Fr, Identity, MerklePath, Proof, RlnProof, Share, Spend};
+use rlnx_circuits::{Circuit, Scheme};
+use rlnx_protocol::waku::{
+    Cluster, Gossip, MAX_MESSAGE_BYTES, RateLimitProof, RuleSet, Rules, Timestamp, WakuMessage,
+};
+use rlnx_protocol::{AnyWitness, Fr, Identity, MerklePath, RlnProof, Spend};
 use serde::Serialize;
 
 use super::{IdRefusal, IdRequest, LedgerError, MessageIds};
@@ -23,8 +25,8 @@ pub struct Member {
 
 impl Member {
     /// Under id 0. In RLN-V1 that is the only one.
-    fn witness(&self, prover: &Prover, x: Fr, external_nullifier: Fr) -> AnyWitness {
-        let is_v1 = prover.circuit.shape().is_some_and(|shape| shape.scheme == Scheme::V1);
+    fn witness(&self, circuit: &Circuit, x: Fr, external_nullifier: Fr) -> AnyWitness {
+        let is_v1 = circuit.shape().is_some_and(|shape| shape.scheme == Scheme::V1);
         let spend =
             if is_v1 && self.limit == 1 { Spend::Epoch } else { Spend::Id { limit: self.limit, id: 0 } };
         AnyWitness {
@@ -67,7 +69,10 @@ pub struct Published {
 #[non_exhaustive]
 pub enum PublishError {
     /// No relay would take it.
-    #[error("the message would have {0} bytes; the size limit is {MAX_MESSAGE_BYTES}")]
+    #[error(
+        "the message would have {0} bytes; the size limit is {limit}, or {MAX_MESSAGE_BYTES} with its frame",
+        limit = max_message_bytes()
+    )]
     TooLarge(usize),
     /// No relay would decode it.
     #[error(transparent)]
@@ -86,65 +91,92 @@ pub enum PublishError {
     Prove(#[from] ProveError),
 }
 
-fn rate_limit_proof(RlnProof { proof, signals }: &RlnProof, rules: &Rules, epoch: u64) -> RateLimitProof {
-    let (root, nullifier, rln_identifier) = (signals.root, signals.nullifier, rules.rln_identifier);
-    RateLimitProof { proof: *proof, root, epoch, share: signals.share(), nullifier, rln_identifier }
+/// The longest message that fits a frame on the Waku Network.
+fn max_message_bytes() -> usize {
+    Gossip::max_data_bytes(&Cluster::default().pubsub_topic(0))
 }
 
 fn check_form(message: &WakuMessage, rules: &Rules) -> Result<(), PublishError> {
-    let (mut message, zero) = (message.clone(), Fr::default());
-    let (proof, share) = (Proof([0; 128]), Share { x: zero, y: zero });
-    message.rate_limit_proof =
-        Some(RateLimitProof { proof, root: zero, epoch: 0, share, nullifier: zero, rln_identifier: [0; 32] });
-    match message.encode() {
-        _ if rules.set == RuleSet::WakuV1 => Err(PublishError::RuleSet(rules.set)),
-        bytes if bytes.len() > MAX_MESSAGE_BYTES => Err(PublishError::TooLarge(bytes.len())),
-        bytes => WakuMessage::decode(&bytes).map(drop).map_err(PublishError::Malformed),
+    if rules.set == RuleSet::WakuV1 {
+        return Err(PublishError::RuleSet(rules.set));
     }
+    let len = message.len_with_proof(message.timestamp);
+    if len > max_message_bytes() {
+        return Err(PublishError::TooLarge(len));
+    }
+    WakuMessage::decode(&message.encode()).map_err(PublishError::Malformed)?;
+    Ok(())
 }
 
-/// One id for each draft that has passed its checks so far, all in one commit.
-fn assign_ids(
-    witnesses: &mut [Result<AnyWitness, PublishError>],
-    drafts: &[Draft<'_>],
-    take: impl FnOnce(&[IdRequest]) -> Result<Vec<Result<std::ops::Range<u64>, IdRefusal>>, LedgerError>,
-    spent: IdRefusal,
-) {
-    let key = |draft: &Draft<'_>| (draft.member.identity.commitment(), draft.member.limit);
-    let (mut requests, mut places) = (Vec::new(), HashMap::new());
-    for (_, draft) in witnesses.iter().zip(drafts).filter(|(witness, _)| witness.is_ok()) {
-        let place = *places.entry(key(draft)).or_insert(requests.len());
+/// One id for each of these members in turn, all in one commit.
+fn take_ids(
+    members: &[&Member],
+    rules: &Rules,
+    ids: &dyn MessageIds,
+    now: Timestamp,
+) -> Vec<Result<u64, PublishError>> {
+    if members.is_empty() {
+        return Vec::new();
+    }
+    let mut requests = Vec::<IdRequest>::new();
+    let mut place_of = HashMap::new();
+    let mut places = Vec::new();
+    for member in members {
+        let commitment = member.identity.commitment();
+        let place = *place_of.entry((commitment, member.limit)).or_insert(requests.len());
         if place == requests.len() {
-            requests.push(IdRequest::new(key(draft).0, draft.member.limit, 0));
+            requests.push(IdRequest::new(commitment, member.limit, 0));
         }
         requests[place].count += 1;
+        places.push(place);
     }
-    let mut granted = if requests.is_empty() { Ok(Vec::new()) } else { take(&requests) };
-    for (outcome, draft) in witnesses.iter_mut().zip(drafts) {
-        let Ok(witness) = outcome else { continue };
-        let id = match &mut granted {
-            Ok(granted) => granted[places[&key(draft)]]
-                .as_mut()
-                .map_or_else(|refusal| Err(*refusal), |ids| ids.next().ok_or(spent))
-                .map_err(Into::into),
-            Err(error) => Err(error.clone().into()),
-        };
-        match id {
-            Ok(taken) => {
-                if let Spend::Id { id, .. } = &mut witness.spend {
-                    *id = taken;
-                }
-            }
-            Err(error) => *outcome = Err(error),
-        }
+
+    let mut granted = match ids.take(rules, now, &requests) {
+        Ok(granted) => granted,
+        Err(error) => return vec![Err(error.into()); members.len()],
+    };
+    let quota_spent = IdRefusal::QuotaSpent(now.until(rules.start_of(rules.epoch_at(now) + 1)));
+    let next_id = |place: usize| match &mut granted[place] {
+        Ok(ids) => ids.next().ok_or(quota_spent.into()),
+        Err(refusal) => Err((*refusal).into()),
+    };
+    places.into_iter().map(next_id).collect()
+}
+
+fn with_id(mut witness: AnyWitness, taken: u64) -> AnyWitness {
+    if let Spend::Id { id, .. } = &mut witness.spend {
+        *id = taken;
     }
+    witness
+}
+
+fn ids_left_after(witness: &AnyWitness) -> u64 {
+    if let Spend::Id { limit, id } = witness.spend { limit - id - 1 } else { 0 }
+}
+
+fn attach(mut message: WakuMessage, proof: RlnProof, rules: &Rules, remaining: u64) -> Published {
+    let epoch = rules.epoch_at(message.timestamp);
+    message.rate_limit_proof = Some(RateLimitProof {
+        proof: proof.proof,
+        root: proof.signals.root,
+        epoch,
+        share: proof.signals.share(),
+        nullifier: proof.signals.nullifier,
+        rln_identifier: rules.rln_identifier,
+    });
+    Published { message: message.encode(), proof, epoch, remaining }
 }
 
 impl Prover {
     /// Does ahead of need the part of a member's next proof that follows from its path.
+    ///
+    /// # Errors
+    /// If the member could not prove with this circuit.
     pub fn prepare(&self, member: &Member) -> Result<(), ProveError> {
         // The proof is dropped, so its id is not spent.
-        self.prove_any(&[member.witness(self, Fr::from(1), Fr::from(1))]).swap_remove(0).map(drop)
+        let witness = member.witness(self.circuit(), Fr::from(1), Fr::from(1));
+        self.prove_any(&[witness]).swap_remove(0)?;
+        Ok(())
     }
 
     /// Stamps each draft with `now` and proves it under its member's next id. A draft that is
@@ -156,29 +188,33 @@ impl Prover {
         ids: &dyn MessageIds,
         now: Timestamp,
     ) -> Vec<Result<Published, PublishError>> {
-        let epoch = rules.epoch_at(now);
-        let external_nullifier = rules.external_nullifier(epoch);
-        let check = |Draft { member, message }: &mut Draft<'_>| {
-            message.timestamp = now;
+        let external_nullifier = rules.external_nullifier(rules.epoch_at(now));
+        for draft in &mut drafts {
+            draft.message.timestamp = now;
+        }
+        let check = |Draft { member, message }: &Draft<'_>| {
             check_form(message, rules)?;
-            let witness = member.witness(self, rules.signal(message), external_nullifier);
-            witness::check(&self.circuit, &witness)?;
+            let witness = member.witness(self.circuit(), rules.signal(message), external_nullifier);
+            witness::check(self.circuit(), &witness)?;
             Ok(witness)
         };
-        let mut witnesses: Vec<Result<AnyWitness, PublishError>> = drafts.iter_mut().map(check).collect();
-        let spent = IdRefusal::QuotaSpent(now.until(rules.start_of(epoch + 1)));
-        assign_ids(&mut witnesses, &drafts, |requests| ids.take(rules, now, requests), spent);
+        let checked: Vec<Result<AnyWitness, PublishError>> = drafts.iter().map(check).collect();
 
-        let mut proofs = self.prove_any(&witnesses.iter().flatten().cloned().collect::<Vec<_>>()).into_iter();
-        let finish = |(witness, Draft { mut message, .. }): (Result<AnyWitness, PublishError>, Draft<'_>)| {
-            let remaining = if let Spend::Id { limit, id } = witness?.spend { limit - id - 1 } else { 0 };
-            let proof = proofs
-                .next()
-                .transpose()?
-                .and_then(|statement| statement.single())
-                .ok_or(ProveError::Unsatisfied)?;
-            message.rate_limit_proof = Some(rate_limit_proof(&proof, rules, epoch));
-            Ok(Published { message: message.encode(), proof, epoch, remaining })
+        let passed = drafts.iter().zip(&checked).filter(|(_, witness)| witness.is_ok());
+        let members: Vec<&Member> = passed.map(|(draft, _)| draft.member).collect();
+        let mut taken = take_ids(&members, rules, ids, now).into_iter();
+        let numbered = |witness: Result<AnyWitness, PublishError>| {
+            Ok(with_id(witness?, taken.next().expect("each draft that passed asked for an id")?))
+        };
+        let witnesses: Vec<Result<AnyWitness, PublishError>> = checked.into_iter().map(numbered).collect();
+
+        let to_prove: Vec<AnyWitness> = witnesses.iter().flatten().cloned().collect();
+        let mut proofs = self.prove_any(&to_prove).into_iter();
+        let finish = |(witness, draft): (Result<AnyWitness, PublishError>, Draft<'_>)| {
+            let remaining = ids_left_after(&witness?);
+            let proof = proofs.next().expect("each witness has a result")?;
+            let proof = proof.single().ok_or(ProveError::Unsatisfied)?;
+            Ok(attach(draft.message, proof, rules, remaining))
         };
         witnesses.into_iter().zip(drafts).map(finish).collect()
     }

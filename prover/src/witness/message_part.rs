@@ -12,12 +12,12 @@ const MESSAGE_INPUTS: [&str; 4] = ["x", "externalNullifier", "messageId", "selec
 
 /// A witness's input slots with those of the message zeroed: its secret, its limit and its path.
 /// These fix every wire outside the message part.
-pub(crate) fn standing(graph: &Graph, slots: &[Fr]) -> Wiped<Fr> {
-    let mut standing = Wiped::from_slice(slots);
+pub(crate) fn member_inputs(graph: &Graph, slots: &[Fr]) -> Wiped<Fr> {
+    let mut member_inputs = Wiped::from_slice(slots);
     for place in MESSAGE_INPUTS.into_iter().filter_map(|name| graph.input(name)) {
-        standing[place].fill(Fr::default());
+        member_inputs[place].fill(Fr::default());
     }
-    standing
+    member_inputs
 }
 
 /// The nodes that depend on a message's inputs, as a graph of their own. Its input slots are the
@@ -30,6 +30,16 @@ pub(crate) struct MessagePart {
     outputs: Vec<u32>,
     /// The wires that it computes, in order.
     pub wires: Vec<usize>,
+}
+
+fn operands(node: Node) -> impl Iterator<Item = u32> {
+    let operands = match node {
+        Node::Input(_) | Node::Constant(_) => [None; 3],
+        Node::Unary(_, a) => [Some(a), None, None],
+        Node::Binary(_, a, b) => [Some(a), Some(b), None],
+        Node::Select(condition, a, b) => [Some(condition), Some(a), Some(b)],
+    };
+    operands.into_iter().flatten()
 }
 
 fn with_operands(node: Node, mut rename: impl FnMut(u32) -> u32) -> Node {
@@ -45,13 +55,15 @@ impl MessagePart {
     pub fn of(graph: &Graph) -> Self {
         let message_slots: Vec<usize> =
             MESSAGE_INPUTS.into_iter().filter_map(|name| graph.input(name)).flatten().collect();
-        let (mut part, mut varies, mut renamed) = (Self::default(), Vec::<bool>::new(), HashMap::new());
+        let mut part = Self::default();
+        // For each node so far whether it depends on the message, and its number in the part.
+        let mut varies = Vec::<bool>::new();
+        let mut renamed = HashMap::new();
         for (number, node) in (0..).zip(graph.nodes()) {
-            let mut depends = matches!(node, Node::Input(slot) if message_slots.contains(&(*slot as usize)));
-            with_operands(*node, |operand| {
-                depends |= varies[operand as usize];
-                operand
-            });
+            let depends = match *node {
+                Node::Input(slot) => message_slots.contains(&(slot as usize)),
+                node => operands(node).any(|operand| varies[operand as usize]),
+            };
             varies.push(depends);
             if depends {
                 let node = with_operands(*node, |operand| {
@@ -81,14 +93,15 @@ impl MessagePart {
     }
 
     /// What [`MessagePart::values`] needs of the rest of the graph.
-    pub fn carry_over(&self, graph: &Graph, standing: &[Fr]) -> Wiped<Fr> {
-        evaluate(graph.nodes(), graph.constants(), standing, &self.carried)
+    pub fn carry_over(&self, graph: &Graph, member_inputs: &[Fr]) -> Wiped<Fr> {
+        evaluate(graph.nodes(), graph.constants(), member_inputs, &self.carried)
     }
 
     /// The values of its wires.
     pub fn values(&self, graph: &Graph, slots: &[Fr], carried: &[Fr]) -> Wiped<Fr> {
         let mut all = Wiped::new(slots.len() + carried.len());
-        all.iter_mut().zip(slots.iter().chain(carried)).for_each(|(slot, value)| *slot = *value);
+        all[..slots.len()].copy_from_slice(slots);
+        all[slots.len()..].copy_from_slice(carried);
         evaluate(&self.nodes, graph.constants(), &all, &self.outputs)
     }
 }

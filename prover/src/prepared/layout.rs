@@ -19,25 +19,30 @@ pub(super) struct Layout {
 }
 
 impl Layout {
+    /// `None` if messages change so much that preparing would save little.
     pub fn of(circuit: &Circuit) -> Option<Self> {
-        let (part, domain) = (MessagePart::of(circuit.graph()?), circuit.key().domain_size());
+        let part = MessagePart::of(circuit.graph()?);
+        let domain = circuit.key().domain_size();
+        // The terms of the changing wires, which are numbered by their place in the part.
         let changing = |terms: Vec<Term>| -> Vec<Term> {
-            terms
-                .into_iter()
-                .filter_map(|(factor, wire)| Some((factor, part.wires.binary_search(&wire).ok()?)))
-                .collect()
+            let renumbered = |(factor, wire): Term| Some((factor, part.wires.binary_search(&wire).ok()?));
+            terms.into_iter().filter_map(renumbered).collect()
         };
-        let touched = rows_of(circuit.key()).map(|row| row.map(changing)).enumerate();
-        let (rows, terms): (Vec<usize>, Vec<_>) = touched.filter(|(_, [a, b])| a.len() + b.len() > 0).unzip();
+        let all_rows = rows_of(circuit.key()).map(|row| row.map(changing)).enumerate();
+        let (rows, terms): (Vec<usize>, Vec<_>) =
+            all_rows.filter(|(_, [a, b])| a.len() + b.len() > 0).unzip();
+
         // A message then pays for two points a row in place of the domain's, and a member pays
         // for the domain's once a wire.
-        let saved =
-            domain.checked_sub(2 * rows.len()).filter(|saved| *saved >= domain / 3 && !rows.is_empty())?;
+        let saved = domain.checked_sub(2 * rows.len())?;
+        if rows.is_empty() || saved < domain / 3 {
+            return None;
+        }
         let break_even = part.wires.len() * domain / saved;
         Some(Self { part, rows, row_changes: RowSums::new(terms.into_iter()), domain, break_even })
     }
 
-    /// The memory of one busy member.
+    /// The memory of one prepared member.
     pub fn bytes_each(&self) -> usize {
         self.part.wires.len() * BYTES_A_WIRE
     }

@@ -1,0 +1,284 @@
+//! The message ids that have been used, in SQLite.
+//!
+//! What must never repeat is the (secret, external nullifier, id). It does not depend on the group
+//! or on the state folder, so a ledger cannot assume that it is the only one. It writes each count
+//! twice: in its own file (`counts`), and in one beside the keystore (`shared`), which every other
+//! user of the credential finds. An id is given only if both files have it free (`records`).
+
+mod counts;
+mod handover;
+mod records;
+mod shared;
+
+use std::collections::HashSet;
+use std::fmt;
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+
+use parking_lot::Mutex;
+use rlnx_protocol::waku::{Rules, Timestamp};
+use rlnx_protocol::{Fr, field};
+use rlnx_storage::{Durability, Schema};
+use rusqlite::{Connection, TransactionBehavior};
+
+use super::{IdRefusal, IdRequest, LedgerError, MessageIds};
+use counts::{Account, COPY, Count, Counts};
+pub use handover::History;
+use records::{MemberRow, Records, first_epoch_after};
+use shared::SharedFile;
+
+const SCHEMA: Schema = Schema {
+    application_id: *b"rlnL",
+    versions: &[include_str!("version-1.sql"), include_str!("version-2.sql")],
+    durability: Durability::PowerCut,
+};
+
+impl From<rusqlite::Error> for LedgerError {
+    fn from(error: rusqlite::Error) -> Self {
+        Self(error.to_string())
+    }
+}
+
+/// Message ids for one host. Any number of processes may share the file, on a local disk.
+///
+/// An id is synced to disk before it is returned, so a crash can only waste ids. Never restore the
+/// file from a backup: delete it instead, and the ledger holds off until the next epoch.
+pub struct Ledger {
+    connection: Mutex<Connection>,
+    path: PathBuf,
+    inode: Option<(u64, u64)>,
+    shared: Option<SharedFile>,
+    /// Epochs that were promised to be unused although the shared file said otherwise.
+    overruled: Mutex<HashSet<(Account, i64)>>,
+}
+
+// A panic rolls its transaction back, so it leaves nothing half done.
+impl std::panic::RefUnwindSafe for Ledger {}
+
+/// The device and the inode. Elsewhere than on Unix an open file cannot be deleted.
+fn inode_of(path: &Path) -> Option<(u64, u64)> {
+    #[cfg(unix)]
+    use std::os::unix::fs::MetadataExt;
+    let _metadata = path.metadata().ok()?;
+    Some(cfg_select! { unix => (_metadata.dev(), _metadata.ino()), _ => (0, 0) })
+}
+
+impl Ledger {
+    /// Opens the file, or makes it. One of an earlier version is migrated.
+    ///
+    /// # Errors
+    /// If the file cannot be written, is damaged, or is of a later version.
+    pub fn open(path: &Path) -> Result<Self, LedgerError> {
+        let cannot_open = |error| LedgerError(format!("cannot open {}: {error}", path.display()));
+        let absolute = std::path::absolute(path).map_err(cannot_open)?;
+        let connection = SCHEMA.open(&absolute).map_err(cannot_open)?;
+        Ok(Self {
+            connection: connection.into(),
+            inode: inode_of(&absolute),
+            path: absolute,
+            shared: None,
+            overruled: Default::default(),
+        })
+    }
+
+    /// Shares its counts with every other ledger that uses this keystore, through the hidden file
+    /// `.NAME.ids` beside it. Two state folders, or a copy of one, then never give the same id.
+    ///
+    /// If nothing may be written there, it warns and goes on alone.
+    ///
+    /// # Errors
+    /// If that file is damaged, or the disk fails.
+    pub fn shared_through(self, keystore: &Path) -> Result<Self, LedgerError> {
+        Ok(Self { shared: SharedFile::beside(keystore)?, ..self })
+    }
+
+    /// Runs one transaction on each file. The shared one is locked first, and committed first: a
+    /// crash between the commits then only wastes ids.
+    fn change<T>(&self, change: impl FnOnce(&Records<'_>) -> rusqlite::Result<T>) -> Result<T, LedgerError> {
+        let mut own = self.connection.lock();
+        let mut shared = self.shared.as_ref().map(SharedFile::open).transpose()?;
+        let shared = shared.as_mut().map(|it| it.transaction_with_behavior(TransactionBehavior::Immediate));
+        let shared = shared.transpose()?;
+        let own = own.transaction_with_behavior(TransactionBehavior::Immediate)?;
+
+        let shared_path = self.shared.as_ref().map(SharedFile::path);
+        let result = change(&Records { own: &own, shared: shared.as_deref().zip(shared_path) })?;
+
+        if let (Some(transaction), Some(file)) = (shared, &self.shared) {
+            transaction.commit().map_err(|error| file.failed(&error))?;
+        }
+        own.commit()?;
+        // SQLite goes on writing to a deleted file, while another process starts a new one.
+        if inode_of(&self.path) != self.inode {
+            return Err(LedgerError(format!(
+                "{} has been deleted or replaced; start again",
+                self.path.display()
+            )));
+        }
+        Ok(result)
+    }
+
+    /// Notes that nothing else has used this credential in the current epoch, so that it need not
+    /// be held off. If that is wrong, a message can reveal its secret.
+    ///
+    /// # Errors
+    /// If the ledger cannot be written.
+    pub fn declare_unused(&self, commitment: Fr) -> Result<(), LedgerError> {
+        let commitment = field::to_le_bytes(commitment);
+        self.change(|records| {
+            let member = records.member(commitment)?.unwrap_or_else(MemberRow::unused);
+            records.save_member(commitment, &MemberRow { used_elsewhere_until: None, ..member })
+        })
+    }
+
+    /// As [`Ledger::declare_unused`], on a user's word. For a credential that is held off here, that
+    /// word counts even against the shared file, with a warning: it is how spam is made on purpose.
+    ///
+    /// # Errors
+    /// If the ledger cannot be written.
+    pub fn assume_unused(&self, commitment: Fr, rules: &Rules, now: Timestamp) -> Result<(), LedgerError> {
+        let account = Account::under(rules)(commitment);
+        let epoch = rules.epoch_at(now) as i64;
+        let is_contradicted = self.change(|records| {
+            let member = records.introduce(account.commitment, now)?;
+            let is_held_off = epoch < first_epoch_after(member.used_elsewhere_until, &account);
+            let is_new_epoch = Counts(records.own).get(&account, epoch)?.is_none();
+            let is_in_use = records.count(&account, epoch)?.is_some_and(|count| count != Count::default());
+            records.save_member(account.commitment, &MemberRow { used_elsewhere_until: None, ..member })?;
+            Ok(is_held_off && is_new_epoch && is_in_use)
+        })?;
+        if is_contradicted {
+            tracing::warn!(
+                "the member {commitment} is declared unused, but another state folder has used it in this \
+                 epoch: a message from here will repeat an id and reveal its secret"
+            );
+            self.overruled.lock().insert((account, epoch));
+        }
+        Ok(())
+    }
+
+    /// Starts the wait for the next epoch now, if the credential is new here, rather than at its first message.
+    ///
+    /// # Errors
+    /// If the ledger cannot be written.
+    pub fn introduce(&self, commitment: Fr, now: Timestamp) -> Result<(), LedgerError> {
+        self.change(|records| records.introduce(field::to_le_bytes(commitment), now).map(drop))
+    }
+
+    /// Gives no more of a credential's ids in an epoch, here or to any ledger that shares the
+    /// keystore, because a copy of it has been seen publishing.
+    ///
+    /// # Errors
+    /// If the ledger cannot be written.
+    pub fn close_epoch(&self, commitment: Fr, rules: &Rules, epoch: u64) -> Result<(), LedgerError> {
+        let account = Account::under(rules)(commitment);
+        let closed = Count { used: 0, holder: Some(COPY.into()) };
+        self.change(|records| records.raise(&account, epoch as i64, &closed))
+    }
+
+    /// How many of a credential's ids in an epoch are known to have been given out.
+    ///
+    /// # Errors
+    /// If the ledger cannot be read.
+    pub fn used(&self, commitment: Fr, rules: &Rules, epoch: u64) -> Result<u64, LedgerError> {
+        let account = Account::under(rules)(commitment);
+        let count = self.change(|records| records.count(&account, epoch as i64))?;
+        Ok(count.map_or(0, |count| count.used as u64))
+    }
+
+    /// Writes to the disk as taking an id does, and takes none.
+    ///
+    /// # Errors
+    /// If taking an id would fail too.
+    pub fn check_writable(&self) -> Result<(), LedgerError> {
+        self.change(|records| records.files().try_for_each(Counts::write_check))
+    }
+
+    fn take_one(
+        &self,
+        records: &Records<'_>,
+        account: Account,
+        rules: &Rules,
+        now: Timestamp,
+        request: &IdRequest,
+    ) -> rusqlite::Result<Result<Range<u64>, IdRefusal>> {
+        let epoch = rules.epoch_at(now) as i64;
+        let member = records.introduce(account.commitment, now)?;
+        if member.in_fleet {
+            return Ok(Err(IdRefusal::InFleet));
+        }
+        let mut count = records.count(&account, epoch)?;
+        if self.overruled.lock().contains(&(account, epoch)) {
+            count = Some(Counts(records.own).get(&account, epoch)?.unwrap_or_default());
+        }
+
+        let wait_for = |epoch: i64| now.until(rules.start_of(epoch as u64));
+        let first_safe_epoch = first_epoch_after(member.used_elsewhere_until, &account);
+        if epoch < first_safe_epoch {
+            let is_in_use = count.is_some_and(|count| count != Count::default());
+            let refusal = if is_in_use { IdRefusal::UsedElsewhere } else { IdRefusal::HeldOff };
+            return Ok(Err(refusal(wait_for(first_safe_epoch))));
+        }
+        let Some(count) = count else { return Ok(Err(IdRefusal::ClockSetBack)) };
+        if count.holder.is_some() {
+            return Ok(Err(IdRefusal::UsedElsewhere(wait_for(epoch + 1))));
+        }
+
+        let storable = IdRequest { limit: request.limit.min(i64::MAX as u64), ..*request };
+        let ids = storable.after(count.used as u64);
+        if !ids.is_empty() {
+            records.raise(&account, epoch, &Count { used: ids.end as i64, holder: None })?;
+        }
+        Ok(Ok(ids))
+    }
+}
+
+impl MessageIds for Ledger {
+    fn take(
+        &self,
+        rules: &Rules,
+        now: Timestamp,
+        requests: &[IdRequest],
+    ) -> Result<Vec<Result<Range<u64>, IdRefusal>>, LedgerError> {
+        let account_of = Account::under(rules);
+        self.change(|records| {
+            let take = |request: &IdRequest| {
+                self.take_one(records, account_of(request.commitment), rules, now, request)
+            };
+            requests.iter().map(take).collect()
+        })
+    }
+}
+
+impl fmt::Debug for Ledger {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Ledger")
+            .field("path", &self.path)
+            .field("shared", &self.shared)
+            .finish_non_exhaustive()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_full_disk_gives_no_id_and_forgets_none() {
+        let folder = tempfile::tempdir().unwrap();
+        let ledger = Ledger::open(&folder.path().join("ledger")).unwrap();
+        let member = Fr::from(1);
+        ledger.declare_unused(member).unwrap();
+        let take = |epoch: u64| {
+            let now = Timestamp::from_seconds(600 * epoch);
+            ledger.take(&Rules::default(), now, &[IdRequest::new(member, 9, 1)])
+        };
+        let limit_pages =
+            |pages: u32| ledger.connection.lock().pragma_update(None, "max_page_count", pages).unwrap();
+        limit_pages(1);
+        let failed = (0..1000).find(|epoch| take(*epoch).is_err()).unwrap();
+        assert!(take(failed).unwrap_err().to_string().contains("disk is full"));
+        limit_pages(1000);
+        assert_eq!([take(failed - 1), take(failed)], [Ok(vec![Ok(1..2)]), Ok(vec![Ok(0..1)])]);
+    }
+}
