@@ -13,13 +13,16 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod accepted;
 #[cfg(feature = "chain")]
 pub mod chain;
 mod file;
+mod join_counts;
 mod list;
 #[cfg(feature = "chain")]
 mod pace;
 mod recent;
+mod state_file;
 
 use std::path::PathBuf;
 

@@ -34,7 +34,7 @@ impl MemberList {
         let mut leaves = Vec::new();
         for (line, text) in (1..).zip(text.lines()).filter_map(|(line, text)| Some((line, leaf_text(text)?)))
         {
-            check_room(leaves.len(), depth)?;
+            check_room(leaves.len() + 1, depth)?;
             leaves.push(field::parse(text).map_err(|problem| GroupError::Line { line, problem })?);
         }
         Ok(Self { text, depth, leaves })
@@ -50,7 +50,7 @@ impl MemberList {
         if let Some(index) = self.leaves.iter().position(|held| *held == leaf) {
             return Err(GroupError::AlreadyAMember(index as u64));
         }
-        check_room(self.leaves.len(), self.depth)?;
+        check_room(self.leaves.len() + 1, self.depth)?;
         let line_end = if self.text.is_empty() || self.text.ends_with('\n') { "" } else { "\n" };
         self.text += &format!("{line_end}{}\n", field::to_decimal(leaf));
         self.leaves.push(leaf);
@@ -80,8 +80,13 @@ impl MemberList {
     }
 }
 
-fn check_room(index: usize, depth: usize) -> Result<(), TreeError> {
-    if index as u64 >> depth == 0 { Ok(()) } else { Err(TreeError::Index { index: index as u64, depth }) }
+/// Checks that a tree of `depth` levels, which must be a valid depth, has room for `count` leaves.
+pub(crate) fn check_room(count: usize, depth: usize) -> Result<(), TreeError> {
+    let capacity = 1 << depth;
+    if count as u64 > capacity {
+        return Err(TreeError::Index { index: capacity, depth });
+    }
+    Ok(())
 }
 
 impl fmt::Display for MemberList {

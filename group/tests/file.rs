@@ -3,9 +3,11 @@
 #![allow(clippy::unwrap_used)]
 
 use std::fs;
+use std::path::Path;
 
 use rlnx_group::{Group, GroupError, MemberFile, MemberList};
 use rlnx_protocol::{Fr, Identity, MerkleTree, Roots};
+use rlnx_testkit::logged;
 
 fn root_of(leaves: &[u64]) -> Fr {
     let mut tree = MerkleTree::new(8).unwrap();
@@ -69,4 +71,103 @@ fn members_who_join_at_once_get_their_own_places() {
     });
     let list = MemberList::parse(fs::read_to_string(path).unwrap(), 8).unwrap();
     assert!(joins.into_iter().all(|(leaf, index)| list.leaves()[index.unwrap() as usize] == Fr::from(leaf)));
+}
+
+/// Writes `leaves` as the member file at `path`.
+fn write_members(path: &Path, leaves: &[u64]) {
+    let text: String = leaves.iter().map(|leaf| format!("{leaf}\n")).collect();
+    fs::write(path, text).unwrap();
+}
+
+#[test]
+fn every_root_that_was_lately_current_is_accepted_after_a_burst_of_joins() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("members");
+    let leaves: Vec<u64> = (1..=200).collect();
+    write_members(&path, &leaves[..60]);
+    let group = MemberFile::open(&path, 8).unwrap();
+    write_members(&path, &leaves);
+    group.sync().unwrap();
+    for length in 1..=200 {
+        assert_eq!(group.is_recent(&root_of(&leaves[..length])), length > 10, "{length}");
+    }
+}
+
+#[test]
+fn joins_that_come_in_one_read_with_a_removal_count_before_it_and_after_it() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("members");
+    let before: Vec<u64> = (1..=100).collect();
+    let mut after = before.clone();
+    after[1] = 0;
+    write_members(&path, &before[..3]);
+    let group = MemberFile::open(&path, 8).unwrap();
+    write_members(&path, &after);
+    group.sync().unwrap();
+    for length in 3..=100 {
+        assert!(group.is_recent(&root_of(&before[..length])), "{length}");
+        assert!(group.is_recent(&root_of(&after[..length])), "{length}");
+    }
+}
+
+#[test]
+fn one_read_recovers_the_last_4096_roots_and_keeps_those_that_it_knew() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("members");
+    let leaves: Vec<u64> = (1..=5000).collect();
+    write_members(&path, &leaves[..1]);
+    let group = MemberFile::open(&path, 13).unwrap();
+    write_members(&path, &leaves);
+    group.sync().unwrap();
+    let mut tree = MerkleTree::new(13).unwrap();
+    tree.set(&leaves.iter().map(|leaf| (leaf - 1, Fr::from(*leaf))).collect::<Vec<_>>()).unwrap();
+    let accepted = [1, 904, 905].map(|length| group.is_recent(&tree.root_of_first(length)));
+    assert_eq!(accepted, [true, false, true]);
+}
+
+#[test]
+fn with_state_the_grace_outlives_the_process_but_not_a_removal() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("members");
+    let state = folder.path().join("state");
+    let open = || MemberFile::open_with_state(&path, 8, &state).unwrap();
+    let mut leaves: Vec<u64> = (1..=120).collect();
+    let early = [2, 30].map(|length| root_of(&leaves[..length]));
+    write_members(&path, &leaves[..2]);
+    open();
+
+    write_members(&path, &leaves);
+    for group in [open(), open()] {
+        assert_eq!(early.map(|root| group.is_recent(&root)), [true; 2]);
+    }
+    assert!(!MemberFile::open(&path, 8).unwrap().is_recent(&early[0]));
+
+    leaves[0] = 0;
+    write_members(&path, &leaves);
+    let group = open();
+    assert_eq!(early.map(|root| group.is_recent(&root)), [false; 2]);
+}
+
+#[test]
+fn a_damaged_or_newer_note_in_the_state_folder_only_causes_a_warning() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("members");
+    let state = folder.path().join("state");
+    write_members(&path, &[1, 2]);
+    let log_of_opening = || {
+        logged(|| {
+            let group = MemberFile::open_with_state(&path, 8, &state).unwrap();
+            assert_eq!(group.root(), Some(root_of(&[1, 2])));
+        })
+    };
+    assert_eq!(log_of_opening(), "");
+    let mut files = fs::read_dir(&state).unwrap().map(|entry| entry.unwrap().path());
+    let note = files.find(|path| path.extension().is_some_and(|it| it == "joins")).unwrap();
+
+    fs::write(&note, b"rlnx-joins 1\n\xff").unwrap();
+    assert!(log_of_opening().contains("damaged"));
+    assert_eq!(fs::read_to_string(&note).unwrap(), "rlnx-joins 1\n2\n");
+    fs::write(&note, "rlnx-joins 2\n").unwrap();
+    assert!(log_of_opening().contains("later release"));
+    assert_eq!(fs::read_to_string(&note).unwrap(), "rlnx-joins 2\n");
 }

@@ -89,7 +89,10 @@ impl GroupSource {
 
     pub fn open(&self, depth: usize, state: &State) -> Result<Arc<dyn Group>> {
         Ok(match self.source()? {
-            Source::File(path) => Arc::new(MemberFile::open(&path, depth)?),
+            Source::File(path) => match state.folder_if_given()? {
+                Some(folder) => Arc::new(MemberFile::open_with_state(&path, depth, folder)?),
+                None => Arc::new(MemberFile::open(&path, depth)?),
+            },
             Source::Contract(contract) => contract.group(depth, state.folder_if_given()?)?,
         })
     }

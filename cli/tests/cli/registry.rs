@@ -7,8 +7,9 @@ use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::sync::{Arc, Mutex};
 
 use num_bigint::BigUint;
-use rlnx_group::chain::{Contract, Rpc, Wallet};
-use rlnx_protocol::{Fr, Identity, MerkleTree};
+use rlnx_group::Group;
+use rlnx_group::chain::{Contract, RegistryTerms, Rpc, Wallet};
+use rlnx_protocol::{Fr, Identity, MerkleTree, rate_commitment};
 use rlnx_testkit::node_tools;
 use serde_json::{Value, json};
 use sha3::{Digest, Keccak256};
@@ -245,7 +246,7 @@ fn events_are_paged_confirmed_resumed_and_undone_and_an_outage_keeps_the_roots()
     let mine = |blocks: u64| anvil.call("anvil_mine", json!([blocks]));
     let root_of = |commitments: &[u64]| {
         let mut tree = MerkleTree::new(20).unwrap();
-        commitments.iter().for_each(|it| _ = tree.push(rlnx_protocol::rate_commitment(Fr::from(*it), 1)));
+        commitments.iter().for_each(|it| _ = tree.push(rate_commitment(Fr::from(*it), 1)));
         Some(tree.root())
     };
     let open = || contract(&stingy, 2).group(20, Some(&home.path(""))).unwrap();
@@ -302,4 +303,108 @@ fn an_endpoint_that_drops_wide_queries_is_asked_for_less() {
     assert!((0..40).any(|_| group.sync().is_ok()));
     assert_eq!(group.root(), contract(&anvil.url).group(20, None).unwrap().root());
     assert!(group.root().is_some());
+}
+
+/// A registry on anvil, which the wallet `payer` deployed.
+struct Deployed {
+    home: Home,
+    anvil: Anvil,
+    wallet: Wallet,
+    contract: Contract,
+    depth: usize,
+}
+
+impl Deployed {
+    fn new(depth: u8) -> Self {
+        let home = Home::new();
+        let anvil = Anvil::start("");
+        anvil.wallet(&home, "payer");
+        let wallet = Wallet::from_hex(&fs::read_to_string(home.path("payer")).unwrap()).unwrap();
+        let mut terms = RegistryTerms::default();
+        terms.depth = depth;
+        terms.reveal_delay = 1;
+        let address = terms.deploy(&Rpc::new(&anvil.url), &wallet).unwrap();
+        let contract = Contract::open(Rpc::new(&anvil.url), address, 0).unwrap();
+        Self { home, anvil, wallet, contract, depth: depth.into() }
+    }
+
+    /// Returns the index.
+    fn join(&self, commitment: u64) -> u64 {
+        self.contract.register(&self.wallet, Fr::from(commitment), 1).unwrap().index
+    }
+
+    fn leave(&self, commitment: u64) {
+        self.contract.leave(&self.wallet, Fr::from(commitment)).unwrap();
+    }
+
+    /// A follower that keeps its state in the home folder.
+    fn follow(&self) -> Arc<dyn Group> {
+        self.contract.group(self.depth, Some(&self.home.path(""))).unwrap()
+    }
+
+    /// The root with these commitments, where 0 stands for a free index.
+    fn root_of(&self, commitments: &[u64]) -> Fr {
+        let mut tree = MerkleTree::new(self.depth).unwrap();
+        for (index, commitment) in (0..).zip(commitments).filter(|(_, commitment)| **commitment != 0) {
+            tree.set(&[(index, rate_commitment(Fr::from(*commitment), 1))]).unwrap();
+        }
+        tree.root()
+    }
+}
+
+#[test]
+fn the_roots_between_two_reads_are_accepted_and_those_of_joins_outlive_a_restart() {
+    let registry = Deployed::new(6);
+    let members: Vec<u64> = (1..=55).collect();
+    registry.join(1);
+    let running = registry.contract.group(6, None).unwrap();
+    registry.follow();
+    for member in &members[1..] {
+        registry.join(*member);
+    }
+    let early = [1, 3].map(|count| registry.root_of(&members[..count]));
+    let restarted = registry.follow();
+    assert_eq!(early.map(|root| restarted.is_recent(&root)), [true; 2]);
+    assert!(!registry.contract.group(6, None).unwrap().is_recent(&early[0]));
+
+    registry.leave(1);
+    registry.leave(2);
+    running.sync().unwrap();
+    assert_eq!(early.map(|root| running.is_recent(&root)), [true; 2]);
+    let between_the_removals = registry.root_of(&[&[0], &members[1..]].concat());
+    assert!(running.is_recent(&between_the_removals));
+    let restarted = registry.follow();
+    assert_eq!(early.map(|root| restarted.is_recent(&root)), [false; 2]);
+}
+
+#[test]
+fn events_that_are_read_again_do_not_let_a_removed_member_back_in() {
+    let registry = Deployed::new(2);
+    registry.join(1);
+    registry.join(2);
+    registry.leave(1);
+    let fork = registry.anvil.call("evm_snapshot", json!([]));
+    registry.join(3);
+    let group = registry.follow();
+
+    // Its only checkpoint is undone, so the follower starts again from the first block.
+    registry.anvil.call("evm_revert", json!([fork]));
+    registry.leave(2);
+    registry.join(4);
+    group.sync().unwrap();
+    assert!(group.path(rate_commitment(Fr::from(4), 1), 0).is_ok());
+    assert!(!group.is_recent(&registry.root_of(&[1, 2])));
+}
+
+#[test]
+fn validate_with_state_accepts_a_message_that_a_burst_of_joins_followed() {
+    let home = Home::new();
+    home.join(5);
+    let publish = "publish --members members --keystore keys --state state --topic t --now 30 hi";
+    let message = home.run(publish, "").exits(0).stdout;
+    home.run("validate --members members --state relay", "").exits(0);
+    let joins: String = (1..=100).map(|leaf| format!("{leaf}\n")).collect();
+    fs::write(home.path("members"), fs::read_to_string(home.path("members")).unwrap() + &joins).unwrap();
+    home.run("validate --members members --now 30", &message).exits(1);
+    home.run("validate --members members --now 30 --state relay", &message).exits(0);
 }

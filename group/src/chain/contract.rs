@@ -1,7 +1,7 @@
 //! Registering, leaving and slashing.
 
 use std::ops::RangeInclusive;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use alloy_primitives::{Address, Bytes, U256, keccak256};
@@ -81,6 +81,11 @@ impl Contract {
     /// Its address.
     pub fn address(&self) -> Address {
         self.address
+    }
+
+    /// The path of one of this contract's files in the folder `state`.
+    pub(super) fn state_file(&self, state: &Path, extension: &str) -> PathBuf {
+        state.join(format!("group-{}-{:x}.{extension}", self.chain_id, self.address))
     }
 
     pub(super) fn call<C: SolCall>(&self, call: C) -> Result<C::Return, ChainError> {

@@ -67,6 +67,10 @@ impl Events {
         Ok(checkpoints(&self.0, KEPT_CHECKPOINTS)?)
     }
 
+    pub fn last_checkpoint(&self) -> Result<Option<Checkpoint>, ChainError> {
+        Ok(checkpoints(&self.0, 1)?.pop())
+    }
+
     /// Does nothing if another process has moved on from `last`.
     fn change(
         &mut self,
@@ -116,18 +120,16 @@ impl Events {
         Ok(self.0.query_row("SELECT coalesce(max(position), 0) FROM changes", [], |row| row.get(0))?)
     }
 
-    /// `None` if a registration is missing, as happens when an endpoint drops logs.
-    pub fn leaves(&self) -> Result<Option<Vec<Fr>>, ChainError> {
-        let (mut leaves, mut statement) =
-            (Vec::new(), self.0.prepare_cached("SELECT leaf_index, leaf FROM changes ORDER BY position")?);
-        for change in statement.query_map([], |row| <(u32, [u8; 32])>::try_from(row))? {
-            let (index, leaf) = change.map(|(index, leaf)| (index as usize, field::from_le_bytes(&leaf)))?;
-            match leaf {
-                Ok(leaf) if index < leaves.len() => leaves[index] = leaf,
-                Ok(leaf) if index == leaves.len() => leaves.push(leaf),
-                _ => return Ok(None),
-            }
+    /// All changes, in the order of the chain. `None` if one is damaged.
+    pub fn changes(&self) -> Result<Option<Vec<Change>>, ChainError> {
+        let query = "SELECT block, leaf_index, leaf FROM changes ORDER BY position";
+        let mut statement = self.0.prepare_cached(query)?;
+        let mut changes = Vec::new();
+        for row in statement.query_map([], |row| <(i64, u32, [u8; 32])>::try_from(row))? {
+            let (block, index, leaf) = row?;
+            let Ok(leaf) = field::from_le_bytes(&leaf) else { return Ok(None) };
+            changes.push(Change { block: block as u64, index, leaf });
         }
-        Ok(Some(leaves))
+        Ok(Some(changes))
     }
 }

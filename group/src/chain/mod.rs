@@ -4,6 +4,7 @@ mod abi;
 mod contract;
 mod deploy;
 mod events;
+mod history;
 mod poseidon_code;
 mod registry;
 mod rpc;

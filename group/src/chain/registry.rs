@@ -1,20 +1,21 @@
 //! Builds the tree from a registry's events.
 
 use std::path::Path;
-use std::sync::{Mutex, PoisonError};
 
-use alloy_primitives::{B256, Bytes, U64};
+use alloy_primitives::B256;
 use alloy_sol_types::{SolEvent, SolEventInterface};
+use parking_lot::Mutex;
 use rlnx_protocol::{Fr, MerklePath, Roots, rate_commitment};
-use serde::Deserialize;
-use serde_json::json;
 
 use super::abi::Registry::{self, Registered, RegistryEvents, Removed};
 use super::abi::element;
 use super::events::{Change, Checkpoint, Events};
+use super::history::History;
+use super::rpc::Log;
 use super::{ChainError, Contract, Rpc};
+use crate::accepted::MAX_MISSED_ROOTS;
 use crate::pace::Pace;
-use crate::recent::SharedTree;
+use crate::recent::{Joins, RecentTree};
 use crate::{Group, GroupError};
 
 /// Blocks in one query. It is halved for as long as an endpoint refuses.
@@ -23,27 +24,23 @@ const LARGEST_PAGE: u64 = 10_000;
 /// A head further than this behind what was read is a node that is catching up, not a reorganisation.
 const DEEPEST_RETREAT: u64 = 128;
 
-#[derive(Deserialize)]
-#[serde(rename_all = "camelCase")]
-struct Log {
-    topics: Vec<B256>,
-    data: Bytes,
-    block_number: U64,
-    log_index: U64,
-}
+const TOPICS: [B256; 2] = [Registered::SIGNATURE_HASH, Removed::SIGNATURE_HASH];
 
 struct Reader {
     events: Events,
+    /// Blocks in the next query.
     page: u64,
-    /// That of the events in the tree.
-    revision: i64,
+    /// The revision of the events that are in the tree, once it has been built.
+    revision: Option<i64>,
+    /// The highest block that the tree has ever stood at. A reorganisation does not lower it.
+    highest_block: u64,
 }
 
 pub(super) struct RegistryGroup {
     contract: Contract,
     first_block: u64,
     reader: Mutex<Reader>,
-    tree: SharedTree,
+    tree: RecentTree,
     pace: Pace,
 }
 
@@ -51,80 +48,37 @@ fn checkpoint(rpc: &Rpc, block: u64) -> Result<Option<Checkpoint>, ChainError> {
     Ok(rpc.block(block)?.map(|found| Checkpoint { block, hash: found.hash }))
 }
 
+/// The first of `checkpoints` whose block is still on the chain.
+fn first_on_chain(rpc: &Rpc, checkpoints: &[Checkpoint]) -> Result<Option<Checkpoint>, ChainError> {
+    for stored in checkpoints {
+        if checkpoint(rpc, stored.block)? == Some(*stored) {
+            return Ok(Some(*stored));
+        }
+    }
+    Ok(None)
+}
+
+fn decode(log: &Log) -> Result<Change, ChainError> {
+    let event = RegistryEvents::decode_raw_log(&log.topics, &log.data)
+        .map_err(|error| ChainError::Nonsense(format!("an event does not decode: {error}")))?;
+    let block = log.block_number.to();
+    Ok(match event {
+        RegistryEvents::Registered(Registered { index, commitment, limit }) => {
+            Change { block, index, leaf: rate_commitment(element(commitment)?, limit.into()) }
+        }
+        RegistryEvents::Removed(Removed { index }) => Change { block, index, leaf: Fr::default() },
+    })
+}
+
 impl RegistryGroup {
     pub fn new(contract: Contract, depth: usize, state: Option<&Path>) -> Result<Self, GroupError> {
-        let path = state
-            .map(|state| state.join(format!("group-{}-{:x}.sqlite", contract.chain_id(), contract.address)));
-        let reader =
-            Mutex::new(Reader { events: Events::open(path.as_deref())?, page: LARGEST_PAGE, revision: 0 });
+        let database = state.map(|state| contract.state_file(state, "sqlite"));
+        let join_counts = state.map(|state| contract.state_file(state, "joins"));
+        let events = Events::open(database.as_deref())?;
+        let reader = Reader { events, page: LARGEST_PAGE, revision: None, highest_block: 0 };
         let first_block = contract.call(Registry::deployedBlockCall)?.saturating_to();
-        Ok(Self { contract, first_block, reader, tree: SharedTree::new(depth)?, pace: Pace::default() })
-    }
-
-    fn changes(&self, rpc: &Rpc, from: u64, to: u64) -> Result<Vec<Change>, ChainError> {
-        let (address, topics) =
-            (self.contract.address, [[Registered::SIGNATURE_HASH, Removed::SIGNATURE_HASH]]);
-        let query = json!([{"address": address, "topics": topics, "fromBlock": U64::from(from), "toBlock": U64::from(to)}]);
-        let mut logs: Vec<Log> = rpc.request("eth_getLogs", query)?;
-        logs.sort_by_key(|log| (log.block_number, log.log_index));
-        let change = |Log { topics, data, block_number, .. }| {
-            let (index, leaf) = match RegistryEvents::decode_raw_log(&topics, &data)
-                .map_err(|_| ChainError::Nonsense("an event does not decode".into()))?
-            {
-                RegistryEvents::Registered(it) => {
-                    (it.index, rate_commitment(element(it.commitment)?, it.limit.into()))
-                }
-                RegistryEvents::Removed(it) => (it.index, Fr::default()),
-            };
-            Ok(Change { block: U64::to(&block_number), index, leaf })
-        };
-        logs.into_iter().map(change).collect()
-    }
-
-    /// Undoes a reorganisation or reads one page. Returns whether there is more to do.
-    fn step(&self, rpc: &Rpc, reader: &mut Reader, head: u64) -> Result<bool, ChainError> {
-        let stored = reader.events.checkpoints()?;
-        let (last, is_on_chain) = (stored.first().copied(), |it: Checkpoint| {
-            Ok::<_, ChainError>(checkpoint(rpc, it.block)? == Some(it))
-        });
-        if last.is_some_and(|last| last.block > head.saturating_add(DEEPEST_RETREAT)) {
-            return Err(ChainError::Nonsense(format!("the endpoint is only at block {head}")));
-        }
-        let kept = stored
-            .iter()
-            .find_map(|it| is_on_chain(*it).map(|is| is.then_some(*it)).transpose())
-            .transpose()?;
-        if kept != last {
-            tracing::warn!(
-                "undoing a reorganisation after block {}",
-                kept.map_or(self.first_block, |kept| kept.block)
-            );
-            return reader.events.roll_back(last, kept).map(|()| true);
-        }
-
-        let from = last.map_or(self.first_block, |last| last.block + 1);
-        let Some(confirmed) =
-            head.checked_sub(self.contract.confirmations).filter(|confirmed| *confirmed >= from)
-        else {
-            return Ok(false);
-        };
-        let to = confirmed.min(from.saturating_add(reader.page - 1));
-        let reached = checkpoint(rpc, to)?.ok_or(ChainError::Nonsense(format!("block {to} is missing")))?;
-        match self.changes(rpc, from, to) {
-            Err(ChainError::Refused { .. }) if to > from => reader.page = (to - from).div_ceil(2),
-            // Some endpoints time out on a wide page, where others refuse it. A page doubles before each read.
-            Err(error @ ChainError::Unreachable(_)) => {
-                reader.page = (to - from + 1).div_ceil(4);
-                return Err(error);
-            }
-            Err(error) => return Err(error),
-            // Both ends still stand, so the logs are of one chain.
-            Ok(changes) if is_on_chain(reached)? && last.map_or(Ok(true), is_on_chain)? => {
-                reader.events.append(last, &changes, reached)?
-            }
-            Ok(_) => return Err(ChainError::Nonsense("the chain changed while it was read".into())),
-        }
-        Ok(to < confirmed || reader.page <= to - from)
+        let tree = RecentTree::new(depth, join_counts)?;
+        Ok(Self { contract, first_block, reader: Mutex::new(reader), tree, pace: Pace::default() })
     }
 
     fn read(&self, rpc: &Rpc, reader: &mut Reader) -> Result<(), GroupError> {
@@ -132,47 +86,133 @@ impl RegistryGroup {
         // A refusal may have been a passing one.
         reader.page = LARGEST_PAGE.min(2 * reader.page);
         while self.step(rpc, reader, head)? {}
-        let revision = reader.events.revision()?;
+
+        let reached = reader.events.last_checkpoint()?;
+        let revision = Some(reader.events.revision()?);
         if revision != reader.revision {
-            let Some(leaves) = reader.events.leaves()? else {
-                reader.events.roll_back(reader.events.checkpoints()?.first().copied(), None)?;
-                return Err(ChainError::Nonsense(
-                    "a registration is missing from the logs, so all will be read again".into(),
-                )
-                .into());
-            };
-            self.tree.set_leaves(&leaves)?;
+            self.update_tree(reader, reached)?;
             reader.revision = revision;
+        }
+        if let Some(reached) = reached {
+            reader.highest_block = reader.highest_block.max(reached.block);
         }
         Ok(())
     }
+
+    /// Undoes a reorganisation or reads one page. Returns whether there is more to do.
+    fn step(&self, rpc: &Rpc, reader: &mut Reader, head: u64) -> Result<bool, ChainError> {
+        let stored = reader.events.checkpoints()?;
+        let last = stored.first().copied();
+        if last.is_some_and(|last| last.block > head.saturating_add(DEEPEST_RETREAT)) {
+            return Err(ChainError::Nonsense(format!("the endpoint is only at block {head}")));
+        }
+        let kept = first_on_chain(rpc, &stored)?;
+        if kept != last {
+            let block = kept.map_or(self.first_block, |kept| kept.block);
+            tracing::warn!("undoing a reorganisation after block {block}");
+            reader.events.roll_back(last, kept)?;
+            return Ok(true);
+        }
+        match head.checked_sub(self.contract.confirmations) {
+            Some(confirmed) => self.read_page(rpc, reader, last, confirmed),
+            None => Ok(false),
+        }
+    }
+
+    /// Stores the next events after `last`. Returns whether the block `confirmed` is still ahead.
+    fn read_page(
+        &self,
+        rpc: &Rpc,
+        reader: &mut Reader,
+        last: Option<Checkpoint>,
+        confirmed: u64,
+    ) -> Result<bool, ChainError> {
+        let from = last.map_or(self.first_block, |last| last.block.saturating_add(1));
+        if from > confirmed {
+            return Ok(false);
+        }
+        let to = confirmed.min(from.saturating_add(reader.page - 1));
+        let reached = checkpoint(rpc, to)?.ok_or(ChainError::Nonsense(format!("block {to} is missing")))?;
+        let logs = match rpc.logs(self.contract.address, &TOPICS, from..=to) {
+            Ok(logs) => logs,
+            Err(ChainError::Refused { .. }) if to > from => {
+                reader.page = (to - from).div_ceil(2);
+                return Ok(true);
+            }
+            // Some endpoints time out on a wide page, where others refuse it. The page doubles
+            // before the next read, so a quarter now makes a half then.
+            Err(error @ ChainError::Unreachable(_)) => {
+                reader.page = (to - from + 1).div_ceil(4);
+                return Err(error);
+            }
+            Err(error) => return Err(error),
+        };
+        let changes = logs.iter().map(decode).collect::<Result<Vec<_>, _>>()?;
+        // If both ends still stand, the logs are of one chain.
+        for end in [Some(reached), last].into_iter().flatten() {
+            if checkpoint(rpc, end.block)? != Some(end) {
+                return Err(ChainError::Nonsense("the chain changed while it was read".into()));
+            }
+        }
+        reader.events.append(last, &changes, reached)?;
+        Ok(to < confirmed)
+    }
+
+    /// Brings the tree up to the stored events.
+    fn update_tree(&self, reader: &mut Reader, reached: Option<Checkpoint>) -> Result<(), GroupError> {
+        let Some(changes) = reader.events.changes()? else { return start_over(reader, reached) };
+        // The new changes are made one by one, since a publisher may have seen the root after each.
+        // Blocks that are read for a second time are not new: their roots may hold a member who
+        // was removed long ago.
+        let first_new = match reader.revision {
+            Some(_) => changes.partition_point(|change| change.block <= reader.highest_block),
+            None => changes.len(),
+        };
+        let (old, new) = changes.split_at(first_new.max(changes.len().saturating_sub(MAX_MISSED_ROOTS)));
+
+        let mut history = History::default();
+        if history.extend(old).is_err() {
+            return start_over(reader, reached);
+        }
+        let start = history.leaves.clone();
+        if history.extend(new).is_err() {
+            return start_over(reader, reached);
+        }
+        let new: Vec<_> = new.iter().map(|change| (u64::from(change.index), change.leaf)).collect();
+        self.tree.follow_changes(&start, &new, Joins::Listed(&history.joins))
+    }
+}
+
+/// Forgets events that do not add up, and says so.
+fn start_over(reader: &mut Reader, last: Option<Checkpoint>) -> Result<(), GroupError> {
+    reader.events.roll_back(last, None)?;
+    Err(ChainError::Nonsense("an event is missing from the logs, so all will be read again".into()).into())
 }
 
 impl Roots for RegistryGroup {
     fn is_recent(&self, root: &Fr) -> bool {
-        self.tree.read().is_recent(root)
+        self.tree.is_recent(root)
     }
 
     fn refresh(&self) {
-        // A validator does not wait for a poll that has hung.
         self.pace.run(|| {
-            self.reader
-                .try_lock()
-                .map_or(true, |mut reader| self.read(&self.contract.rpc.impatient(), &mut reader).is_ok())
+            // A validator does not wait for a poll that has hung.
+            let Some(mut reader) = self.reader.try_lock() else { return true };
+            self.read(&self.contract.rpc.impatient(), &mut reader).is_ok()
         });
     }
 }
 
 impl Group for RegistryGroup {
     fn sync(&self) -> Result<(), GroupError> {
-        self.read(&self.contract.rpc, &mut self.reader.lock().unwrap_or_else(PoisonError::into_inner))
+        self.read(&self.contract.rpc, &mut self.reader.lock())
     }
 
     fn root(&self) -> Option<Fr> {
-        self.tree.read().root()
+        self.tree.root()
     }
 
     fn path(&self, leaf: Fr, index: u64) -> Result<MerklePath, GroupError> {
-        self.tree.read().path(leaf, index)
+        self.tree.path(leaf, index)
     }
 }

@@ -1,5 +1,6 @@
 //! JSON-RPC over HTTP.
 
+use std::ops::RangeInclusive;
 use std::time::{Duration, Instant};
 
 use alloy_primitives::{Address, B256, Bytes, U64};
@@ -30,6 +31,15 @@ pub(super) struct Block {
     pub number: U64,
     pub hash: B256,
     pub base_fee_per_gas: Option<alloy_primitives::U128>,
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub(super) struct Log {
+    pub topics: Vec<B256>,
+    pub data: Bytes,
+    pub block_number: U64,
+    log_index: U64,
 }
 
 fn unreachable(error: ureq::Error) -> ChainError {
@@ -117,6 +127,24 @@ impl Rpc {
 
     pub(super) fn head(&self) -> Result<Block, ChainError> {
         self.request("eth_getBlockByNumber", json!(["latest", false]))
+    }
+
+    /// The contract's events with any of these signature hashes, in the order of the chain.
+    pub(super) fn logs(
+        &self,
+        address: Address,
+        signatures: &[B256],
+        blocks: RangeInclusive<u64>,
+    ) -> Result<Vec<Log>, ChainError> {
+        let filter = json!({
+            "address": address,
+            "topics": [signatures],
+            "fromBlock": U64::from(*blocks.start()),
+            "toBlock": U64::from(*blocks.end()),
+        });
+        let mut logs: Vec<Log> = self.request("eth_getLogs", json!([filter]))?;
+        logs.sort_by_key(|log| (log.block_number, log.log_index));
+        Ok(logs)
     }
 
     pub(super) fn wait_for_block(&self, number: u64) -> Result<(), ChainError> {
