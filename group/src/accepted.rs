@@ -28,6 +28,18 @@ impl AcceptedRoots {
         self.window.iter().next()
     }
 
+    #[cfg(feature = "chain")]
+    pub fn window(&self) -> &RootWindow {
+        &self.window
+    }
+
+    /// The roots in their grace, each with the time at which that ends.
+    #[cfg(feature = "chain")]
+    pub fn in_grace(&self) -> impl Iterator<Item = (Fr, Instant)> {
+        let now = Instant::now();
+        self.grace.iter().map(|(root, end)| (*root, *end)).filter(move |(_, end)| now < *end)
+    }
+
     /// Replaces the window. The roots that leave it, and the `missed` ones, begin their grace.
     pub fn set_window(&mut self, window: RootWindow, missed: &[Fr]) {
         let now = Instant::now();

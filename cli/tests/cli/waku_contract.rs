@@ -2,12 +2,15 @@
 
 use std::collections::HashMap;
 use std::fs;
+use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
 
+use rlnx_group::Group;
 use rlnx_group::chain::{Contract, Rpc, Wallet};
 use rlnx_protocol::{Fr, field};
-use rlnx_testkit::vector;
+use rlnx_testkit::{logged, vector};
 use serde_json::{Value, json};
+use sha3::{Digest, Keccak256};
 
 use crate::evm::endpoint;
 use crate::harness::{Home, SECRET};
@@ -22,6 +25,36 @@ struct Playback {
     after_registration: Vec<(String, String)>,
     calls: Vec<String>,
     transactions: Vec<String>,
+    /// The roots that `RootStored` has logged. Without any, queries for logs are refused.
+    logged_roots: Vec<u64>,
+    log_queries: usize,
+}
+
+impl Playback {
+    /// Makes `newest` the last of the roots 1, 2, 3 and so on.
+    fn advance_to(&mut self, newest: u64) {
+        let words: String = (0..5).map(|age| format!("{:064x}", newest.saturating_sub(age))).collect();
+        self.answers.insert(selector("getRecentRoots()"), format!("0x{words}"));
+    }
+
+    fn logs(&mut self, filter: &Value) -> Value {
+        self.log_queries += 1;
+        if self.logged_roots.is_empty() {
+            return json!({"error": {"code": -32005, "message": "no logs on this plan"}});
+        }
+        let topic = keccak("RootStored(uint256)");
+        assert_eq!(filter["topics"], json!([[topic]]));
+        let log = |root: &u64| json!({"topics": [topic], "data": word(*root), "blockNumber": "0x1", "logIndex": format!("{root:#x}")});
+        json!({"result": self.logged_roots.iter().map(log).collect::<Vec<_>>()})
+    }
+}
+
+fn keccak(text: &str) -> String {
+    format!("0x{}", hex::encode(Keccak256::digest(text)))
+}
+
+fn selector(signature: &str) -> String {
+    keccak(signature)[..10].into()
 }
 
 fn word(value: u64) -> String {
@@ -49,6 +82,7 @@ fn play(playback: Playback) -> (Arc<Mutex<Playback>>, String) {
                 );
                 json!(word(7))
             }
+            "eth_getLogs" => return Some(state.logs(first)),
             "eth_getTransactionReceipt" => json!({"status": "0x1", "blockNumber": "0x1"}),
             "eth_getBlockByNumber" => json!({"number": "0x1", "hash": word(1), "baseFeePerGas": "0x7"}),
             _ => json!("0x60"),
@@ -98,9 +132,6 @@ fn roots_paths_and_memberships_are_read_byte_for_byte() {
 #[test]
 fn joining_approves_the_deposit_and_sends_the_recorded_call() {
     let Some(trace) = vector("contract/registration-trace.json") else { return };
-    let selector = |signature: &str| {
-        format!("0x{}", hex::encode(&<sha3::Keccak256 as sha3::Digest>::digest(signature)[..4]))
-    };
     let answers = [
         ("isInMembershipSet(uint256)", word(0)),
         ("priceCalculator()", word(0xca1c)),
@@ -154,4 +185,127 @@ fn unknown_roots_cause_one_refresh_and_slashing_only_keeps_the_evidence() {
     assert_eq!(kept.collect::<String>(), verdict);
     home.run(&format!("validate --rpc {url} --contract {}", ADDRESS.replace("cc", "CC")), "")
         .fails_with("checksum");
+}
+
+/// A contract whose roots are 1, 2, 3 and so on, and a state folder for its followers.
+struct Counting {
+    playback: Arc<Mutex<Playback>>,
+    contract: Contract,
+    home: Home,
+}
+
+impl Counting {
+    fn new() -> Self {
+        let (playback, url) = play(Playback::default());
+        let contract = Contract::open(Rpc::new(&url), ADDRESS.parse().unwrap(), 0).unwrap();
+        Self { playback, contract, home: Home::new() }
+    }
+
+    fn start_at(&self, newest: u64) -> Arc<dyn Group> {
+        self.playback.lock().unwrap().advance_to(newest);
+        self.contract.group(20, Some(&self.home.path(""))).unwrap()
+    }
+
+    fn sync_at(&self, group: &dyn Group, newest: u64) {
+        self.playback.lock().unwrap().advance_to(newest);
+        group.sync().unwrap();
+    }
+
+    fn file(&self) -> PathBuf {
+        self.home.path(&format!("group-96-{}.roots", &ADDRESS[2..]))
+    }
+
+    /// Moves the end of each stored grace into the past.
+    fn end_the_grace(&self) {
+        let text = fs::read_to_string(self.file()).unwrap();
+        let (header, roots) = text.split_once('\n').unwrap();
+        let mut aged = format!("{header}\n");
+        for line in roots.lines() {
+            aged += &match line.split_once(' ') {
+                Some((root, _)) => format!("{root} 1000\n"),
+                None => format!("{line}\n"),
+            };
+        }
+        fs::write(self.file(), aged).unwrap();
+    }
+}
+
+/// Which of the roots up to 300 are accepted.
+fn accepted(group: &dyn Group) -> Vec<u64> {
+    (0..=300).filter(|root| group.is_recent(&Fr::from(*root))).collect()
+}
+
+#[test]
+fn the_window_and_the_grace_outlive_a_restart() {
+    let chain = Counting::new();
+    let group = chain.start_at(1);
+    for newest in (4..=60).step_by(4) {
+        chain.sync_at(&*group, newest);
+    }
+    assert_eq!(accepted(&*group), Vec::from_iter(1..=60));
+    assert_eq!(accepted(&*chain.start_at(62)), Vec::from_iter(1..=62));
+    assert_eq!(chain.playback.lock().unwrap().log_queries, 0);
+
+    chain.end_the_grace();
+    let saved = fs::read_to_string(chain.file()).unwrap();
+    assert_eq!(accepted(&*chain.start_at(62)), Vec::from_iter(13..=62));
+    // A save would have dropped the roots whose grace is over.
+    assert_eq!(fs::read_to_string(chain.file()).unwrap(), saved);
+}
+
+#[test]
+fn a_stored_window_that_does_not_connect_gets_only_the_grace() {
+    let chain = Counting::new();
+    chain.start_at(2);
+    assert_eq!(accepted(&*chain.start_at(100)), [1, 2, 96, 97, 98, 99, 100]);
+    chain.end_the_grace();
+    assert_eq!(accepted(&*chain.start_at(100)), [96, 97, 98, 99, 100]);
+}
+
+#[test]
+fn roots_that_came_and_went_between_two_reads_are_taken_from_the_logs() {
+    let chain = Counting::new();
+    // The logs reach back further than the follower, and are a little ahead of the getter.
+    chain.playback.lock().unwrap().logged_roots = (1..=102).collect();
+    let group = chain.start_at(20);
+    chain.sync_at(&*group, 100);
+    assert_eq!(accepted(&*group), Vec::from_iter(16..=100));
+    assert_eq!(group.root(), Some(Fr::from(100)));
+
+    chain.end_the_grace();
+    chain.playback.lock().unwrap().logged_roots = (1..=110).collect();
+    let restarted = chain.start_at(110);
+    assert_eq!(accepted(&*restarted), Vec::from_iter(51..=110));
+    chain.end_the_grace();
+    assert_eq!(accepted(&*chain.start_at(110)), Vec::from_iter(61..=110));
+
+    chain.playback.lock().unwrap().logged_roots.clear();
+    assert!(logged(|| chain.sync_at(&*restarted, 200)).contains("may have been missed"));
+    assert_eq!(restarted.root(), Some(Fr::from(200)));
+}
+
+#[test]
+fn processes_that_share_the_state_keep_each_others_roots() {
+    let chain = Counting::new();
+    let ahead = chain.start_at(5);
+    let behind = chain.start_at(5);
+    chain.sync_at(&*ahead, 9);
+    chain.sync_at(&*ahead, 13);
+    chain.sync_at(&*behind, 6);
+    assert_eq!(accepted(&*chain.start_at(17)), Vec::from_iter(1..=17));
+}
+
+#[test]
+fn a_state_file_that_is_damaged_or_cannot_be_saved_costs_only_its_roots() {
+    let chain = Counting::new();
+    fs::write(chain.file(), "rlnx-roots 1\n1\nnot a root\n").unwrap();
+    let log = logged(|| assert_eq!(accepted(&*chain.start_at(6)), [2, 3, 4, 5, 6]));
+    assert!(log.contains("damaged"), "{log}");
+    let group = chain.start_at(7);
+    assert_eq!(accepted(&*group), Vec::from_iter(2..=7));
+
+    fs::remove_file(chain.file()).unwrap();
+    fs::create_dir(chain.file()).unwrap();
+    assert!(logged(|| chain.sync_at(&*group, 8)).contains("cannot save"));
+    assert_eq!(accepted(&*group), Vec::from_iter(2..=8));
 }

@@ -19,6 +19,8 @@ sol! {
         function maxMembershipRateLimit() returns (uint32);
         function priceCalculator() returns (address);
         function calculate(uint32 rateLimit) returns (address token, uint256 amount);
+
+        event RootStored(uint256 root);
     }
 
     interface Token {

@@ -108,7 +108,7 @@ impl Contract {
             .into());
         }
         let group: Arc<dyn Group> = match self.kind {
-            ContractKind::Waku => Arc::new(WakuGroup::new(self.clone())),
+            ContractKind::Waku => Arc::new(WakuGroup::new(self.clone(), state)),
             ContractKind::Registry => Arc::new(RegistryGroup::new(self.clone(), depth, state)?),
         };
         group.sync().map(|()| group)

@@ -9,6 +9,7 @@ mod poseidon_code;
 mod registry;
 mod rpc;
 mod waku;
+mod waku_window;
 mod wallet;
 
 pub use alloy_primitives::{Address, U256};
