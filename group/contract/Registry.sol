@@ -9,7 +9,7 @@ interface Poseidon {
 /// The registry of the WAKU-RLN-RELAY paper: an ordered list of staked members. Peers build the
 /// tree from its events, so every call has a constant cost. It has no owner. It is not audited.
 contract Registry {
-    uint256 public constant RLNX_REGISTRY_VERSION = 1;
+    uint256 public constant RLNX_REGISTRY_VERSION = 2;
     uint256 private constant FIELD = 21888242871839275222246405745257275088548364400416034343698204186575808495617;
 
     enum Status { Unknown, Active, Leaving, Gone }
@@ -17,6 +17,7 @@ contract Registry {
     struct Member {
         Status status;
         uint32 limit;
+        /// Once the member is no longer active, the index may be someone else's.
         uint32 index;
         address owner;
         uint64 withdrawableAt;
@@ -33,7 +34,11 @@ contract Registry {
     uint8 public immutable burnPercent;
     uint256 public immutable deployedBlock;
 
+    /// The lowest index that has never been given out.
     uint32 public nextIndex;
+    /// The indices of removed members, as a stack. They are given out before any new one.
+    uint32 private freeCount;
+    mapping(uint32 => uint32) private freeIndices;
     /// By identity commitment. One that is gone cannot return, since its secret may be public.
     mapping(uint256 => Member) public members;
     /// The block of each pledge.
@@ -47,6 +52,9 @@ contract Registry {
         require(poseidon_.hash([uint256(1)]) == 0x29176100eaa962bdc1fe6c654d6a3c130e96a4d1168b33848b897dc502820133, "not Poseidon");
         // Without a burn, a spammer would slash itself and lose nothing.
         require(maxLimit_ > 0 && depth_ > 0 && depth_ <= 32 && revealDelay_ > 0 && burnPercent_ > 0 && burnPercent_ <= 100, "bad terms");
+        // A member who spams and leaves must stay slashable while its last messages are accepted
+        // and a pledge ripens, at 12 seconds a block.
+        require(withdrawalDelay_ >= 60 + 12 * uint256(revealDelay_), "the withdrawal delay is too short");
         poseidon = poseidon_;
         stakePerMessage = stakePerMessage_;
         maxLimit = maxLimit_;
@@ -62,9 +70,9 @@ contract Registry {
         require(limit != 0 && limit <= maxLimit, "the limit is out of range");
         require(msg.value == stakePerMessage * limit, "wrong stake");
         require(members[commitment].status == Status.Unknown, "registered before");
-        require(uint256(nextIndex) >> depth == 0, "the group is full");
-        members[commitment] = Member(Status.Active, limit, nextIndex, msg.sender, 0);
-        emit Registered(nextIndex++, commitment, limit);
+        uint32 index = takeIndex();
+        members[commitment] = Member(Status.Active, limit, index, msg.sender, 0);
+        emit Registered(index, commitment, limit);
     }
 
     /// Removes the leaf at once. The stake stays until the delay has passed.
@@ -73,7 +81,7 @@ contract Registry {
         require(member.status == Status.Active && member.owner == msg.sender, "not this wallet's active member");
         member.status = Status.Leaving;
         member.withdrawableAt = uint64(block.timestamp) + withdrawalDelay;
-        emit Removed(member.index);
+        removeLeaf(member.index);
     }
 
     function withdraw(uint256 commitment) external {
@@ -98,7 +106,8 @@ contract Registry {
         uint256 commitment = poseidon.hash([secret]);
         Member storage member = members[commitment];
         require(member.status == Status.Active || member.status == Status.Leaving, "not a member");
-        if (member.status == Status.Active) emit Removed(member.index);
+        // A member who is leaving has given up its leaf already.
+        if (member.status == Status.Active) removeLeaf(member.index);
         member.status = Status.Gone;
 
         uint256 stake = stakePerMessage * member.limit;
@@ -106,6 +115,18 @@ contract Registry {
         emit Slashed(commitment, beneficiary, reward);
         pay(address(0), stake - reward);
         pay(beneficiary, reward);
+    }
+
+    function takeIndex() private returns (uint32) {
+        if (freeCount > 0) return freeIndices[--freeCount];
+        require(uint256(nextIndex) >> depth == 0, "the group is full");
+        return nextIndex++;
+    }
+
+    /// Called once for each member, as it stops being active.
+    function removeLeaf(uint32 index) private {
+        freeIndices[freeCount++] = index;
+        emit Removed(index);
     }
 
     function pay(address to, uint256 amount) private {

@@ -30,7 +30,7 @@ pub struct Terms {
     /// The highest quota
     #[arg(long, value_name = "N", default_value_t = RegistryTerms::default().max_limit, value_parser = value_parser!(u32).range(1..))]
     max_limit: u32,
-    /// For how long a member who has left can still be slashed
+    /// For how long a member who has left can still be slashed: at least 60, plus 12 for each block of the reveal delay
     #[arg(long, value_name = "SECONDS", default_value_t = RegistryTerms::default().withdrawal_delay)]
     withdrawal_delay: u32,
     /// The wait between a slasher's pledge and its reveal

@@ -408,3 +408,134 @@ fn validate_with_state_accepts_a_message_that_a_burst_of_joins_followed() {
     home.run("validate --members members --now 30", &message).exits(1);
     home.run("validate --members members --now 30 --state relay", &message).exits(0);
 }
+
+/// Deploys `code` from one of anvil's own accounts, and returns the address, or else the error.
+fn create(anvil: &Anvil, code: &str) -> Result<String, String> {
+    let from = anvil.call("eth_accounts", json!([]))[0].clone();
+    let transaction = json!([{"from": from, "data": code}]);
+    if let Some(error) = anvil.request("eth_estimateGas", transaction.clone()).get("error") {
+        return Err(error.to_string());
+    }
+    let hash = anvil.call("eth_sendTransaction", transaction);
+    let receipt = || anvil.call("eth_getTransactionReceipt", json!([hash]));
+    Ok(eventually(|| receipt()["contractAddress"].as_str().map(str::to_owned)))
+}
+
+/// Deploys a registry's compiled `code` without rlnx's checks, with a reveal delay of one block.
+fn create_registry(anvil: &Anvil, code: &str, withdrawal_delay: u128) -> Result<String, String> {
+    let poseidon = create(anvil, node(&["-p", "require('poseidon-solidity').PoseidonT2.bytecode"]).trim())?;
+    let terms = [STAKE, 100, 20, withdrawal_delay, 1, 50].map(|term| format!("{term:064x}")).concat();
+    create(anvil, &format!("0x{}{:0>64}{terms}", code.trim(), &poseidon[2..]))
+}
+
+#[test]
+fn a_withdrawal_delay_that_lets_a_spammer_escape_is_refused() {
+    let home = Home::new();
+    let anvil = Anvil::start("");
+    let payer = anvil.wallet(&home, "payer");
+    let deploy = format!("registry deploy --rpc {} --wallet-key-file payer", anvil.url);
+    home.run(&format!("{deploy} --withdrawal-delay 119"), "").fails_with("at least 120 s");
+    home.run(&format!("{deploy} --reveal-delay {}", u32::MAX), "").fails_with("withdrawal delay");
+    assert_eq!(anvil.call("eth_getTransactionCount", json!([payer, "latest"])), "0x0");
+    home.run(&format!("{deploy} --withdrawal-delay 120"), "").exits(0);
+
+    let code = include_str!("../../../group/contract/Registry.hex");
+    assert!(create_registry(&anvil, code, 71).unwrap_err().contains("too short"));
+    create_registry(&anvil, code, 72).unwrap();
+}
+
+#[test]
+fn a_registry_of_version_1_still_serves_and_its_short_delay_is_warned_of() {
+    let home = Home::new();
+    let anvil = Anvil::start("--block-time 0.25 --mixed-mining");
+    anvil.wallet(&home, "payer");
+    let code = include_str!("../../../group/tests/data/registry-v1.hex");
+    let contract = create_registry(&anvil, code, 0).unwrap();
+    let group = format!("--rpc {} --contract {contract} --confirmations 0", anvil.url);
+    let paying = |command: &str| home.run(&format!("{command} {group} --wallet-key-file payer"), "").exits(0);
+
+    let joined = paying("join --keystore first --state state --limit 2");
+    assert!(joined.stderr.contains("withdrawal delay is 0 s"), "{}", joined.stderr);
+    let message =
+        home.run(&format!("publish {group} --keystore first --state state --topic t hi"), "").exits(0);
+    home.run(&format!("validate {group}"), &message.stdout).exits(0);
+    paying("registry leave --keystore first");
+    paying("registry withdraw --keystore first");
+    assert_eq!(anvil.balance(&contract), 0);
+
+    fs::write(home.path("seed"), "spammer").unwrap();
+    paying("join --keystore second --state state --limit 2 --seed-file seed");
+    let secret = Identity::from_seed(b"spammer").secret().expose().to_string();
+    let slashed = home.run(&format!("slash {group} --wallet-key-file payer"), secret).exits(0);
+    // Version 1 never gives an index out again.
+    assert_eq!(slashed.lines()[0]["removed"], json!([1]));
+    assert_eq!(anvil.balance(&contract), 0);
+}
+
+#[test]
+fn joining_and_leaving_does_not_fill_the_tree() {
+    let registry = Deployed::new(1);
+    let group = registry.follow();
+    assert_eq!([1, 2].map(|member| registry.join(member)), [0, 1]);
+    let full = registry.contract.register(&registry.wallet, Fr::from(3), 1).unwrap_err();
+    assert!(full.to_string().contains("full"), "{full}");
+
+    let mut members = [1, 2];
+    for newcomer in 3..=8 {
+        let index = newcomer as usize % 2;
+        registry.leave(members[index]);
+        assert_eq!(registry.join(newcomer), index as u64);
+        members[index] = newcomer;
+        group.sync().unwrap();
+        assert_eq!(group.root(), Some(registry.root_of(&members)));
+    }
+    registry.leave(7);
+    registry.leave(8);
+    assert_eq!([9, 10].map(|member| registry.join(member)), [0, 1]);
+}
+
+#[test]
+fn slashing_frees_an_index_once_and_never_removes_its_next_holder() {
+    let registry = Deployed::new(2);
+    let Deployed { contract, wallet, anvil, .. } = &registry;
+    let [leaver, stayer] = [b"leaver", b"stayer"].map(|seed| Identity::from_seed(seed));
+    contract.register(wallet, leaver.commitment(), 1).unwrap();
+    contract.register(wallet, stayer.commitment(), 1).unwrap();
+    contract.leave(wallet, leaver.commitment()).unwrap();
+    assert_eq!(registry.join(1), 0);
+
+    anvil.call("evm_setIntervalMining", json!([1]));
+    assert_eq!(contract.slash(wallet, &leaver).unwrap(), 0);
+    assert_eq!(contract.slash(wallet, &stayer).unwrap(), 1);
+    assert_eq!([2, 3].map(|member| registry.join(member)), [1, 2]);
+    assert_eq!(registry.follow().root(), Some(registry.root_of(&[1, 2, 3])));
+}
+
+#[test]
+fn a_follower_keeps_up_with_reused_indices_across_a_restart_and_a_reorganisation() {
+    let registry = Deployed::new(2);
+    for member in 1..=3 {
+        registry.join(member);
+    }
+    registry.leave(1);
+    let running = registry.follow();
+    let fork = registry.anvil.call("evm_snapshot", json!([]));
+    registry.join(4);
+    running.sync().unwrap();
+    let restarted = registry.follow();
+    assert_eq!(restarted.root(), Some(registry.root_of(&[4, 2, 3])));
+    // A join voids no message in flight, wherever its leaf goes.
+    assert!(restarted.is_recent(&registry.root_of(&[0, 2, 3])));
+    assert!(!restarted.is_recent(&registry.root_of(&[1, 2, 3])));
+
+    registry.anvil.call("evm_revert", json!([fork]));
+    registry.leave(2);
+    assert_eq!(registry.join(5), 1);
+    running.sync().unwrap();
+    let root = registry.root_of(&[0, 5, 3]);
+    let leaf = rate_commitment(Fr::from(5), 1);
+    for group in [running, registry.follow()] {
+        assert_eq!(group.root(), Some(root));
+        assert_eq!(group.path(leaf, 1).unwrap().root(leaf), root);
+    }
+}

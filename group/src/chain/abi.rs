@@ -34,6 +34,7 @@ sol! {
         function stakePerMessage() returns (uint256);
         function maxLimit() returns (uint32);
         function depth() returns (uint8);
+        function withdrawalDelay() returns (uint32);
         function revealDelay() returns (uint32);
         function deployedBlock() returns (uint256);
         function members(uint256 commitment) returns (uint8 status, uint32 limit, uint32 index, address owner, uint64 withdrawableAt);

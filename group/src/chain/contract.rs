@@ -10,11 +10,15 @@ use rlnx_protocol::{Fr, Identity};
 use serde_json::json;
 
 use super::abi::{ACTIVE, LEAVING, Registry, Token, Waku, word};
+use super::deploy::least_withdrawal_delay;
 use super::registry::RegistryGroup;
 use super::waku::WakuGroup;
 use super::wallet::Receipt;
 use super::{ChainError, Rpc, Wallet};
 use crate::{Group, GroupError};
+
+/// Version 2 reuses indices and refuses a short withdrawal delay. Its functions and events are those of 1.
+const REGISTRY_VERSIONS: RangeInclusive<u64> = 1..=2;
 
 /// Which contract is at an address.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -51,7 +55,7 @@ impl Contract {
     pub fn open(rpc: Rpc, address: Address, confirmations: u64) -> Result<Self, ChainError> {
         let chain_id = rpc.chain_id()?;
         let kind = match rpc.call(address, Registry::RLNX_REGISTRY_VERSIONCall) {
-            Ok(version) if version == U256::from(1) => ContractKind::Registry,
+            Ok(version) if REGISTRY_VERSIONS.contains(&version.saturating_to()) => ContractKind::Registry,
             Ok(version) => {
                 return Err(ChainError::Nonsense(format!(
                     "the registry has version {version}, from a later release"
@@ -162,6 +166,19 @@ impl Contract {
         Ok(())
     }
 
+    /// A registry of version 1 may have been deployed with any withdrawal delay.
+    fn warn_of_short_delay(&self) -> Result<(), ChainError> {
+        let delay = self.call(Registry::withdrawalDelayCall)?;
+        let least = least_withdrawal_delay(self.call(Registry::revealDelayCall)?);
+        if u64::from(delay) < least {
+            tracing::warn!(
+                "this registry's withdrawal delay is {delay} s, and under {least} s a spammer can leave with \
+                 its stake before it is slashed"
+            );
+        }
+        Ok(())
+    }
+
     /// Registers a member unless that is done, and waits for confirmations. Store the identity first.
     pub fn register(&self, wallet: &Wallet, commitment: Fr, limit: u32) -> Result<Registration, ChainError> {
         let sent = match self.kind {
@@ -172,6 +189,7 @@ impl Contract {
                     .map(drop)
             }
             ContractKind::Registry => {
+                self.warn_of_short_delay()?;
                 let stake = self.call(Registry::stakePerMessageCall)?.saturating_mul(U256::from(limit));
                 self.send(wallet, stake, Registry::registerCall { commitment: word(commitment), limit })
                     .map(drop)

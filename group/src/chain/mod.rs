@@ -54,6 +54,9 @@ pub enum ChainError {
     /// The contract has no such function.
     #[error("Waku's contract cannot {0}")]
     Unsupported(&'static str),
+    /// A registry cannot have these terms. Nothing was sent.
+    #[error("a registry cannot have these terms: {0}")]
+    BadTerms(String),
     /// The stored events cannot be read or written.
     #[error("the group's stored state failed: {0}")]
     Storage(String),
