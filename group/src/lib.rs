@@ -33,7 +33,12 @@ use rlnx_protocol::{Fr, MerklePath, Roots, TreeError};
 
 /// A group that can be followed as it changes. Its calls may block.
 pub trait Group: Roots + Send {
-    /// Reads what has changed. On an error the last good state stays in use.
+    /// Reads what has changed.
+    ///
+    /// # Errors
+    ///
+    /// If the file or the chain cannot be read, or holds no valid group. The last good state then
+    /// stays in use.
     fn sync(&self) -> Result<(), GroupError>;
 
     /// Whether [`Group::sync`] costs next to nothing when nothing has changed.
@@ -45,10 +50,18 @@ pub trait Group: Roots + Send {
     fn root(&self) -> Option<Fr>;
 
     /// The path of `leaf` under the newest root. It is looked for at `index` first.
+    ///
+    /// # Errors
+    ///
+    /// [`GroupError::NotAMember`] if the leaf is not found. With Waku's contract, also if the
+    /// chain cannot be read.
     fn path(&self, leaf: Fr, index: u64) -> Result<MerklePath, GroupError>;
 }
 
 /// Why a group cannot be read or changed.
+///
+/// A cause is either part of the message and a field of the variant, or else the
+/// [`source`](std::error::Error::source). So a chain of errors prints it once.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum GroupError {
@@ -70,8 +83,8 @@ pub enum GroupError {
         /// What is wrong.
         problem: FieldError,
     },
-    /// The members do not fit the tree.
-    #[error("the group is full: {0}")]
+    /// The members do not fit the tree, or no tree has the depth that was asked for.
+    #[error("{}", tree_problem(.0))]
     Tree(#[from] TreeError),
     /// A contract cannot be read or changed.
     #[cfg(feature = "chain")]
@@ -83,4 +96,11 @@ pub enum GroupError {
     /// The leaf is there already.
     #[error("already a member of this group, at index {0}")]
     AlreadyAMember(u64),
+}
+
+fn tree_problem(error: &TreeError) -> &'static str {
+    match error {
+        TreeError::Index { .. } => "the group is full",
+        _ => "the group's tree cannot be built",
+    }
 }

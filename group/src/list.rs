@@ -15,25 +15,33 @@ pub(crate) const MAX_LIST_BYTES: usize = 256 << 20;
 pub struct MemberList {
     text: String,
     depth: usize,
-    pub(crate) leaves: Vec<Fr>,
+    leaves: Vec<Fr>,
 }
 
+/// What spreadsheets and editors leave around a value: a byte-order mark, DOS's end of file, quotes, a comma.
+const CLUTTER: [char; 4] = ['\u{feff}', '\u{1a}', '"', ','];
+
+/// The leaf as a line spells it, if the line has one.
 fn leaf_text(line: &str) -> Option<&str> {
     let before_comment = line.split('#').next()?;
-    Some(before_comment.trim_matches(|it: char| it.is_whitespace() || "\u{feff}\u{1a}\",".contains(it)))
-        .filter(|it| !it.is_empty())
+    let text = before_comment.trim_matches(|it: char| it.is_whitespace() || CLUTTER.contains(&it));
+    (!text.is_empty()).then_some(text)
 }
 
 impl MemberList {
     /// A member with a higher limit is not found by its secret alone. The built-in circuit proves for none.
     pub const HIGHEST_LIMIT: u64 = (1 << 17) - 1;
 
-    /// For a tree of `depth` levels.
+    /// Reads the list for a tree of `depth` levels.
+    ///
+    /// # Errors
+    ///
+    /// If a line is no leaf, the leaves do not fit the tree, or no tree has this depth.
     pub fn parse(text: String, depth: usize) -> Result<Self, GroupError> {
         MerkleTree::new(depth)?;
         let mut leaves = Vec::new();
-        for (line, text) in (1..).zip(text.lines()).filter_map(|(line, text)| Some((line, leaf_text(text)?)))
-        {
+        for (line, text) in (1..).zip(text.lines()) {
+            let Some(text) = leaf_text(text) else { continue };
             check_room(leaves.len() + 1, depth)?;
             leaves.push(field::parse(text).map_err(|problem| GroupError::Line { line, problem })?);
         }
@@ -46,37 +54,58 @@ impl MemberList {
     }
 
     /// Adds a member after the last, and returns its index.
+    ///
+    /// # Errors
+    ///
+    /// If the leaf is in the list already, or the tree is full.
     pub fn push(&mut self, leaf: Fr) -> Result<u64, GroupError> {
         if let Some(index) = self.leaves.iter().position(|held| *held == leaf) {
             return Err(GroupError::AlreadyAMember(index as u64));
         }
         check_room(self.leaves.len() + 1, self.depth)?;
-        let line_end = if self.text.is_empty() || self.text.ends_with('\n') { "" } else { "\n" };
-        self.text += &format!("{line_end}{}\n", field::to_decimal(leaf));
+        if !self.text.is_empty() && !self.text.ends_with('\n') {
+            self.text.push('\n');
+        }
+        self.text += &field::to_decimal(leaf);
+        self.text.push('\n');
         self.leaves.push(leaf);
         Ok(self.leaves.len() as u64 - 1)
     }
 
     /// Removes every leaf of the member with this identity commitment, and returns their indices.
     /// A leaf hides its limit, so without `limit` all up to 131,071 are tried.
+    ///
+    /// # Errors
+    ///
+    /// [`GroupError::NotAMember`] if it has no leaf.
     pub fn remove_member(&mut self, commitment: Fr, limit: Option<u64>) -> Result<Vec<u64>, GroupError> {
         let limits = limit.map_or(1..=Self::HIGHEST_LIMIT, |limit| limit..=limit);
+        let mut candidates: HashSet<Fr> = rate_commitments(commitment, limits).into_iter().collect();
         // In RLN-V1 the leaf is the commitment itself.
-        let candidates = rate_commitments(commitment, limits).into_iter().chain([commitment]);
-        let candidates: HashSet<Fr> = candidates.collect();
-        let (mut removed, mut text, mut leaves) = (Vec::new(), String::new(), (0..).zip(&mut self.leaves));
+        candidates.insert(commitment);
+
+        let mut removed = Vec::new();
+        let mut text = String::new();
+        let mut index = 0;
         for line in self.text.split_inclusive('\n') {
-            match leaf_text(line).and_then(|written| Some((written, leaves.next()?))) {
-                Some((written, (index, leaf))) if candidates.contains(leaf) => {
-                    *leaf = Fr::default();
-                    removed.push(index);
-                    text += &line.replacen(written, "0", 1);
-                }
-                _ => text += line,
+            let Some(written) = leaf_text(line) else {
+                text += line;
+                continue;
+            };
+            if candidates.contains(&self.leaves[index]) {
+                self.leaves[index] = Fr::default();
+                removed.push(index as u64);
+                text += &line.replacen(written, "0", 1);
+            } else {
+                text += line;
             }
+            index += 1;
+        }
+        if removed.is_empty() {
+            return Err(GroupError::NotAMember);
         }
         self.text = text;
-        if removed.is_empty() { Err(GroupError::NotAMember) } else { Ok(removed) }
+        Ok(removed)
     }
 }
 
@@ -87,6 +116,15 @@ pub(crate) fn check_room(count: usize, depth: usize) -> Result<(), TreeError> {
         return Err(TreeError::Index { index: capacity, depth });
     }
     Ok(())
+}
+
+impl fmt::Debug for MemberList {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("MemberList")
+            .field("depth", &self.depth)
+            .field("length", &self.leaves.len())
+            .finish_non_exhaustive()
+    }
 }
 
 impl fmt::Display for MemberList {

@@ -1,7 +1,8 @@
 //! Limits how often strangers' messages can make us ask the chain.
 
-use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
+
+use parking_lot::Mutex;
 
 const AFTER_SUCCESS: Duration = Duration::from_secs(2);
 
@@ -9,15 +10,18 @@ const AFTER_SUCCESS: Duration = Duration::from_secs(2);
 const AFTER_FAILURE: Duration = Duration::from_secs(30);
 
 #[derive(Default)]
-pub(crate) struct Pace(Mutex<Option<Instant>>);
+pub(crate) struct Pace {
+    not_before: Mutex<Option<Instant>>,
+}
 
 impl Pace {
     /// Runs `work`, which tells whether it succeeded, unless the last run was too recent.
     pub fn run(&self, work: impl FnOnce() -> bool) {
-        let mut next = self.0.lock().unwrap_or_else(PoisonError::into_inner);
-        if next.is_none_or(|next| next <= Instant::now()) {
-            let pause = if work() { AFTER_SUCCESS } else { AFTER_FAILURE };
-            *next = Some(Instant::now() + pause);
+        let mut not_before = self.not_before.lock();
+        if not_before.is_some_and(|time| Instant::now() < time) {
+            return;
         }
+        let pause = if work() { AFTER_SUCCESS } else { AFTER_FAILURE };
+        *not_before = Some(Instant::now() + pause);
     }
 }

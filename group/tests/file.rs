@@ -2,6 +2,7 @@
 
 #![allow(clippy::unwrap_used)]
 
+use std::error::Error;
 use std::fs;
 use std::path::Path;
 
@@ -11,7 +12,8 @@ use rlnx_testkit::logged;
 
 fn root_of(leaves: &[u64]) -> Fr {
     let mut tree = MerkleTree::new(8).unwrap();
-    leaves.iter().for_each(|leaf| assert!(tree.push(Fr::from(*leaf)).is_ok()));
+    let indexed: Vec<_> = (0..).zip(leaves.iter().map(|leaf| Fr::from(*leaf))).collect();
+    tree.set(&indexed).unwrap();
     tree.root()
 }
 
@@ -170,4 +172,19 @@ fn a_damaged_or_newer_note_in_the_state_folder_only_causes_a_warning() {
     fs::write(&note, "rlnx-joins 2\n").unwrap();
     assert!(log_of_opening().contains("later release"));
     assert_eq!(fs::read_to_string(&note).unwrap(), "rlnx-joins 2\n");
+}
+
+#[test]
+fn a_chain_of_errors_names_each_cause_once() {
+    let printed = |error: GroupError| {
+        let chain = std::iter::successors(Some(&error as &dyn Error), |error| (*error).source());
+        chain.map(ToString::to_string).collect::<Vec<_>>().join(": ")
+    };
+    let too_many = MemberList::parse("1\n2\n3".into(), 1).unwrap_err();
+    assert_eq!(printed(too_many), "the group is full: a tree of depth 1 has no leaf 2");
+    let no_depth = MemberList::parse(String::new(), 0).unwrap_err();
+    assert!(printed(no_depth).starts_with("the group's tree cannot be built: a tree's depth"));
+    let folder = tempfile::tempdir().unwrap();
+    let missing = MemberFile::open(&folder.path().join("members"), 8).unwrap_err();
+    assert_eq!(printed(missing).matches("os error").count(), 1);
 }

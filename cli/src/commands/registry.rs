@@ -6,7 +6,7 @@ use anyhow::Result;
 use clap::{Subcommand, value_parser};
 use rlnx_group::chain::{Address, RegistryTerms, U256};
 use rlnx_protocol::Fr;
-use serde_json::json;
+use serde_json::{Value, json};
 
 use crate::Status;
 use crate::options::{Chain, CircuitChoice, CredentialChoice, KeystoreFile, WalletFile, address};
@@ -65,32 +65,42 @@ pub struct Member {
 impl Member {
     fn commitment(&self) -> Result<Fr> {
         let (keystore, password) = self.keystore.open()?;
-        Ok(self.choice.one(&keystore, &password)?.1.identity()?.commitment())
+        let (_, credential) = self.choice.one(&keystore, &password)?;
+        Ok(credential.identity()?.commitment())
     }
 }
 
-fn deploy(args: &Terms, depth: usize) -> Result<Address> {
+fn deploy(args: &Terms) -> Result<Value> {
     let mut terms = RegistryTerms::default();
-    (terms.stake_per_message, terms.max_limit, terms.depth) =
-        (args.stake_per_message, args.max_limit, depth as u8);
-    (terms.withdrawal_delay, terms.reveal_delay) = (args.withdrawal_delay, args.reveal_delay);
-    (terms.burn_percent, terms.poseidon) = (args.burn_percent, args.poseidon);
-    Ok(terms.deploy(&args.chain.rpc()?, &args.wallet.open()?)?)
+    terms.stake_per_message = args.stake_per_message;
+    terms.max_limit = args.max_limit;
+    terms.depth = args.circuit.shape()?.depth.try_into()?;
+    terms.withdrawal_delay = args.withdrawal_delay;
+    terms.reveal_delay = args.reveal_delay;
+    terms.burn_percent = args.burn_percent;
+    terms.poseidon = args.poseidon;
+    let address = terms.deploy(&args.chain.rpc()?, &args.wallet.open()?)?;
+    Ok(json!({"contract": address.to_string()}))
+}
+
+fn leave(member: &Member) -> Result<Value> {
+    let contract = member.chain.contract()?;
+    let withdrawable_at = contract.leave(&member.wallet.open()?, member.commitment()?)?;
+    Ok(json!({"withdrawableAt": withdrawable_at}))
+}
+
+fn withdraw(member: &Member) -> Result<Value> {
+    let contract = member.chain.contract()?;
+    contract.withdraw(&member.wallet.open()?, member.commitment()?)?;
+    Ok(json!({"withdrawn": true}))
 }
 
 pub fn run(command: &Command) -> Result<Status> {
     let answer = match command {
-        Command::Deploy(terms) => {
-            json!({"contract": deploy(terms, terms.circuit.shape()?.depth)?.to_string()})
-        }
-        Command::Leave(it) => {
-            json!({"withdrawableAt": it.chain.contract()?.leave(&it.wallet.open()?, it.commitment()?)?})
-        }
-        Command::Withdraw(it) => it
-            .chain
-            .contract()?
-            .withdraw(&it.wallet.open()?, it.commitment()?)
-            .map(|()| json!({"withdrawn": true}))?,
+        Command::Deploy(terms) => deploy(terms)?,
+        Command::Leave(member) => leave(member)?,
+        Command::Withdraw(member) => withdraw(member)?,
     };
-    write_line(&mut io::stdout(), &answer).map(|()| Status::AllGood)
+    write_line(&mut io::stdout(), &answer)?;
+    Ok(Status::AllGood)
 }

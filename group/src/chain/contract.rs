@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use alloy_primitives::{Address, Bytes, U256, keccak256};
+use alloy_primitives::{Address, B256, Bytes, U256, keccak256};
 use alloy_sol_types::{SolCall, SolValue};
 use rlnx_protocol::{Fr, Identity};
 use serde_json::json;
@@ -12,7 +12,7 @@ use serde_json::json;
 use super::abi::{ACTIVE, LEAVING, Registry, Token, Waku, word};
 use super::deploy::least_withdrawal_delay;
 use super::registry::RegistryGroup;
-use super::waku::WakuGroup;
+use super::waku::{self, WakuGroup};
 use super::wallet::Receipt;
 use super::{ChainError, Rpc, Wallet};
 use crate::{Group, GroupError};
@@ -41,7 +41,7 @@ pub struct Registration {
 }
 
 /// A membership contract. Every call blocks.
-#[derive(Clone)]
+#[derive(Clone, Debug)]
 pub struct Contract {
     pub(super) rpc: Rpc,
     pub(super) address: Address,
@@ -52,6 +52,11 @@ pub struct Contract {
 
 impl Contract {
     /// Finds out which contract is there. A block counts once `confirmations` others follow it.
+    ///
+    /// # Errors
+    ///
+    /// If the chain cannot be read, no contract is at `address`, or it is a registry of a later
+    /// version than 2.
     pub fn open(rpc: Rpc, address: Address, confirmations: u64) -> Result<Self, ChainError> {
         let chain_id = rpc.chain_id()?;
         let kind = match rpc.call(address, Registry::RLNX_REGISTRY_VERSIONCall) {
@@ -61,12 +66,15 @@ impl Contract {
                     "the registry has version {version}, from a later release"
                 )));
             }
-            Err(ChainError::Reverted(_))
-                if rpc.request::<Bytes>("eth_getCode", json!([address, "latest"]))?.is_empty() =>
-            {
-                return Err(ChainError::Nonsense(format!("chain {chain_id} has no contract at {address}")));
+            Err(ChainError::Reverted(_)) => {
+                let code: Bytes = rpc.request("eth_getCode", json!([address, "latest"]))?;
+                if code.is_empty() {
+                    return Err(ChainError::Nonsense(format!(
+                        "chain {chain_id} has no contract at {address}"
+                    )));
+                }
+                ContractKind::Waku
             }
-            Err(ChainError::Reverted(_)) => ContractKind::Waku,
             Err(error) => return Err(error),
         };
         Ok(Self { rpc, address, confirmations, chain_id, kind })
@@ -100,68 +108,92 @@ impl Contract {
         wallet.send(&self.rpc, self.address.into(), value, call.abi_encode())
     }
 
-    /// The group, which must have a tree of `depth` levels. A registry's events are kept under
-    /// `state`, so that the next start resumes from the last block.
+    /// The group, which must have a tree of `depth` levels.
+    ///
+    /// The folder `state` lets the next process accept the roots that this one does. It also keeps
+    /// a registry's events, so that the next start resumes from the last block.
+    ///
+    /// # Errors
+    ///
+    /// If the chain cannot be read, the contract's tree has another depth, or a registry's events
+    /// cannot be stored.
     pub fn group(&self, depth: usize, state: Option<&Path>) -> Result<Arc<dyn Group>, GroupError> {
-        let actual =
-            if self.kind == ContractKind::Waku { 20 } else { self.call(Registry::depthCall)?.into() };
+        let actual = match self.kind {
+            ContractKind::Waku => waku::DEPTH,
+            ContractKind::Registry => self.call(Registry::depthCall)?.into(),
+        };
         if actual != depth {
-            return Err(ChainError::Nonsense(format!(
-                "the contract's tree has depth {actual}, and the circuit's {depth}"
-            ))
-            .into());
+            let problem = format!("the contract's tree has depth {actual}, and the circuit's {depth}");
+            return Err(ChainError::Nonsense(problem).into());
         }
         let group: Arc<dyn Group> = match self.kind {
             ContractKind::Waku => Arc::new(WakuGroup::new(self.clone(), state)),
             ContractKind::Registry => Arc::new(RegistryGroup::new(self.clone(), depth, state)?),
         };
-        group.sync().map(|()| group)
+        group.sync()?;
+        Ok(group)
     }
 
     /// The quotas that it takes.
+    ///
+    /// # Errors
+    ///
+    /// If the chain cannot be read.
     pub fn limits(&self) -> Result<RangeInclusive<u64>, ChainError> {
-        Ok(match self.kind {
+        match self.kind {
             ContractKind::Waku => {
-                self.call(Waku::minMembershipRateLimitCall)?.into()
-                    ..=self.call(Waku::maxMembershipRateLimitCall)?.into()
+                let lowest = self.call(Waku::minMembershipRateLimitCall)?;
+                let highest = self.call(Waku::maxMembershipRateLimitCall)?;
+                Ok(lowest.into()..=highest.into())
             }
-            ContractKind::Registry => 1..=self.call(Registry::maxLimitCall)?.into(),
-        })
+            ContractKind::Registry => Ok(1..=self.call(Registry::maxLimitCall)?.into()),
+        }
+    }
+
+    /// What a registry knows of this identity commitment.
+    fn member(&self, commitment: Fr) -> Result<Registry::membersReturn, ChainError> {
+        self.call(Registry::membersCall { commitment: word(commitment) })
     }
 
     /// The member with this identity commitment, if there is one.
+    ///
+    /// # Errors
+    ///
+    /// If the chain cannot be read.
     pub fn registration(&self, commitment: Fr) -> Result<Option<Registration>, ChainError> {
-        let commitment = word(commitment);
-        let place = match self.kind {
-            ContractKind::Waku if !self.call(Waku::isInMembershipSetCall::new((commitment,)))? => None,
-            ContractKind::Waku => self
-                .call(Waku::getMembershipInfoCall::new((commitment,)))
-                .map(|it| Some((it.index, it.limit)))?,
-            ContractKind::Registry => self
-                .call(Registry::membersCall { commitment })
-                .map(|it| (it.status == ACTIVE).then_some((it.index, it.limit)))?,
-        };
-        Ok(place.map(|(index, limit)| Registration { index: index.into(), limit: limit.into() }))
+        match self.kind {
+            ContractKind::Waku => {
+                if !self.call(Waku::isInMembershipSetCall { idCommitment: word(commitment) })? {
+                    return Ok(None);
+                }
+                let member = self.call(Waku::getMembershipInfoCall { idCommitment: word(commitment) })?;
+                Ok(Some(Registration { index: member.index.into(), limit: member.limit.into() }))
+            }
+            ContractKind::Registry => {
+                let member = self.member(commitment)?;
+                if member.status != ACTIVE {
+                    return Ok(None);
+                }
+                Ok(Some(Registration { index: member.index.into(), limit: member.limit.into() }))
+            }
+        }
     }
 
-    /// Lets the contract take the deposit, and no more.
+    /// Lets Waku's contract take the deposit, and no more.
     fn approve_deposit(&self, wallet: &Wallet, limit: u32) -> Result<(), ChainError> {
+        let calculator = self.call(Waku::priceCalculatorCall)?;
         let Waku::calculateReturn { token, amount } =
-            self.rpc.call(self.call(Waku::priceCalculatorCall)?, Waku::calculateCall::new((limit,)))?;
-        let (owner, spender) = (wallet.address(), self.address);
+            self.rpc.call(calculator, Waku::calculateCall { rateLimit: limit })?;
+        let owner = wallet.address();
         let balance = self.rpc.call(token, Token::balanceOfCall { owner })?;
         if balance < amount {
-            return Err(ChainError::Reverted(format!(
-                "the deposit is {amount} of the token {token}, and {owner} has {balance}"
-            )));
+            let problem = format!("the deposit is {amount} of the token {token}, and {owner} has {balance}");
+            return Err(ChainError::Reverted(problem));
         }
-        if self.rpc.call(token, Token::allowanceCall { owner, spender })? < amount {
-            wallet.send(
-                &self.rpc,
-                token.into(),
-                U256::ZERO,
-                Token::approveCall { spender, amount }.abi_encode(),
-            )?;
+        let allowance = self.rpc.call(token, Token::allowanceCall { owner, spender: self.address })?;
+        if allowance < amount {
+            let approval = Token::approveCall { spender: self.address, amount };
+            wallet.send(&self.rpc, token.into(), U256::ZERO, approval.abi_encode())?;
         }
         Ok(())
     }
@@ -179,83 +211,132 @@ impl Contract {
         Ok(())
     }
 
-    /// Registers a member unless that is done, and waits for confirmations. Store the identity first.
-    pub fn register(&self, wallet: &Wallet, commitment: Fr, limit: u32) -> Result<Registration, ChainError> {
+    /// Pays for a registration, and waits until it is in a block.
+    fn send_registration(&self, wallet: &Wallet, commitment: Fr, limit: u32) -> Result<(), ChainError> {
         let sent = match self.kind {
-            _ if self.registration(commitment)?.is_some() => Ok(()),
             ContractKind::Waku => {
                 self.approve_deposit(wallet, limit)?;
-                self.send(wallet, U256::ZERO, Waku::registerCall::new((word(commitment), limit, Vec::new())))
-                    .map(drop)
+                let call = Waku::registerCall {
+                    idCommitment: word(commitment),
+                    rateLimit: limit,
+                    toErase: Vec::new(),
+                };
+                self.send(wallet, U256::ZERO, call)
             }
             ContractKind::Registry => {
                 self.warn_of_short_delay()?;
                 let stake = self.call(Registry::stakePerMessageCall)?.saturating_mul(U256::from(limit));
                 self.send(wallet, stake, Registry::registerCall { commitment: word(commitment), limit })
-                    .map(drop)
             }
         };
-        // An interrupted run's transaction may have landed first.
+        // A failure does not matter if an interrupted run's transaction has landed first.
+        if let Err(error) = sent
+            && self.registration(commitment)?.is_none()
+        {
+            return Err(error);
+        }
+        Ok(())
+    }
+
+    /// Registers a member unless that is done, and waits for confirmations. Store the identity first.
+    ///
+    /// # Errors
+    ///
+    /// [`ChainError::Taken`] or [`ChainError::OtherLimit`] if the identity is registered by another
+    /// wallet or with another limit. Otherwise if the contract refuses, the endpoint fails, or a
+    /// reorganisation undoes the registration. It is safe to call this again.
+    pub fn register(&self, wallet: &Wallet, commitment: Fr, limit: u32) -> Result<Registration, ChainError> {
         if self.registration(commitment)?.is_none() {
-            sent?;
+            self.send_registration(wallet, commitment, limit)?;
         }
-        self.rpc.wait_for_block(self.rpc.head()?.number.to::<u64>().saturating_add(self.confirmations))?;
-        let registration = self
-            .registration(commitment)?
-            .ok_or(ChainError::Timeout("a registration that a reorganisation has undone".into()))?;
+        let head: u64 = self.rpc.head()?.number.to();
+        self.rpc.wait_for_block(head.saturating_add(self.confirmations))?;
+        let Some(registration) = self.registration(commitment)? else {
+            return Err(ChainError::Timeout("a registration that a reorganisation has undone".into()));
+        };
         // Anyone can copy a commitment from the mempool, and would then own the membership.
-        let is_ours = self.kind == ContractKind::Waku
-            || self.call(Registry::membersCall { commitment: word(commitment) })?.owner == wallet.address();
-        match registration.limit {
-            _ if !is_ours => Err(ChainError::Taken),
-            other if other != u64::from(limit) => Err(ChainError::OtherLimit(other)),
-            _ => Ok(registration),
+        if self.kind == ContractKind::Registry && self.member(commitment)?.owner != wallet.address() {
+            return Err(ChainError::Taken);
         }
+        if registration.limit != u64::from(limit) {
+            return Err(ChainError::OtherLimit(registration.limit));
+        }
+        Ok(registration)
     }
 
     fn require_registry(&self, action: &'static str) -> Result<(), ChainError> {
-        if self.kind == ContractKind::Registry { Ok(()) } else { Err(ChainError::Unsupported(action)) }
+        match self.kind {
+            ContractKind::Registry => Ok(()),
+            ContractKind::Waku => Err(ChainError::Unsupported(action)),
+        }
     }
 
     /// Removes the wallet's own member, and returns the time from which its stake can be withdrawn.
+    ///
+    /// # Errors
+    ///
+    /// If this is Waku's contract, the member is not the wallet's or is gone, or the endpoint fails.
     pub fn leave(&self, wallet: &Wallet, commitment: Fr) -> Result<u64, ChainError> {
         self.require_registry("be left with this tool")?;
-        let commitment = word(commitment);
-        if self.call(Registry::membersCall { commitment })?.status != LEAVING {
-            self.send(wallet, U256::ZERO, Registry::leaveCall { commitment })?;
+        if self.member(commitment)?.status != LEAVING {
+            self.send(wallet, U256::ZERO, Registry::leaveCall { commitment: word(commitment) })?;
         }
-        Ok(self.call(Registry::membersCall { commitment })?.withdrawableAt)
+        Ok(self.member(commitment)?.withdrawableAt)
     }
 
     /// Takes back the stake of a member who has left.
+    ///
+    /// # Errors
+    ///
+    /// If this is Waku's contract, the member is not the wallet's, has not left or was slashed, the
+    /// withdrawal delay has not passed, or the endpoint fails.
     pub fn withdraw(&self, wallet: &Wallet, commitment: Fr) -> Result<(), ChainError> {
         self.require_registry("be left with this tool")?;
-        self.send(wallet, U256::ZERO, Registry::withdrawCall { commitment: word(commitment) }).map(drop)
+        self.send(wallet, U256::ZERO, Registry::withdrawCall { commitment: word(commitment) })?;
+        Ok(())
+    }
+
+    /// The index that this member was given, provided that the registry still holds its stake.
+    fn index_if_staked(&self, commitment: Fr) -> Result<u64, GroupError> {
+        let member = self.member(commitment)?;
+        match member.status {
+            ACTIVE | LEAVING => Ok(member.index.into()),
+            _ => Err(GroupError::NotAMember),
+        }
+    }
+
+    /// Makes the pledge unless that is done, and returns its block.
+    fn pledge(&self, wallet: &Wallet, hidden: B256) -> Result<u64, ChainError> {
+        let block = self.call(Registry::pledgesCall { hidden })?;
+        if !block.is_zero() {
+            return Ok(block.saturating_to());
+        }
+        let receipt = self.send(wallet, U256::ZERO, Registry::pledgeCall { hidden })?;
+        Ok(receipt.block_number.to())
     }
 
     /// Pledges, waits and reveals the spammer's secret, for the wallet's reward. Returns the index
-    /// that the spammer had.
+    /// that the spammer had. If it had left, that may be another member's by now, who keeps it.
+    ///
+    /// # Errors
+    ///
+    /// [`GroupError::NotAMember`] if the spammer has no stake, as when another slasher was first.
+    /// Otherwise if this is Waku's contract, or the endpoint or a transaction fails.
     pub fn slash(&self, wallet: &Wallet, spammer: &Identity) -> Result<u64, GroupError> {
         self.require_registry("slash")?;
-        let standing = || {
-            let member = self.call(Registry::membersCall { commitment: word(spammer.commitment()) })?;
-            [ACTIVE, LEAVING]
-                .contains(&member.status)
-                .then_some(member.index.into())
-                .ok_or(GroupError::NotAMember)
-        };
-        let (index, secret, beneficiary) = (standing()?, word(*spammer.secret().expose()), wallet.address());
-        let hidden = keccak256((secret, beneficiary).abi_encode());
-        let pledged: u64 = match self.call(Registry::pledgesCall { hidden })? {
-            U256::ZERO => self.send(wallet, U256::ZERO, Registry::pledgeCall { hidden })?.block_number.to(),
-            block => block.saturating_to(),
-        };
+        let index = self.index_if_staked(spammer.commitment())?;
+        let secret = word(*spammer.secret().expose());
+        let beneficiary = wallet.address();
+        let pledged = self.pledge(wallet, keccak256((secret, beneficiary).abi_encode()))?;
+
         // Even a dry run shows the secret to the endpoint, so it waits until the pledge is ripe.
-        self.rpc.wait_for_block(pledged.saturating_add(self.call(Registry::revealDelayCall)?.into()))?;
-        match self.send(wallet, U256::ZERO, Registry::slashCall { secret, beneficiary }) {
-            Ok(_) => Ok(index),
-            // Another slasher may have been first.
-            Err(error) => standing().and(Err(error.into())),
+        let reveal_delay = self.call(Registry::revealDelayCall)?;
+        self.rpc.wait_for_block(pledged.saturating_add(reveal_delay.into()))?;
+        if let Err(error) = self.send(wallet, U256::ZERO, Registry::slashCall { secret, beneficiary }) {
+            // If another slasher was first, that is the better explanation.
+            self.index_if_staked(spammer.commitment())?;
+            return Err(error.into());
         }
+        Ok(index)
     }
 }

@@ -30,12 +30,14 @@ impl From<rusqlite::Error> for ChainError {
     }
 }
 
+/// A block up to which the events have been read. Its hash shows whether it is still on the chain.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) struct Checkpoint {
     pub block: u64,
     pub hash: B256,
 }
 
+/// A new leaf at an index. It is zero for a removal.
 pub(super) struct Change {
     pub block: u64,
     pub index: u32,
@@ -45,21 +47,25 @@ pub(super) struct Change {
 /// Several processes may share the file.
 pub(super) struct Events(Connection);
 
+/// The last `most` checkpoints, the newest first.
 fn checkpoints(connection: &Connection, most: u32) -> rusqlite::Result<Vec<Checkpoint>> {
-    let checkpoint = |row: &rusqlite::Row<'_>| {
-        Ok(Checkpoint { block: row.get::<_, i64>(0)? as u64, hash: B256::new(row.get(1)?) })
-    };
-    connection
-        .prepare_cached("SELECT block, hash FROM checkpoints ORDER BY block DESC LIMIT ?1")?
-        .query_map([most], checkpoint)?
-        .collect()
+    let query = "SELECT block, hash FROM checkpoints ORDER BY block DESC LIMIT ?1";
+    let mut statement = connection.prepare_cached(query)?;
+    let rows = statement.query_map([most], |row| {
+        let block: i64 = row.get(0)?;
+        Ok(Checkpoint { block: block as u64, hash: B256::new(row.get(1)?) })
+    })?;
+    rows.collect()
 }
 
 impl Events {
+    /// Opens the file at `path`, or without one keeps the events in memory.
     pub fn open(path: Option<&Path>) -> Result<Self, ChainError> {
-        path.map_or_else(|| SCHEMA.in_memory(), |path| SCHEMA.open(path))
-            .map(Self)
-            .map_err(|error| ChainError::Storage(error.to_string()))
+        let connection = match path {
+            Some(path) => SCHEMA.open(path),
+            None => SCHEMA.in_memory(),
+        };
+        connection.map(Self).map_err(|error| ChainError::Storage(error.to_string()))
     }
 
     /// The newest first.
@@ -71,7 +77,7 @@ impl Events {
         Ok(checkpoints(&self.0, 1)?.pop())
     }
 
-    /// Does nothing if another process has moved on from `last`.
+    /// Makes `change` in one transaction. Does nothing if another process has moved on from `last`.
     fn change(
         &mut self,
         last: Option<Checkpoint>,
@@ -84,6 +90,7 @@ impl Events {
         Ok(transaction.commit()?)
     }
 
+    /// Stores the changes of the blocks after `last`, up to `reached`.
     pub fn append(
         &mut self,
         last: Option<Checkpoint>,
@@ -91,17 +98,20 @@ impl Events {
         reached: Checkpoint,
     ) -> Result<(), ChainError> {
         self.change(last, |transaction| {
+            let mut insert = transaction.prepare_cached("INSERT INTO changes VALUES (NULL, ?1, ?2, ?3)")?;
             for Change { block, index, leaf } in changes {
-                let mut insert = transaction.prepare_cached("INSERT INTO changes VALUES (NULL, ?1, ?2, ?3)")?;
                 insert.execute(params![*block as i64, index, field::to_le_bytes(*leaf)])?;
             }
-            transaction.execute("INSERT INTO checkpoints VALUES (?1, ?2)", params![reached.block as i64, reached.hash.0])?;
-            let trim = "DELETE FROM checkpoints WHERE block <= (SELECT block FROM checkpoints ORDER BY block DESC LIMIT 1 OFFSET ?1)";
-            transaction.execute(trim, [KEPT_CHECKPOINTS]).map(drop)
+            let checkpoint = params![reached.block as i64, reached.hash.0];
+            transaction.execute("INSERT INTO checkpoints VALUES (?1, ?2)", checkpoint)?;
+            let trim = "DELETE FROM checkpoints
+                        WHERE block <= (SELECT block FROM checkpoints ORDER BY block DESC LIMIT 1 OFFSET ?1)";
+            transaction.execute(trim, [KEPT_CHECKPOINTS])?;
+            Ok(())
         })
     }
 
-    /// Forgets all after `kept`, or all.
+    /// Forgets what came after `kept`, or without one everything.
     pub fn roll_back(
         &mut self,
         last: Option<Checkpoint>,
@@ -109,9 +119,9 @@ impl Events {
     ) -> Result<(), ChainError> {
         let block = kept.map_or(-1, |kept| kept.block as i64);
         self.change(last, |transaction| {
-            transaction.execute_batch(&format!(
-                "DELETE FROM changes WHERE block > {block}; DELETE FROM checkpoints WHERE block > {block};"
-            ))
+            transaction.execute("DELETE FROM changes WHERE block > ?1", [block])?;
+            transaction.execute("DELETE FROM checkpoints WHERE block > ?1", [block])?;
+            Ok(())
         })
     }
 

@@ -19,6 +19,8 @@ pub use rpc::Rpc;
 pub use wallet::Wallet;
 
 /// Why a call or a transaction failed. No variant holds the endpoint's URL, which may hold a key.
+///
+/// It can be cloned and compared, so it keeps a cause as text and has no source.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum ChainError {

@@ -2,6 +2,7 @@
 //!
 //! It answers any call with the hash of the first argument, so it serves as a `PoseidonT2`.
 
+use alloy_primitives::U256;
 use ark_ff::PrimeField;
 use light_poseidon::parameters::bn254_x5::get_poseidon_parameters;
 use rlnx_protocol::Fr;
@@ -29,7 +30,7 @@ const SCRATCH: u8 = 7;
 /// Code that leaves one value on the stack, or none.
 type Code = Vec<u8>;
 
-fn constant(value: alloy_primitives::U256) -> Code {
+fn constant(value: U256) -> Code {
     [&[PUSH32][..], &value.to_be_bytes::<32>()].concat()
 }
 
@@ -46,35 +47,64 @@ fn modular(operation: u8, a: Code, b: Code) -> Code {
     [load(MODULUS), a, b, vec![operation]].concat()
 }
 
+/// Poseidon's S-box, in place.
 fn fifth_power(slot: u8) -> Code {
     let square = |slot| modular(MULMOD, load(slot), load(slot));
     [square(slot), store(SCRATCH), modular(MULMOD, square(SCRATCH), load(slot)), store(slot)].concat()
 }
 
-pub(super) fn creation_code() -> Vec<u8> {
+/// Leaves a row of the matrix times the state on the stack.
+fn row_times_state(row: [u8; 2]) -> Code {
+    let first = modular(MULMOD, load(row[0]), load(STATE[0]));
+    let second = modular(MULMOD, load(row[1]), load(STATE[1]));
+    modular(ADDMOD, first, second)
+}
+
+/// Adds the round's constants, applies the S-box, and mixes. A partial round has one S-box only.
+fn round(constants: &[Fr], is_partial: bool) -> Code {
+    let mut code = Code::new();
+    for (slot, value) in STATE.into_iter().zip(constants) {
+        code.extend(modular(ADDMOD, load(slot), constant(word(*value))));
+        code.extend(store(slot));
+    }
+    code.extend(fifth_power(STATE[0]));
+    if !is_partial {
+        code.extend(fifth_power(STATE[1]));
+    }
+    // Both rows read the old state, so neither result is stored until both are on the stack.
+    code.extend(row_times_state(MATRIX[0]));
+    code.extend(row_times_state(MATRIX[1]));
+    code.extend(store(STATE[1]));
+    code.extend(store(STATE[0]));
+    code
+}
+
+/// The permutation of <https://eprint.iacr.org/2019/458> on the state (0, input), unrolled.
+fn runtime_code() -> Code {
     let parameters = get_poseidon_parameters::<Fr>(2).expect("circomlib has parameters for this width");
-    let mut code = vec![
-        vec![PUSH1, 4, CALLDATALOAD],
-        store(STATE[1]),
-        constant(alloy_primitives::U256::from_limbs(Fr::MODULUS.0)),
-        store(MODULUS),
-    ];
+    // The input follows the four bytes of the selector.
+    let mut code = vec![PUSH1, 4, CALLDATALOAD];
+    code.extend(store(STATE[1]));
+    code.extend(constant(U256::from_limbs(Fr::MODULUS.0)));
+    code.extend(store(MODULUS));
     for (slot, value) in MATRIX.as_flattened().iter().zip(parameters.mds.concat()) {
-        code.extend([constant(word(value)), store(*slot)]);
+        code.extend(constant(word(value)));
+        code.extend(store(*slot));
     }
-    let partial = parameters.full_rounds / 2..parameters.full_rounds / 2 + parameters.partial_rounds;
-    for (round, constants) in parameters.ark.chunks(2).enumerate() {
-        for (slot, value) in STATE.into_iter().zip(constants) {
-            code.extend([modular(ADDMOD, load(slot), constant(word(*value))), store(slot)]);
-        }
-        code.extend(STATE[..if partial.contains(&round) { 1 } else { 2 }].iter().copied().map(fifth_power));
-        let term = |row: [u8; 2], column: usize| modular(MULMOD, load(row[column]), load(STATE[column]));
-        code.extend(MATRIX.map(|row| modular(ADDMOD, term(row, 0), term(row, 1))));
-        code.extend([store(STATE[1]), store(STATE[0])]);
+    let first_partial = parameters.full_rounds / 2;
+    let partial_rounds = first_partial..first_partial + parameters.partial_rounds;
+    for (number, constants) in parameters.ark.chunks(2).enumerate() {
+        code.extend(round(constants, partial_rounds.contains(&number)));
     }
-    code.push(vec![PUSH1, 32, PUSH1, 32 * STATE[0], RETURN]);
-    let runtime = code.concat();
-    // Twelve bytes that return all that follows them.
+    code.extend([PUSH1, 32, PUSH1, 32 * STATE[0], RETURN]);
+    code
+}
+
+pub(super) fn creation_code() -> Vec<u8> {
+    let runtime = runtime_code();
     let [high, low] = (runtime.len() as u16).to_be_bytes();
-    [vec![PUSH2, high, low, DUP1, PUSH1, 12, PUSH1, 0, CODECOPY, PUSH1, 0, RETURN], runtime].concat()
+    // Twelve bytes that return all that follows them.
+    let mut code = vec![PUSH2, high, low, DUP1, PUSH1, 12, PUSH1, 0, CODECOPY, PUSH1, 0, RETURN];
+    code.extend(runtime);
+    code
 }

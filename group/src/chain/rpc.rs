@@ -1,5 +1,7 @@
 //! JSON-RPC over HTTP.
 
+use std::fmt;
+use std::net::IpAddr;
 use std::ops::RangeInclusive;
 use std::time::{Duration, Instant};
 
@@ -9,15 +11,20 @@ use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 use ureq::Agent;
+use ureq::http::Uri;
 
 use super::ChainError;
 
 const MAX_ANSWER_BYTES: u64 = 64 << 20;
 
+/// How long an answer is waited for, and how long while a validator waits with us.
+const TIMEOUT: Duration = Duration::from_secs(20);
+const SHORT_TIMEOUT: Duration = Duration::from_secs(2);
+
 /// How long a transaction, or some blocks, are waited for.
 const PATIENCE: Duration = Duration::from_secs(900);
 
-/// An Ethereum node. It has no `Debug`, since its URL may hold a key.
+/// An Ethereum node. `Debug` leaves out its URL, which may hold a key.
 #[derive(Clone)]
 pub struct Rpc {
     url: String,
@@ -49,35 +56,73 @@ fn unreachable(error: ureq::Error) -> ChainError {
     })
 }
 
+/// The error that a JSON-RPC error object stands for.
+fn refusal(method: &'static str, error: &Value) -> ChainError {
+    let message = error["message"].as_str().unwrap_or("no reason");
+    let reason: String = message.chars().take(300).collect();
+    // Not every node gives a revert the code 3.
+    if error["code"] == 3 || reason.to_lowercase().contains("revert") {
+        ChainError::Reverted(reason)
+    } else {
+        ChainError::Refused { method, reason }
+    }
+}
+
+/// Whether the URL's host is this machine, which a proxy could not reach.
+fn is_loopback(url: &str) -> bool {
+    let Ok(uri) = url.parse::<Uri>() else { return false };
+    let Some(host) = uri.host() else { return false };
+    match host.trim_matches(['[', ']']).parse::<IpAddr>() {
+        Ok(address) => address.to_canonical().is_loopback(),
+        Err(_) => host.eq_ignore_ascii_case("localhost"),
+    }
+}
+
+/// Repeats `poll` until it gives a value, through any outage of the endpoint.
 pub(super) fn wait_for<T>(
-    what: impl Into<String>,
-    mut attempt: impl FnMut() -> Result<Option<T>, ChainError>,
+    what: String,
+    mut poll: impl FnMut() -> Result<Option<T>, ChainError>,
 ) -> Result<T, ChainError> {
-    let (start, mut pause) = (Instant::now(), Duration::from_millis(50));
+    let start = Instant::now();
+    let mut pause = Duration::from_millis(50);
     while start.elapsed() < PATIENCE {
-        match attempt() {
+        match poll() {
             Ok(Some(value)) => return Ok(value),
-            Ok(None) | Err(ChainError::Unreachable(_) | ChainError::Refused { .. }) => {
-                std::thread::sleep(pause)
-            }
+            Ok(None) | Err(ChainError::Unreachable(_) | ChainError::Refused { .. }) => {}
             Err(error) => return Err(error),
         }
+        std::thread::sleep(pause);
         pause = (2 * pause).min(Duration::from_secs(2));
     }
-    Err(ChainError::Timeout(what.into()))
+    Err(ChainError::Timeout(what))
 }
 
 impl Rpc {
-    /// For an `http://` or `https://` URL. Nothing is sent yet.
+    /// For an `http://` or `https://` URL. Nothing is sent yet. A proxy from the environment is
+    /// used, unless the host is `localhost` or a loopback address.
     pub fn new(url: &str) -> Self {
-        let is_local = ["://127.", "://localhost", "://[::1]"].iter().any(|host| url.contains(host));
-        let config = Agent::config_builder().http_status_as_error(false).max_redirects(0);
-        let agent = config.proxy(ureq::Proxy::try_from_env().filter(|_| !is_local)).build().into();
-        Self { url: url.trim().into(), agent, timeout: Duration::from_secs(20) }
+        let url = url.trim();
+        let proxy = if is_loopback(url) { None } else { ureq::Proxy::try_from_env() };
+        let config = Agent::config_builder().http_status_as_error(false).max_redirects(0).proxy(proxy);
+        Self { url: url.into(), agent: config.build().into(), timeout: TIMEOUT }
     }
 
+    /// The same endpoint, for calls that a validator waits on.
     pub(super) fn impatient(&self) -> Self {
-        Self { timeout: Duration::from_secs(2), ..self.clone() }
+        Self { timeout: SHORT_TIMEOUT, ..self.clone() }
+    }
+
+    /// Sends `body`, and returns the JSON object that comes back.
+    fn post(&self, body: &Value) -> Result<Value, ChainError> {
+        let request = self.agent.post(&self.url).config().timeout_global(Some(self.timeout)).build();
+        let mut response =
+            request.content_type("application/json").send(body.to_string()).map_err(unreachable)?;
+        let limited = response.body_mut().with_config().limit(MAX_ANSWER_BYTES);
+        let bytes = limited.read_to_vec().map_err(unreachable)?;
+        match serde_json::from_slice(&bytes) {
+            Ok(answer @ Value::Object(_)) => Ok(answer),
+            _ => Err(ChainError::Unreachable(format!("it answered {} without JSON-RPC", response.status()))),
+        }
     }
 
     pub(super) fn request<T: DeserializeOwned>(
@@ -85,38 +130,28 @@ impl Rpc {
         method: &'static str,
         params: Value,
     ) -> Result<T, ChainError> {
-        let body = json!({"jsonrpc": "2.0", "id": 1, "method": method, "params": params}).to_string();
-        let request = self.agent.post(&self.url).config().timeout_global(Some(self.timeout)).build();
-        let mut response = request.content_type("application/json").send(body).map_err(unreachable)?;
-        let bytes =
-            response.body_mut().with_config().limit(MAX_ANSWER_BYTES).read_to_vec().map_err(unreachable)?;
-        let Ok(mut answer @ Value::Object(_)) = serde_json::from_slice(&bytes) else {
-            return Err(ChainError::Unreachable(format!(
-                "it answered {} without JSON-RPC",
-                response.status()
-            )));
-        };
-        if let Some(error) = answer.get("error").filter(|error| !error.is_null()) {
-            let reason: String = error["message"].as_str().unwrap_or("no reason").chars().take(300).collect();
-            let is_revert = error["code"] == 3 || reason.to_lowercase().contains("revert");
-            return Err(if is_revert {
-                ChainError::Reverted(reason)
-            } else {
-                ChainError::Refused { method, reason }
-            });
+        let mut answer =
+            self.post(&json!({"jsonrpc": "2.0", "id": 1, "method": method, "params": params}))?;
+        if !answer["error"].is_null() {
+            return Err(refusal(method, &answer["error"]));
         }
         T::deserialize(answer["result"].take())
             .map_err(|error| ChainError::Nonsense(format!("{method}: {error}")))
     }
 
+    /// Calls a function of the contract at `to`, without a transaction.
     pub(super) fn call<C: SolCall>(&self, to: Address, call: C) -> Result<C::Return, ChainError> {
-        let answer: Bytes =
-            self.request("eth_call", json!([{"to": to, "data": Bytes::from(call.abi_encode())}, "latest"]))?;
+        let data = Bytes::from(call.abi_encode());
+        let answer: Bytes = self.request("eth_call", json!([{"to": to, "data": data}, "latest"]))?;
         C::abi_decode_returns(&answer)
             .map_err(|_| ChainError::Reverted(format!("{to} has no {}", C::SIGNATURE)))
     }
 
     /// The chain's id.
+    ///
+    /// # Errors
+    ///
+    /// If the endpoint cannot be reached, refuses, or answers with no number.
     pub fn chain_id(&self) -> Result<u64, ChainError> {
         self.request::<U64>("eth_chainId", json!([])).map(|id| id.to())
     }
@@ -148,13 +183,45 @@ impl Rpc {
     }
 
     pub(super) fn wait_for_block(&self, number: u64) -> Result<(), ChainError> {
-        let mut is_told = false;
+        let mut has_logged = false;
         wait_for(format!("block {number}"), || {
-            let head = self.head()?.number;
-            if head < U64::from(number) && !std::mem::replace(&mut is_told, true) {
-                tracing::info!("waiting for block {number}; the chain is at {head}");
+            let head: u64 = self.head()?.number.to();
+            if head >= number {
+                return Ok(Some(()));
             }
-            Ok((head >= U64::from(number)).then_some(()))
+            if !has_logged {
+                tracing::info!("waiting for block {number}; the chain is at {head}");
+                has_logged = true;
+            }
+            Ok(None)
         })
+    }
+}
+
+impl fmt::Debug for Rpc {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Rpc").finish_non_exhaustive()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_the_host_makes_an_endpoint_loopback() {
+        for url in ["http://127.0.0.2:8545", "http://LOCALHOST/", "http://[::1]:1", "https://key@127.0.0.1"] {
+            assert!(is_loopback(url), "{url}");
+        }
+        let elsewhere = [
+            "https://127.rpc.example",
+            "https://localhost.example",
+            "https://localhost@rpc.example",
+            "https://rpc.example/?from=http://127.0.0.1",
+            "not a URL",
+        ];
+        for url in elsewhere {
+            assert!(!is_loopback(url), "{url}");
+        }
     }
 }
