@@ -1,13 +1,14 @@
-//! Waku's contract, played back from a recording of the real one.
+//! Waku's contract, played back from answers of our own making, and from a recording of the real one.
 
 use std::collections::HashMap;
 use std::fs;
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
 
+use num_bigint::BigUint;
 use rlnx_group::Group;
 use rlnx_group::chain::{Contract, Rpc, Wallet};
-use rlnx_protocol::{Fr, field};
+use rlnx_protocol::{Fr, MerkleTree, field, rate_commitment};
 use rlnx_testkit::{logged, vector};
 use serde_json::{Value, json};
 use sha3::{Digest, Keccak256};
@@ -23,7 +24,6 @@ struct Playback {
     answers: HashMap<String, String>,
     /// Take effect with the second transaction.
     after_registration: Vec<(String, String)>,
-    calls: Vec<String>,
     transactions: Vec<String>,
     /// The roots that `RootStored` has logged. Without any, queries for logs are refused.
     logged_roots: Vec<u64>,
@@ -69,7 +69,6 @@ fn play(playback: Playback) -> (Arc<Mutex<Playback>>, String) {
         let result = match request["method"].as_str().unwrap() {
             "eth_call" => {
                 let data = first["data"].as_str().unwrap();
-                state.calls.push(data.into());
                 let Some(answer) = state.answers.get(data).or(state.answers.get(&data[..10])) else {
                     return Some(json!({"error": {"code": 3, "message": "execution reverted"}}));
                 };
@@ -107,59 +106,141 @@ fn recorded(trace: &Value) -> HashMap<String, String> {
         .collect()
 }
 
-#[test]
-fn roots_paths_and_memberships_are_read_byte_for_byte() {
-    let Some(trace) = vector("contract/registration-trace.json") else { return };
-    let (playback, url) = play(Playback { answers: recorded(&trace), ..Default::default() });
-    let contract = Contract::open(Rpc::new(&url), ADDRESS.parse().unwrap(), 0).unwrap();
-    let (group, members) = (contract.group(20, None).unwrap(), trace["members"].as_array().unwrap());
-    assert_eq!(
-        (contract.limits().unwrap(), group.root()),
-        (20..=600, Some(element(&members[3]["root_after"])))
-    );
-    for (index, member) in (0..).zip(members) {
-        let siblings: Vec<Fr> = member["final_path"].as_array().unwrap().iter().map(element).collect();
-        assert_eq!(group.path(element(&member["rate_commitment"]), index).unwrap().siblings(), siblings);
-        assert!(group.is_recent(&element(&member["root_after"])));
-    }
-    assert!(!group.is_recent(&Fr::from(0)) && group.path(Fr::from(1), 0).is_err());
+/// A member of the contract, and what the contract says of it once all four have joined.
+struct Member {
+    commitment: Fr,
+    leaf: Fr,
+    root_after: Fr,
+    siblings: Vec<Fr>,
+}
 
-    playback.lock().unwrap().answers.remove("0xe63337c3");
-    let older = contract.group(20, None).unwrap();
-    assert_eq!([2, 3].map(|i| older.is_recent(&element(&members[i]["root_after"]))), [false, true]);
+/// Four registrations. The third has a limit of 300.
+struct Case {
+    members: Vec<Member>,
+    /// By calldata.
+    answers: HashMap<String, String>,
+    /// The calldata of the third registration.
+    register: String,
+    /// The calldata that asks for the third membership.
+    membership_info: String,
+}
+
+/// Field elements as the hex digits of ABI words.
+fn words(values: &[Fr]) -> String {
+    values
+        .iter()
+        .map(|value| format!("{:064x}", BigUint::from_bytes_le(&field::to_le_bytes(*value))))
+        .collect()
+}
+
+fn own_case() -> Case {
+    let mut tree = MerkleTree::new(20).unwrap();
+    let mut members = Vec::new();
+    for number in 1..=4 {
+        let commitment = -Fr::from(number);
+        let leaf = rate_commitment(commitment, 100 * number);
+        tree.push(leaf).unwrap();
+        members.push(Member { commitment, leaf, root_after: tree.root(), siblings: Vec::new() });
+    }
+    let calldata = |signature: &str, arguments: &[Fr]| selector(signature) + &words(arguments);
+    let mut answers = HashMap::new();
+    let mut answer =
+        |calldata: String, values: &[Fr]| answers.insert(calldata, format!("0x{}", words(values)));
+    for (index, member) in (0..).zip(&mut members) {
+        member.siblings = tree.path(index).unwrap().siblings().to_vec();
+        answer(calldata("getMerkleProof(uint40)", &[Fr::from(index)]), &member.siblings);
+    }
+    let recent: Vec<Fr> = members.iter().rev().map(|member| member.root_after).chain([Fr::from(0)]).collect();
+    answer(selector("getRecentRoots()"), &recent);
+    answer(selector("root()"), &[tree.root()]);
+    answer(selector("minMembershipRateLimit()"), &[Fr::from(20)]);
+    answer(selector("maxMembershipRateLimit()"), &[Fr::from(600)]);
+    let third = &members[2];
+    let membership_info = calldata("getMembershipInfo(uint256)", &[third.commitment]);
+    answer(membership_info.clone(), &[Fr::from(300), Fr::from(2), third.leaf]);
+    // The last two words are the offset and the length of an empty list.
+    let arguments = [third.commitment, Fr::from(300), Fr::from(96), Fr::from(0)];
+    let register = calldata("register(uint256,uint32,uint256[])", &arguments);
+    Case { members, answers, register, membership_info }
+}
+
+fn recorded_case() -> Option<Case> {
+    let trace = vector("contract/registration-trace.json")?;
+    let member = |member: &Value| Member {
+        commitment: element(&member["id_commitment"]),
+        leaf: element(&member["rate_commitment"]),
+        root_after: element(&member["root_after"]),
+        siblings: member["final_path"].as_array().unwrap().iter().map(element).collect(),
+    };
+    let calldata = |number: usize| trace["calls"][number]["calldata"].as_str().unwrap().to_owned();
+    Some(Case {
+        members: trace["members"].as_array().unwrap().iter().map(member).collect(),
+        answers: recorded(&trace),
+        register: calldata(13),
+        membership_info: calldata(23),
+    })
+}
+
+/// Our own case, and the recorded one if the vectors are there.
+fn cases() -> impl Iterator<Item = Case> {
+    std::iter::once(own_case()).chain(recorded_case())
 }
 
 #[test]
-fn joining_approves_the_deposit_and_sends_the_recorded_call() {
-    let Some(trace) = vector("contract/registration-trace.json") else { return };
-    let answers = [
-        ("isInMembershipSet(uint256)", word(0)),
-        ("priceCalculator()", word(0xca1c)),
-        ("calculate(uint32)", word(0x70ce) + &word(500)[2..]),
-        ("balanceOf(address)", word(900)),
-        ("allowance(address,address)", word(499)),
-    ];
-    let after = [
-        ("0x686bb1cc".into(), word(1)),
-        ("0x3a7592f0".into(), trace["calls"][23]["result"].as_str().unwrap().into()),
-    ];
-    let answers = answers.map(|(signature, answer)| (selector(signature), answer)).into();
-    let (playback, url) = play(Playback { answers, after_registration: after.into(), ..Default::default() });
-    let (contract, wallet) = (
-        Contract::open(Rpc::new(&url), ADDRESS.parse().unwrap(), 0).unwrap(),
-        Wallet::from_hex(&word(1)).unwrap(),
-    );
-    let registration =
-        contract.register(&wallet, element(&trace["members"][2]["id_commitment"]), 300).unwrap();
-    assert_eq!((registration.index, registration.limit), (2, 300));
+fn roots_paths_and_memberships_are_read_byte_for_byte() {
+    for Case { members, answers, .. } in cases() {
+        let (playback, url) = play(Playback { answers, ..Default::default() });
+        let contract = Contract::open(Rpc::new(&url), ADDRESS.parse().unwrap(), 0).unwrap();
+        let group = contract.group(20, None).unwrap();
+        assert_eq!(contract.limits().unwrap(), 20..=600);
+        assert_eq!(group.root(), Some(members[3].root_after));
+        for (index, member) in (0..).zip(&members) {
+            assert_eq!(group.path(member.leaf, index).unwrap().siblings(), member.siblings);
+            assert!(group.is_recent(&member.root_after));
+        }
+        assert!(!group.is_recent(&Fr::from(0)));
+        assert!(group.path(Fr::from(1), 0).is_err());
 
-    let Playback { transactions, calls, .. } = &*playback.lock().unwrap();
-    assert!(transactions[0].contains(&format!("095ea7b3{:0>64}{:064x}", &ADDRESS[2..], 500)));
-    assert!(
-        transactions[1].contains(&trace["calls"][13]["calldata"].as_str().unwrap()[2..])
-            && transactions.len() == 2
-    );
-    assert!(calls.iter().any(|call| trace["calls"][23]["calldata"] == **call));
+        playback.lock().unwrap().answers.remove(&selector("getRecentRoots()"));
+        let older = contract.group(20, None).unwrap();
+        assert_eq!([2, 3].map(|index| older.is_recent(&members[index].root_after)), [false, true]);
+    }
+}
+
+#[test]
+fn joining_approves_the_deposit_and_sends_the_expected_call() {
+    for case in cases() {
+        let answers = [
+            ("isInMembershipSet(uint256)", word(0)),
+            ("priceCalculator()", word(0xca1c)),
+            ("calculate(uint32)", word(0x70ce) + &word(500)[2..]),
+            ("balanceOf(address)", word(900)),
+            ("allowance(address,address)", word(499)),
+        ];
+        let answers = answers.map(|(signature, answer)| (selector(signature), answer)).into();
+        let after_registration = vec![
+            (selector("isInMembershipSet(uint256)"), word(1)),
+            (case.membership_info.clone(), case.answers[&case.membership_info].clone()),
+        ];
+        let (playback, url) = play(Playback { answers, after_registration, ..Default::default() });
+        let contract = Contract::open(Rpc::new(&url), ADDRESS.parse().unwrap(), 0).unwrap();
+        let wallet = Wallet::from_hex(&word(1)).unwrap();
+        let registration = contract.register(&wallet, case.members[2].commitment, 300).unwrap();
+        assert_eq!((registration.index, registration.limit), (2, 300));
+
+        let transactions = &playback.lock().unwrap().transactions;
+        assert_eq!(transactions.len(), 2);
+        assert!(transactions[0].contains(&format!("095ea7b3{:0>64}{:064x}", &ADDRESS[2..], 500)));
+        assert!(transactions[1].contains(&case.register[2..]));
+    }
+}
+
+#[test]
+fn debug_shows_a_contract_without_its_endpoints_url() {
+    let (_, url) = play(Playback::default());
+    let shown = format!("{:?}", Contract::open(Rpc::new(&url), ADDRESS.parse().unwrap(), 0).unwrap());
+    assert!(shown.contains(ADDRESS), "{shown}");
+    assert!(!shown.contains("an-api-key") && !shown.contains("127.0.0.1"), "{shown}");
 }
 
 #[test]

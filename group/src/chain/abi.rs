@@ -65,23 +65,68 @@ pub(super) fn element(word: U256) -> Result<Fr, ChainError> {
 
 #[cfg(test)]
 mod tests {
+    use alloy_primitives::{hex, keccak256};
+    use alloy_sol_types::{SolCall, SolEvent};
+    use serde_json::Value;
+
     use super::*;
+
+    #[test]
+    fn words_are_big_endian_and_must_lie_in_the_field() {
+        assert!(word(Fr::from(0x0102)).to_be_bytes::<32>().ends_with(&[0, 1, 2]));
+        let modulus = U256::from_limbs(Fr::MODULUS.0);
+        assert_eq!(element(modulus - U256::from(1)), Ok(-Fr::from(1)));
+        assert!(element(modulus).is_err());
+    }
+
+    #[test]
+    fn wakus_functions_have_the_selectors_that_its_contract_answers_to() {
+        let selectors = [
+            (Waku::registerCall::SELECTOR, "6bfdc994"),
+            (Waku::rootCall::SELECTOR, "ebf0c717"),
+            (Waku::getRecentRootsCall::SELECTOR, "e63337c3"),
+            (Waku::getMerkleProofCall::SELECTOR, "00ffef23"),
+            (Waku::getMembershipInfoCall::SELECTOR, "3a7592f0"),
+            (Waku::isInMembershipSetCall::SELECTOR, "686bb1cc"),
+            (Waku::minMembershipRateLimitCall::SELECTOR, "8250ff1b"),
+            (Waku::maxMembershipRateLimitCall::SELECTOR, "2058bfea"),
+        ];
+        for (ours, theirs) in selectors {
+            assert_eq!(hex::encode(ours), theirs);
+        }
+        assert_eq!(hex::encode(&Waku::RootStored::SIGNATURE_HASH[..4]), "db9f891a");
+    }
+
+    #[test]
+    fn each_of_the_registrys_functions_is_in_the_code_of_both_versions() {
+        for code in
+            [include_str!("../../contract/Registry.hex"), include_str!("../../tests/data/registry-v1.hex")]
+        {
+            for selector in Registry::RegistryCalls::SELECTORS {
+                // The compiler leaves out a constant's leading zero bytes.
+                let digits = hex::encode(selector);
+                assert!(code.contains(digits.trim_start_matches("00")), "{digits}");
+            }
+        }
+    }
+
+    /// The signature of a function in a JSON ABI.
+    fn signature(function: &Value) -> String {
+        let inputs = function["inputs"].as_array().unwrap();
+        let types: Vec<_> = inputs.iter().map(|input| input["type"].as_str().unwrap()).collect();
+        format!("{}({})", function["name"].as_str().unwrap(), types.join(","))
+    }
 
     #[test]
     fn each_of_wakus_functions_is_in_its_abi() {
         let mut theirs = Vec::new();
         for contract in ["WakuRlnV2", "PriceCalculator"] {
             let Some(abi) = rlnx_testkit::vector(&format!("contract/{contract}.abi.json")) else { return };
-            for item in abi.as_array().unwrap().iter().filter(|item| item["type"] == "function") {
-                let types =
-                    item["inputs"].as_array().unwrap().iter().map(|input| input["type"].as_str().unwrap());
-                let signature =
-                    format!("{}({})", item["name"].as_str().unwrap(), types.collect::<Vec<_>>().join(","));
-                theirs.push(alloy_primitives::keccak256(signature));
-            }
+            let functions = abi.as_array().unwrap().iter().filter(|item| item["type"] == "function");
+            theirs.extend(functions.map(|function| keccak256(signature(function))));
         }
         // The recorded ABI is from before `getRecentRoots`.
-        let newer = <Waku::getRecentRootsCall as alloy_sol_types::SolCall>::SELECTOR;
+        let newer = Waku::getRecentRootsCall::SELECTOR;
         for selector in Waku::WakuCalls::SELECTORS.iter().filter(|selector| **selector != newer) {
             assert!(theirs.iter().any(|hash| hash.starts_with(selector)), "{selector:02x?}");
         }
