@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use libp2p::connection_limits::{self, ConnectionLimits};
+use libp2p::core::muxing::StreamMuxerBox;
 use libp2p::core::upgrade::{SelectUpgrade, Version};
 use libp2p::gossipsub::{
     self, MessageAuthenticity, MessageId, PeerScoreParams, PeerScoreThresholds, TopicScoreParams,
@@ -11,13 +12,15 @@ use libp2p::identity::Keypair;
 use libp2p::request_response::{self, ProtocolSupport};
 use libp2p::swarm::NetworkBehaviour;
 use libp2p::{Swarm, Transport, dns, identify, noise, ping, tcp, websocket, yamux};
-use rlnx_protocol::waku::MAX_MESSAGE_BYTES;
 use sha2::{Digest, Sha256};
 
-use crate::{RelayError, metadata};
+use crate::{RelayError, frame, metadata, streams};
 
 /// Below this a peer is not listened to. Ten invalid messages in a row reach it.
 pub(crate) const GRAYLIST: f64 = -10_000.0;
+
+/// The most message ids in one IHAVE or IWANT. At 34 bytes each, gossipsub's 5,000 overflow a frame.
+const MAX_IDS_PER_FRAME: usize = 4000;
 
 pub(crate) fn message_id(data: &[u8]) -> MessageId {
     MessageId::new(&Sha256::digest(data))
@@ -44,7 +47,7 @@ fn topic_scoring() -> TopicScoreParams {
 pub fn gossipsub(pubsub_topics: &[String]) -> Result<gossipsub::Behaviour, RelayError> {
     let mut config = gossipsub::ConfigBuilder::default();
     config
-        .protocol_id("/vac/waku/relay/2.0.0", gossipsub::Version::V1_1)
+        .protocol_id(streams::PROTOCOL, gossipsub::Version::V1_1)
         .message_id_fn(|message| message_id(&message.data));
     config.validation_mode(gossipsub::ValidationMode::Anonymous).validate_messages();
     config
@@ -57,7 +60,8 @@ pub fn gossipsub(pubsub_topics: &[String]) -> Result<gossipsub::Behaviour, Relay
     // Peers put several messages in one frame. Pruning offers no peers to dial, and takes none.
     config
         .heartbeat_initial_delay(Duration::from_secs(1))
-        .max_transmit_size(8 * MAX_MESSAGE_BYTES)
+        .max_transmit_size(frame::MAX_READ_BYTES)
+        .max_ihave_length(MAX_IDS_PER_FRAME)
         .prune_peers(0);
     let config = config.build().map_err(RelayError::setup)?;
     let mut behaviour =
@@ -85,7 +89,7 @@ pub fn gossipsub(pubsub_topics: &[String]) -> Result<gossipsub::Behaviour, Relay
 #[derive(NetworkBehaviour)]
 pub(crate) struct Waku {
     limits: connection_limits::Behaviour,
-    pub gossipsub: gossipsub::Behaviour,
+    pub gossipsub: streams::Gossipsub,
     pub metadata: request_response::Behaviour<metadata::Codec>,
     /// js-waku learns from it that we speak the relay protocol.
     identify: identify::Behaviour,
@@ -108,14 +112,15 @@ pub(crate) fn swarm(
         .authenticate(noise::Config::new(key).map_err(RelayError::setup)?)
         .multiplex(SelectUpgrade::new(yamux::Config::default(), libp2p_mplex::Config::default()))
         .timeout(Duration::from_secs(20))
-        .boxed();
+        .map(|(peer, muxer), _| (peer, StreamMuxerBox::new(streams::Muxer::new(StreamMuxerBox::new(muxer)))));
+    let transport = Transport::boxed(transport);
     let limits = ConnectionLimits::default()
         .with_max_established_incoming(Some(max_inbound))
         .with_max_pending_incoming(Some(64));
     let identify = identify::Config::new("ipfs/0.1.0".into(), key.public()).with_cache_size(0);
     let behaviour = Waku {
         limits: connection_limits::Behaviour::new(limits.with_max_established_per_peer(Some(4))),
-        gossipsub: gossipsub(pubsub_topics)?,
+        gossipsub: streams::Gossipsub::new(gossipsub(pubsub_topics)?),
         metadata: request_response::Behaviour::new(
             [(metadata::PROTOCOL, ProtocolSupport::Full)],
             Default::default(),

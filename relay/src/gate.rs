@@ -31,9 +31,10 @@ impl Judged {
     /// Tells gossipsub, which forwards the original bytes of an accepted message and scores the
     /// sender. Returns whether it was accepted.
     pub fn report(&self, gossipsub: &mut Behaviour) -> bool {
+        let fits_a_frame = self.message.data.len() <= crate::max_message_bytes(self.message.topic.as_str());
         let acceptance = match self.decision {
-            Some(Decision::Accept) => MessageAcceptance::Accept,
-            None | Some(Decision::Duplicate) => MessageAcceptance::Ignore,
+            Some(Decision::Accept) if fits_a_frame => MessageAcceptance::Accept,
+            None | Some(Decision::Accept | Decision::Duplicate) => MessageAcceptance::Ignore,
             Some(Decision::Reject(_) | Decision::Spam(_)) => MessageAcceptance::Reject,
         };
         gossipsub.report_message_validation_result(&self.id, &self.source, acceptance);

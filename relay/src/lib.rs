@@ -25,13 +25,16 @@
 
 mod behaviour;
 mod fair_queue;
+mod frame;
 mod gate;
 mod metadata;
 mod node;
 mod relay;
 mod static_peers;
+mod streams;
 
 pub use behaviour::gossipsub;
+pub use frame::max_message_bytes;
 pub use gate::{Gate, Judged};
 pub use libp2p;
 pub use relay::{Relay, RelayError, RelaySettings};

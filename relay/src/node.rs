@@ -64,7 +64,7 @@ impl Node {
                 self.static_peers.ended(connection, &error);
             }
         }
-        let gossipsub = &self.swarm.behaviour().gossipsub;
+        let gossipsub = &self.swarm.behaviour().gossipsub.inner;
         let has_peer = |topic: &&TopicHash| gossipsub.all_peers().any(|(_, topics)| topics.contains(topic));
         let meshes = gossipsub
             .topics()
@@ -90,7 +90,13 @@ impl Node {
     fn send_own(&mut self, Judged { message, decision, .. }: &Judged) -> Result<(), RelayError> {
         match decision {
             Some(Decision::Accept | Decision::Duplicate) => {
-                match self.swarm.behaviour_mut().gossipsub.publish(message.topic.clone(), &*message.data) {
+                match self
+                    .swarm
+                    .behaviour_mut()
+                    .gossipsub
+                    .inner
+                    .publish(message.topic.clone(), &*message.data)
+                {
                     Ok(_) | Err(PublishError::Duplicate) => Ok(()),
                     Err(PublishError::NoPeersSubscribedToTopic) => {
                         Err(RelayError::NoPeers(message.topic.to_string()))
@@ -111,12 +117,13 @@ impl Node {
             if self.outgoing.get(&judged.id).is_some_and(VecDeque::is_empty) {
                 self.outgoing.remove(&judged.id);
             }
-        } else if !judged.report(&mut self.swarm.behaviour_mut().gossipsub)
+        } else if !judged.report(&mut self.swarm.behaviour_mut().gossipsub.inner)
             && judged.decision.is_some()
             && self
                 .swarm
                 .behaviour()
                 .gossipsub
+                .inner
                 .peer_score(&judged.source)
                 .is_some_and(|score| score < GRAYLIST)
         {
@@ -156,6 +163,12 @@ impl Node {
             },
             SwarmEvent::ConnectionEstablished { peer_id, .. } => {
                 self.swarm.behaviour_mut().metadata.send_request(&peer_id, self.metadata.clone());
+            }
+            SwarmEvent::ConnectionClosed { connection_id, cause: Some(cause), .. } => {
+                let why = format!(
+                    "the connection has closed ({cause}), as it also does if the peer is in another cluster"
+                );
+                self.static_peers.ended(connection_id, &why);
             }
             SwarmEvent::ConnectionClosed { connection_id, .. } => {
                 self.static_peers.ended(

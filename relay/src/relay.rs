@@ -13,7 +13,7 @@ use tokio::sync::{broadcast, mpsc, oneshot, watch};
 use crate::metadata::Metadata;
 use crate::node::{Node, Sent, View};
 use crate::static_peers::StaticPeers;
-use crate::{Gate, behaviour};
+use crate::{Gate, behaviour, max_message_bytes};
 
 /// Accepted messages that a slow subscriber may fall behind by.
 const BACKLOG: usize = 2048;
@@ -31,7 +31,7 @@ pub enum RelayError {
     /// There is nobody to send to.
     #[error("no peer is subscribed to {0}")]
     NoPeers(String),
-    /// The node's own validator did not accept the message.
+    /// The message is too long for a frame, or the node's own validator did not accept it.
     #[error("the relay refuses its own message: {0}")]
     Refused(String),
     /// A queue is full, or the node has stopped.
@@ -172,6 +172,13 @@ impl Relay {
 
     /// Validates a message like any other, and sends it to every peer of its topic.
     pub async fn publish(&self, gossip: Gossip) -> Result<(), RelayError> {
+        let limit = max_message_bytes(&gossip.pubsub_topic);
+        if gossip.data.len() > limit {
+            return Err(RelayError::Refused(format!(
+                "it has {} bytes; the size limit on this pubsub topic is {limit}",
+                gossip.data.len()
+            )));
+        }
         let (sent, outcome) = oneshot::channel();
         self.to_publish.send((gossip, sent)).await.map_err(|_| RelayError::Busy)?;
         outcome.await.map_err(|_| RelayError::Busy)?
