@@ -8,13 +8,15 @@ use libp2p::futures::StreamExt;
 use libp2p::gossipsub::{self, MessageId, PublishError, TopicHash};
 use libp2p::swarm::SwarmEvent;
 use libp2p::{PeerId, Swarm, request_response};
+use parking_lot::Mutex;
 use rlnx_protocol::waku::Gossip;
 use rlnx_verifier::Decision;
-use tokio::sync::{broadcast, mpsc, oneshot, watch};
+use tokio::sync::{mpsc, oneshot, watch};
 
 use crate::behaviour::{GRAYLIST, Waku, WakuEvent, message_id};
 use crate::metadata::Metadata;
 use crate::static_peers::StaticPeers;
+use crate::subscribers::Subscribers;
 use crate::{Gate, Judged, RelayError};
 
 pub(crate) type Sent = oneshot::Sender<Result<(), RelayError>>;
@@ -32,7 +34,7 @@ pub(crate) struct Node {
     pub gate: Gate,
     pub metadata: Metadata,
     pub static_peers: StaticPeers,
-    pub accepted: broadcast::Sender<Arc<Gossip>>,
+    pub subscribers: Arc<Mutex<Subscribers>>,
     pub view: watch::Sender<View>,
     /// Our own messages that are in the gate.
     pub outgoing: HashMap<MessageId, VecDeque<Sent>>,
@@ -129,11 +131,11 @@ impl Node {
         {
             self.gate.dismiss(judged.source);
         }
-        if judged.decision == Some(Decision::Accept) {
-            let Judged { message, .. } = judged;
-            self.accepted
-                .send(Arc::new(Gossip { pubsub_topic: message.topic.into_string(), data: message.data }))
-                .ok();
+        let gossip = Gossip { pubsub_topic: judged.message.topic.into_string(), data: judged.message.data };
+        match judged.decision {
+            Some(Decision::Accept) => self.subscribers.lock().deliver_accepted(gossip),
+            Some(Decision::Duplicate) => self.subscribers.lock().deliver_duplicate(gossip),
+            _ => {}
         }
     }
 

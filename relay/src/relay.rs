@@ -2,21 +2,21 @@
 
 use std::collections::HashSet;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 
 use libp2p::Multiaddr;
 use libp2p::futures::{FutureExt, StreamExt};
 use libp2p::identity::Keypair;
 use libp2p::swarm::SwarmEvent;
+use parking_lot::Mutex;
 use rlnx_protocol::waku::{Cluster, Gossip};
 use tokio::sync::{broadcast, mpsc, oneshot, watch};
 
 use crate::metadata::Metadata;
 use crate::node::{Node, Sent, View};
 use crate::static_peers::StaticPeers;
+use crate::subscribers::Subscribers;
 use crate::{Gate, behaviour, max_message_bytes};
-
-/// Accepted messages that a slow subscriber may fall behind by.
-const BACKLOG: usize = 2048;
 
 /// Why a relay cannot start, or cannot send.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -77,7 +77,8 @@ pub struct Relay {
     cluster: Cluster,
     shards: Vec<u16>,
     to_publish: mpsc::Sender<(Gossip, Sent)>,
-    accepted: broadcast::Sender<Arc<Gossip>>,
+    subscribers: Arc<Mutex<Subscribers>>,
+    panics: Arc<AtomicU64>,
     view: watch::Receiver<View>,
 }
 
@@ -114,8 +115,9 @@ impl Relay {
                 _ => {}
             }
         }
-        let ((to_publish, published), (seen, view), accepted) =
-            (mpsc::channel(1024), watch::channel(View::default()), broadcast::Sender::new(BACKLOG));
+        let ((to_publish, published), (seen, view), subscribers) =
+            (mpsc::channel(1024), watch::channel(View::default()), Arc::new(Mutex::new(Subscribers::new())));
+        let panics = gate.panics.clone();
         let (metadata, static_peers) = (Metadata::new(cluster.id, &shards), StaticPeers::new(peers));
         tokio::spawn(
             Node {
@@ -123,13 +125,13 @@ impl Relay {
                 gate,
                 metadata,
                 static_peers,
-                accepted: accepted.clone(),
+                subscribers: subscribers.clone(),
                 view: seen,
                 outgoing: Default::default(),
             }
             .run(published),
         );
-        Ok(Self { addresses, cluster, shards, to_publish, accepted, view })
+        Ok(Self { addresses, cluster, shards, to_publish, subscribers, panics, view })
     }
 
     /// Where it listens, with its peer id.
@@ -186,6 +188,21 @@ impl Relay {
 
     /// Every message that is accepted from now on, our own included.
     pub fn subscribe(&self) -> broadcast::Receiver<Arc<Gossip>> {
-        self.accepted.subscribe()
+        self.subscribe_to(&[])
+    }
+
+    /// The messages of these content topics from now on. With no topics it is [`Relay::subscribe`].
+    ///
+    /// A proof does not fix where the payload ends and the content topic begins, so a copy with that
+    /// boundary moved may be accepted first, under another topic. This receiver then still gets the
+    /// original, which [`Relay::subscribe`] drops as a duplicate. It gets each nullifier at most once
+    /// under each topic.
+    pub fn subscribe_to(&self, content_topics: &[String]) -> broadcast::Receiver<Arc<Gossip>> {
+        self.subscribers.lock().subscribe(content_topics)
+    }
+
+    /// [`Gate::panics`] of its gate.
+    pub fn panics(&self) -> u64 {
+        self.panics.load(Ordering::Relaxed)
     }
 }

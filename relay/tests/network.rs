@@ -5,7 +5,8 @@
 use std::sync::{Arc, LazyLock, Mutex};
 use std::time::Duration;
 
-use rlnx_protocol::waku::{Cluster, Gossip, Rules, Timestamp, WakuMessage};
+use libp2p::futures::future::join_all;
+use rlnx_protocol::waku::{Cluster, Gossip, RateLimitProof, Rules, Timestamp, WakuMessage};
 use rlnx_protocol::{Fr, Identity, MerkleTree};
 use rlnx_prover::{Draft, Ledger, Member, Prover};
 use rlnx_relay::{Gate, Relay, RelayError, RelaySettings};
@@ -41,9 +42,7 @@ fn messages(time: u64, payloads: &[&[u8]]) -> Vec<Vec<u8>> {
 }
 
 fn forged(message: &[u8], number: u64) -> Vec<u8> {
-    let mut message = WakuMessage::decode(message).unwrap();
-    message.rate_limit_proof.as_mut().unwrap().nullifier = Fr::from(number);
-    message.encode()
+    with_proof(message, |proof| proof.nullifier = Fr::from(number))
 }
 
 struct Node {
@@ -133,8 +132,138 @@ async fn honest_messages_cross_five_relays_and_bad_ones_stop_at_the_first() {
     line[0].send(&honest[2]).await.unwrap();
     assert_eq!(next(&mut end).await, honest[2]);
     assert!(line[1..].iter().all(|node| node.decisions() == ["accept"; 3]));
-    // The rogue's score puts it out of the mesh.
+    // The forged proof puts the rogue out of the mesh.
     until(|| line[0].relay.mesh_size(SHARD) == 1).await;
+}
+
+fn altered(message: &[u8], alter: impl FnOnce(&mut WakuMessage)) -> Vec<u8> {
+    let mut message = WakuMessage::decode(message).unwrap();
+    alter(&mut message);
+    message.encode()
+}
+
+fn with_proof(message: &[u8], alter: impl FnOnce(&mut RateLimitProof)) -> Vec<u8> {
+    altered(message, |message| alter(message.rate_limit_proof.as_mut().unwrap()))
+}
+
+fn stamped(message: &[u8], seconds: u64) -> Vec<u8> {
+    altered(message, |message| message.timestamp = Timestamp::from_seconds(seconds))
+}
+
+/// A penalty puts a peer out of the mesh at the next heartbeat, which comes every second.
+async fn let_penalties_show() {
+    sleep(Duration::from_millis(2500)).await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_peer_is_not_penalised_for_what_an_honest_relay_may_forward() {
+    let first = messages(NOW, &[b"first"]).remove(0);
+    // A field that is given again replaces the earlier one.
+    let topic_not_utf8 = [&first[..], &[0x12, 1, 0xff]].concat();
+    let short_proof = [&first[..], &[0xaa, 0x01, 3, 0x0a, 1, 0]].concat();
+    let mut root_out_of_range = with_proof(&first, |proof| proof.root = Fr::from(0));
+    let root_at = root_out_of_range.windows(32).position(|bytes| bytes == [0; 32]).unwrap();
+    root_out_of_range[root_at..][..32].fill(0xff);
+    let excusable = [
+        messages(NOW, &[b"spam"]).remove(0),
+        with_proof(&first, |proof| proof.root = Fr::from(1)),
+        with_proof(&first, |proof| proof.rln_identifier = [1; 32]),
+        with_proof(&first, |proof| proof.epoch += 1),
+        stamped(&first, NOW - 60),
+        stamped(&first, NOW + 60),
+        topic_not_utf8,
+        short_proof,
+        root_out_of_range,
+    ];
+
+    let target = Node::start(settings(TCP, None), true).await;
+    let forwarder = Node::joining(&target, TCP, false).await;
+    target.send(&first).await.unwrap();
+    for message in &excusable {
+        forwarder.send(message).await.unwrap();
+    }
+    until(|| target.decisions().len() == 1 + excusable.len()).await;
+    assert_eq!(target.decisions()[..2], ["accept", "spam"]);
+    assert_eq!(target.decisions()[2..], ["reject"; 8]);
+    let_penalties_show().await;
+    assert_eq!(target.relay.mesh_size(SHARD), 1);
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_peer_is_penalised_for_what_it_could_have_checked() {
+    let honest = messages(NOW, &[b"honest"]).remove(0);
+    let inexcusable = [
+        b"garbage".to_vec(),
+        altered(&honest, |message| message.rate_limit_proof = None),
+        altered(&honest, |message| message.payload.push(0)),
+        altered(&honest, |message| message.meta = vec![0; 65]),
+        stamped(&honest, NOW - 500),
+        stamped(&honest, NOW + 500),
+        with_proof(&honest, |proof| proof.epoch += 500),
+        forged(&honest, 1),
+    ];
+    let penalised = async |message: &Vec<u8>| {
+        let target = Node::start(settings(TCP, None), true).await;
+        let rogue = Node::joining(&target, TCP, false).await;
+        rogue.send(message).await.unwrap();
+        until(|| target.relay.mesh_size(SHARD) == 0).await;
+        assert_eq!(target.decisions(), ["reject"]);
+    };
+    join_all(inexcusable.iter().map(penalised)).await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn of_two_peers_that_send_spam_only_the_one_that_sent_both_shares_is_penalised() {
+    let first = messages(NOW, &[b"first"]).remove(0);
+    let second = messages(NOW, &[b"second"]).remove(0);
+    let target = Node::start(settings(TCP, None), true).await;
+    let spammer = Node::joining(&target, TCP, false).await;
+    let forwarder = Node::joining(&target, TCP, false).await;
+    spammer.send(&first).await.unwrap();
+    spammer.send(&second).await.unwrap();
+    until(|| target.decisions() == ["accept", "spam"]).await;
+    until(|| target.relay.mesh_size(SHARD) == 1).await;
+
+    // Gossipsub drops this copy unjudged, and would repeat a verdict of Reject on its sender.
+    forwarder.send(&second).await.unwrap();
+    let_penalties_show().await;
+    assert_eq!(target.relay.mesh_size(SHARD), 1);
+}
+
+/// The same signal, with the first bytes of the content topic moved to the payload.
+fn with_boundary_moved(message: &[u8], bytes: usize) -> Vec<u8> {
+    altered(message, |message| {
+        message.payload.extend(&TOPIC.as_bytes()[..bytes]);
+        message.content_topic = TOPIC[bytes..].into();
+    })
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_subscriber_gets_the_original_once_though_a_copy_under_another_topic_came_first() {
+    let [original, last] = messages(NOW, &[b"hello", b"last"]).try_into().unwrap();
+    let copy = with_boundary_moved(&original, 1);
+    let variants = [
+        with_boundary_moved(&original, 2),
+        altered(&original, |message| message.meta = vec![1]),
+        altered(&original, |message| message.version = 1),
+        altered(&original, |message| message.ephemeral = true),
+    ];
+    let target = Node::start(settings(TCP, None), true).await;
+    let sender = Node::joining(&target, TCP, false).await;
+    let next_hop = Node::joining(&target, TCP, true).await;
+    let mut by_topic = target.relay.subscribe_to(&[TOPIC.into()]);
+    let mut unfiltered = target.relay.subscribe();
+
+    for message in [&copy, &original].into_iter().chain(&variants).chain([&last]) {
+        sender.send(message).await.unwrap();
+    }
+    assert_eq!(next(&mut by_topic).await, original);
+    assert_eq!(next(&mut by_topic).await, last);
+    assert_eq!(next(&mut unfiltered).await, copy);
+    assert_eq!(next(&mut unfiltered).await, last);
+    assert_eq!(target.decisions()[1..6], ["duplicate"; 5]);
+    until(|| next_hop.decisions().len() >= 2).await;
+    assert_eq!(next_hop.decisions(), ["accept"; 2]);
 }
 
 #[tokio::test(flavor = "multi_thread")]
