@@ -4,6 +4,7 @@
 //! ones are all sent again, and the peer drops the messages that it already has.
 
 use std::collections::VecDeque;
+use std::convert::Infallible;
 use std::io;
 use std::time::Duration;
 
@@ -91,7 +92,7 @@ struct Pump {
 
 impl Pump {
     /// Sends the recent frames again, and then new ones until the stream ends.
-    async fn feed(&mut self, mut stream: SubstreamBox) -> Result<std::convert::Infallible, End> {
+    async fn feed(&mut self, mut stream: SubstreamBox) -> Result<Infallible, End> {
         let opened = Instant::now();
         for (_, frame) in &self.recent.frames {
             write(&mut stream, frame).await?;
@@ -212,7 +213,61 @@ where
 
 #[cfg(test)]
 mod tests {
+    use std::pin::Pin;
+    use std::task::{Context, Poll};
+
+    use libp2p::futures::channel::mpsc;
+    use libp2p::futures::{AsyncWrite, TryStreamExt, future};
+
     use super::*;
+
+    /// A stream that the peer half-closes at once, and resets when it has got a frame. rust-libp2p
+    /// cannot play that peer, since it never resets a stream that it has closed.
+    struct HalfClosedThenReset {
+        is_reset: bool,
+    }
+
+    impl AsyncRead for HalfClosedThenReset {
+        fn poll_read(self: Pin<&mut Self>, _: &mut Context<'_>, _: &mut [u8]) -> Poll<io::Result<usize>> {
+            Poll::Ready(Ok(0))
+        }
+    }
+
+    impl AsyncWrite for HalfClosedThenReset {
+        fn poll_write(
+            mut self: Pin<&mut Self>,
+            _: &mut Context<'_>,
+            bytes: &[u8],
+        ) -> Poll<io::Result<usize>> {
+            if self.is_reset {
+                return Poll::Ready(Err(io::ErrorKind::BrokenPipe.into()));
+            }
+            self.is_reset = !bytes.is_empty();
+            Poll::Ready(Ok(bytes.len()))
+        }
+
+        fn poll_flush(self: Pin<&mut Self>, _: &mut Context<'_>) -> Poll<io::Result<()>> {
+            Poll::Ready(Ok(()))
+        }
+
+        fn poll_close(self: Pin<&mut Self>, _: &mut Context<'_>) -> Poll<io::Result<()>> {
+            Poll::Ready(Ok(()))
+        }
+    }
+
+    #[tokio::test]
+    async fn a_reset_after_a_half_close_is_noticed_with_no_further_frame() {
+        let (pipe, writes) = mpsc::unbounded::<io::Result<Vec<u8>>>();
+        let mut pump = Pump { frames: frames_of(writes.into_async_read()), recent: RecentFrames::default() };
+        let feed = pump.feed(SubstreamBox::new(HalfClosedThenReset { is_reset: false }));
+        let write_one_frame = async {
+            sleep(RETRY_PAUSE).await;
+            pipe.unbounded_send(Ok(vec![1, 7])).unwrap();
+        };
+        let (end, ()) = timeout(PATIENCE, future::join(feed, write_one_frame)).await.unwrap();
+        assert!(matches!(end, Err(End::Reset)));
+        assert_eq!(pump.recent.frames[0].1, [1, 7]);
+    }
 
     #[test]
     fn recent_frames_are_bounded_in_bytes_and_in_age() {

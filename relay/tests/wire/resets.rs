@@ -101,6 +101,16 @@ async fn a_peer_that_takes_no_new_stream_is_redialled() {
 }
 
 #[tokio::test]
+async fn a_peer_that_stops_reading_is_redialled() {
+    let link = Link::new(Muxer::Yamux).await;
+    // These are more than yamux's window of 256 KiB.
+    for byte in 0..3 {
+        publish(&link.relay, &vec![byte; 150_000]).await.unwrap();
+    }
+    until("a second connection", || *link.peer.connections.borrow() == 2).await;
+}
+
+#[tokio::test]
 async fn a_peer_that_resets_every_negotiation_is_disconnected() {
     let mut settings = RelaySettings::default();
     settings.listen = vec![LOOPBACK.parse().unwrap()];
