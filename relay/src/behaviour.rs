@@ -4,26 +4,53 @@ use std::time::Duration;
 
 use libp2p::connection_limits::{self, ConnectionLimits};
 use libp2p::core::muxing::StreamMuxerBox;
+use libp2p::core::transport::Boxed;
 use libp2p::core::upgrade::{SelectUpgrade, Version};
 use libp2p::gossipsub::{
-    self, MessageAuthenticity, MessageId, PeerScoreParams, PeerScoreThresholds, TopicScoreParams,
+    self, IdentTopic, MessageAuthenticity, MessageId, PeerScoreParams, PeerScoreThresholds, TopicScoreParams,
 };
 use libp2p::identity::Keypair;
 use libp2p::request_response::{self, ProtocolSupport};
 use libp2p::swarm::NetworkBehaviour;
-use libp2p::{Swarm, Transport, dns, identify, noise, ping, tcp, websocket, yamux};
+use libp2p::{PeerId, Swarm, Transport, dns, identify, noise, ping, tcp, websocket, yamux};
 use sha2::{Digest, Sha256};
 
 use crate::{RelayError, frame, metadata, streams};
 
-/// Below this a peer is not listened to. Ten invalid messages in a row reach it.
-pub(crate) const GRAYLIST: f64 = -10_000.0;
+/// A peer with a lower score is not listened to. Ten invalid messages in a row reach it.
+pub(crate) const GRAYLIST_THRESHOLD: f64 = -10_000.0;
 
 /// The most message ids in one IHAVE or IWANT. At 34 bytes each, gossipsub's 5,000 overflow a frame.
 const MAX_IDS_PER_FRAME: usize = 4000;
 
+const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(20);
+
+/// A peer outside the mesh still gossips, so a connection is never closed for being idle.
+const IDLE_TIMEOUT: Duration = Duration::from_secs(365 * 86_400);
+
 pub(crate) fn message_id(data: &[u8]) -> MessageId {
     MessageId::new(&Sha256::digest(data))
+}
+
+fn gossipsub_config() -> Result<gossipsub::Config, RelayError> {
+    gossipsub::ConfigBuilder::default()
+        .protocol_id(streams::PROTOCOL, gossipsub::Version::V1_1)
+        .message_id_fn(|message| message_id(&message.data))
+        .validation_mode(gossipsub::ValidationMode::Anonymous)
+        .validate_messages()
+        .mesh_n(6)
+        .mesh_n_low(4)
+        .mesh_n_high(8)
+        .flood_publish(true)
+        .history_length(6)
+        .duplicate_cache_time(Duration::from_secs(120))
+        .heartbeat_initial_delay(Duration::from_secs(1))
+        .max_transmit_size(frame::MAX_READ_BYTES)
+        .max_ihave_length(MAX_IDS_PER_FRAME)
+        // No peer exchange: a PRUNE offers no peers to dial, and none are taken from one.
+        .prune_peers(0)
+        .build()
+        .map_err(RelayError::setup)
 }
 
 fn topic_scoring() -> TopicScoreParams {
@@ -44,30 +71,20 @@ fn topic_scoring() -> TopicScoreParams {
 
 /// Gossipsub as Waku speaks it, subscribed to these pubsub topics: unsigned, with Waku's protocol
 /// id, message id and scoring. It forwards nothing until a result is reported.
+///
+/// This is rust-libp2p's own behaviour, which stops gossiping on a connection at its fifth stream.
+/// nwaku resets idle streams, so a quiet link to it must be redialled. [`Relay`](crate::Relay) has no
+/// such limit.
+///
+/// # Errors
+///
+/// [`RelayError::Setup`] if gossipsub refuses a parameter or a topic.
 pub fn gossipsub(pubsub_topics: &[String]) -> Result<gossipsub::Behaviour, RelayError> {
-    let mut config = gossipsub::ConfigBuilder::default();
-    config
-        .protocol_id(streams::PROTOCOL, gossipsub::Version::V1_1)
-        .message_id_fn(|message| message_id(&message.data));
-    config.validation_mode(gossipsub::ValidationMode::Anonymous).validate_messages();
-    config
-        .mesh_n(6)
-        .mesh_n_low(4)
-        .mesh_n_high(8)
-        .flood_publish(true)
-        .history_length(6)
-        .duplicate_cache_time(Duration::from_secs(120));
-    // Peers put several messages in one frame. Pruning offers no peers to dial, and takes none.
-    config
-        .heartbeat_initial_delay(Duration::from_secs(1))
-        .max_transmit_size(frame::MAX_READ_BYTES)
-        .max_ihave_length(MAX_IDS_PER_FRAME)
-        .prune_peers(0);
-    let config = config.build().map_err(RelayError::setup)?;
+    let config = gossipsub_config()?;
     let mut behaviour =
         gossipsub::Behaviour::new(MessageAuthenticity::Anonymous, config).map_err(RelayError::setup)?;
 
-    let topics: Vec<_> = pubsub_topics.iter().map(gossipsub::IdentTopic::new).collect();
+    let topics: Vec<IdentTopic> = pubsub_topics.iter().map(IdentTopic::new).collect();
     let scoring = PeerScoreParams {
         topics: topics.iter().map(|topic| (topic.hash(), topic_scoring())).collect(),
         decay_interval: Duration::from_secs(12),
@@ -78,11 +95,14 @@ pub fn gossipsub(pubsub_topics: &[String]) -> Result<gossipsub::Behaviour, Relay
     let thresholds = PeerScoreThresholds {
         gossip_threshold: -100.0,
         publish_threshold: -1000.0,
-        graylist_threshold: GRAYLIST,
-        ..Default::default()
+        graylist_threshold: GRAYLIST_THRESHOLD,
+        ..PeerScoreThresholds::default()
     };
     behaviour.with_peer_score(scoring, thresholds).map_err(RelayError::setup)?;
-    topics.iter().try_for_each(|topic| behaviour.subscribe(topic).map(drop)).map_err(RelayError::setup)?;
+
+    for topic in &topics {
+        behaviour.subscribe(topic).map_err(RelayError::setup)?;
+    }
     Ok(behaviour)
 }
 
@@ -96,42 +116,50 @@ pub(crate) struct Waku {
     ping: ping::Behaviour,
 }
 
+/// TCP, with names resolved if the system has a resolver.
+fn tcp_with_dns() -> Boxed<tcp::tokio::TcpStream> {
+    let tcp = || tcp::tokio::Transport::new(tcp::Config::default().nodelay(true));
+    match dns::tokio::Transport::system(tcp()) {
+        Ok(with_dns) => with_dns.boxed(),
+        Err(_) => tcp().boxed(),
+    }
+}
+
+/// nwaku always has TCP and yamux. js-waku has only WebSocket and mplex.
+fn transport(key: &Keypair) -> Result<Boxed<(PeerId, StreamMuxerBox)>, RelayError> {
+    let noise = noise::Config::new(key).map_err(RelayError::setup)?;
+    let muxers = SelectUpgrade::new(yamux::Config::default(), libp2p_mplex::Config::default());
+    let multiplexed = websocket::Config::new(tcp_with_dns())
+        .or_transport(tcp_with_dns())
+        .upgrade(Version::V1)
+        .authenticate(noise)
+        .multiplex(muxers)
+        .timeout(HANDSHAKE_TIMEOUT)
+        .boxed();
+    let wrapped = multiplexed.map(|(peer, muxer), _| (peer, StreamMuxerBox::new(streams::Muxer::new(muxer))));
+    Ok(wrapped.boxed())
+}
+
 pub(crate) fn swarm(
     key: &Keypair,
     pubsub_topics: &[String],
     max_inbound: u32,
 ) -> Result<Swarm<Waku>, RelayError> {
-    let tcp = || {
-        let tcp = || tcp::tokio::Transport::new(tcp::Config::default().nodelay(true));
-        dns::tokio::Transport::system(tcp()).map_or_else(|_| tcp().boxed(), Transport::boxed)
-    };
-    // js-waku has only WebSocket and mplex.
-    let transport = websocket::Config::new(tcp())
-        .or_transport(tcp())
-        .upgrade(Version::V1)
-        .authenticate(noise::Config::new(key).map_err(RelayError::setup)?)
-        .multiplex(SelectUpgrade::new(yamux::Config::default(), libp2p_mplex::Config::default()))
-        .timeout(Duration::from_secs(20))
-        .map(|(peer, muxer), _| (peer, StreamMuxerBox::new(streams::Muxer::new(StreamMuxerBox::new(muxer)))));
-    let transport = Transport::boxed(transport);
     let limits = ConnectionLimits::default()
         .with_max_established_incoming(Some(max_inbound))
-        .with_max_pending_incoming(Some(64));
-    let identify = identify::Config::new("ipfs/0.1.0".into(), key.public()).with_cache_size(0);
+        .with_max_pending_incoming(Some(64))
+        .with_max_established_per_peer(Some(4));
+    let identify = identify::Config::new("ipfs/0.1.0".into(), key.public())
+        .with_agent_version(concat!("rlnx/", env!("CARGO_PKG_VERSION")).into())
+        .with_cache_size(0);
+    let metadata_protocols = [(metadata::PROTOCOL, ProtocolSupport::Full)];
     let behaviour = Waku {
-        limits: connection_limits::Behaviour::new(limits.with_max_established_per_peer(Some(4))),
+        limits: connection_limits::Behaviour::new(limits),
         gossipsub: streams::Gossipsub::new(gossipsub(pubsub_topics)?),
-        metadata: request_response::Behaviour::new(
-            [(metadata::PROTOCOL, ProtocolSupport::Full)],
-            Default::default(),
-        ),
-        identify: identify::Behaviour::new(
-            identify.with_agent_version(concat!("rlnx/", env!("CARGO_PKG_VERSION")).into()),
-        ),
+        metadata: request_response::Behaviour::new(metadata_protocols, request_response::Config::default()),
+        identify: identify::Behaviour::new(identify),
         ping: ping::Behaviour::default(),
     };
-    // A peer outside the mesh still gossips, so its connection is not idle.
-    let config = libp2p::swarm::Config::with_tokio_executor()
-        .with_idle_connection_timeout(Duration::from_secs(365 * 86_400));
-    Ok(Swarm::new(transport, behaviour, key.public().to_peer_id(), config))
+    let config = libp2p::swarm::Config::with_tokio_executor().with_idle_connection_timeout(IDLE_TIMEOUT);
+    Ok(Swarm::new(transport(key)?, behaviour, key.public().to_peer_id(), config))
 }

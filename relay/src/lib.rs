@@ -13,17 +13,22 @@
 //! loop {
 //!     tokio::select! {
 //!         event = swarm.select_next_some() => {
-//!             if let Ok(gossipsub::Event::Message { propagation_source, message_id, message }) = event.try_into_behaviour_event() {
+//!             let event = event.try_into_behaviour_event();
+//!             if let Ok(gossipsub::Event::Message { propagation_source, message_id, message }) = event {
 //!                 gate.submit(propagation_source, message_id, message);
 //!             }
 //!         }
-//!         judged = gate.next() => println!("{}", judged.report(swarm.behaviour_mut())),
+//!         judged = gate.next() => {
+//!             let is_accepted = judged.report(swarm.behaviour_mut());
+//!             println!("{}: {is_accepted}", judged.id);
+//!         }
 //!     }
 //! }
 //! # }
 //! ```
 
 mod behaviour;
+mod error;
 mod fair_queue;
 mod frame;
 mod gate;
@@ -32,13 +37,16 @@ mod metadata;
 mod node;
 mod relay;
 mod scoring;
+mod settings;
 mod static_peers;
 mod streams;
 mod subscribers;
 
 pub use behaviour::gossipsub;
+pub use error::RelayError;
 pub use frame::max_message_bytes;
 pub use gate::Gate;
 pub use judged::Judged;
 pub use libp2p;
-pub use relay::{Relay, RelayError, RelaySettings};
+pub use relay::Relay;
+pub use settings::RelaySettings;

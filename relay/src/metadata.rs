@@ -2,13 +2,19 @@
 
 use std::io;
 
-use libp2p::futures::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
+use libp2p::futures::{AsyncRead, AsyncWrite, AsyncWriteExt};
 use libp2p::{StreamProtocol, request_response};
 use prost::Message;
 
+use crate::frame;
+
 pub(crate) const PROTOCOL: StreamProtocol = StreamProtocol::new("/vac/waku/metadata/1.0.0");
 
+/// The longest request or response that nwaku reads.
 const MAX_BYTES: usize = 1024;
+
+/// This many shards, listed twice, still fit. Peers only record them, so the rest can be left out.
+const MAX_SHARDS: usize = 200;
 
 /// The request and the response alike.
 #[derive(Clone, PartialEq, Message)]
@@ -24,21 +30,13 @@ pub(crate) struct Metadata {
 
 impl Metadata {
     pub fn new(cluster: u16, shards: &[u16]) -> Self {
-        // Peers only record the shards, and 200 still fit the limit.
-        let shards: Vec<u32> = shards.iter().take(200).copied().map(u32::from).collect();
+        let shards: Vec<u32> = shards.iter().take(MAX_SHARDS).copied().map(u32::from).collect();
         Self { cluster_id: Some(cluster.into()), deprecated_shards: shards.clone(), shards }
     }
 }
 
 async fn read(stream: &mut (impl AsyncRead + Unpin)) -> io::Result<Metadata> {
-    let mut prefix = [0; 2];
-    stream.read_exact(&mut prefix[..1]).await?;
-    if prefix[0] >= 0x80 {
-        stream.read_exact(&mut prefix[1..]).await?;
-    }
-    let len = prost::decode_length_delimiter(&prefix[..]).ok().filter(|len| *len <= MAX_BYTES);
-    let mut bytes = vec![0; len.ok_or(io::ErrorKind::InvalidData)?];
-    stream.read_exact(&mut bytes).await?;
+    let bytes = frame::read(stream, MAX_BYTES).await?;
     Ok(Metadata::decode(&bytes[..])?)
 }
 
@@ -71,18 +69,18 @@ impl request_response::Codec for Codec {
         &mut self,
         _: &StreamProtocol,
         stream: &mut T,
-        it: Metadata,
+        metadata: Metadata,
     ) -> io::Result<()> {
-        stream.write_all(&it.encode_length_delimited_to_vec()).await
+        stream.write_all(&metadata.encode_length_delimited_to_vec()).await
     }
 
     async fn write_response<T: AsyncWrite + Unpin + Send>(
         &mut self,
         _: &StreamProtocol,
         stream: &mut T,
-        it: Metadata,
+        metadata: Metadata,
     ) -> io::Result<()> {
-        stream.write_all(&it.encode_length_delimited_to_vec()).await
+        stream.write_all(&metadata.encode_length_delimited_to_vec()).await
     }
 }
 

@@ -1,5 +1,6 @@
 //! The one loop that owns the swarm.
 
+use std::collections::hash_map::Entry;
 use std::collections::{HashMap, VecDeque};
 use std::sync::Arc;
 use std::time::Duration;
@@ -13,124 +14,103 @@ use rlnx_protocol::waku::Gossip;
 use rlnx_verifier::Decision;
 use tokio::sync::{mpsc, oneshot, watch};
 
-use crate::behaviour::{GRAYLIST, Waku, WakuEvent, message_id};
+use crate::behaviour::{GRAYLIST_THRESHOLD, Waku, WakuEvent, message_id};
 use crate::metadata::Metadata;
 use crate::static_peers::StaticPeers;
 use crate::subscribers::Subscribers;
 use crate::{Gate, Judged, RelayError};
 
-pub(crate) type Sent = oneshot::Sender<Result<(), RelayError>>;
+/// How often static peers are dialled and the status is renewed.
+const TICK: Duration = Duration::from_millis(250);
 
-/// What the handle can see without asking.
+/// Where a caller of `Relay::publish` waits for the outcome.
+pub(crate) type PublishReply = oneshot::Sender<Result<(), RelayError>>;
+
+/// What the handle can see without asking the loop.
 #[derive(Clone, Default)]
-pub(crate) struct View {
+pub(crate) struct Status {
     pub peers: usize,
     /// The pubsub topics that some peer is subscribed to, with the size of each one's mesh.
-    pub meshes: HashMap<String, usize>,
+    pub mesh_sizes: HashMap<String, usize>,
 }
 
 pub(crate) struct Node {
     pub swarm: Swarm<Waku>,
     pub gate: Gate,
+    /// What we tell peers of our cluster and shards.
     pub metadata: Metadata,
     pub static_peers: StaticPeers,
     pub subscribers: Arc<Mutex<Subscribers>>,
-    pub view: watch::Sender<View>,
-    /// Our own messages that are in the gate.
-    pub outgoing: HashMap<MessageId, VecDeque<Sent>>,
+    pub status: watch::Sender<Status>,
+    /// The callers whose messages are in the gate. Several may publish the same bytes.
+    pub publishers: HashMap<MessageId, VecDeque<PublishReply>>,
 }
 
 impl Node {
-    /// Until the handle is dropped.
-    pub async fn run(mut self, mut to_publish: mpsc::Receiver<(Gossip, Sent)>) {
-        let mut tick = tokio::time::interval(Duration::from_millis(250));
+    /// Runs until the handle is dropped.
+    pub async fn run(mut self, mut to_publish: mpsc::Receiver<(Gossip, PublishReply)>) {
+        let mut tick = tokio::time::interval(TICK);
         loop {
             tokio::select! {
                 // Results come first, so that they cannot pile up behind a flood.
                 biased;
                 judged = self.gate.next() => self.on_judged(judged),
-                _ = tick.tick() => self.on_tick(),
-                next = to_publish.recv() => match next {
-                    Some((gossip, sent)) => self.submit_own(gossip, sent),
+                _ = tick.tick() => {
+                    self.dial_static_peers();
+                    self.renew_status();
+                }
+                request = to_publish.recv() => match request {
+                    Some((gossip, reply)) => self.submit_own(gossip, reply),
                     None => break,
                 },
-                event = self.swarm.select_next_some() => self.on_event(event),
+                event = self.swarm.select_next_some() => self.on_swarm_event(event),
             }
         }
     }
 
-    fn on_tick(&mut self) {
-        for options in self.static_peers.due() {
+    fn gossipsub(&mut self) -> &mut gossipsub::Behaviour {
+        &mut self.swarm.behaviour_mut().gossipsub.inner
+    }
+
+    fn dial_static_peers(&mut self) {
+        for options in self.static_peers.start_due_dials() {
             let connection = options.connection_id();
             if let Err(error) = self.swarm.dial(options) {
-                self.static_peers.ended(connection, &error);
+                self.static_peers.schedule_redial(connection, &error.to_string());
             }
         }
-        let gossipsub = &self.swarm.behaviour().gossipsub.inner;
-        let has_peer = |topic: &&TopicHash| gossipsub.all_peers().any(|(_, topics)| topics.contains(topic));
-        let meshes = gossipsub
-            .topics()
-            .filter(has_peer)
-            .map(|topic| (topic.to_string(), gossipsub.mesh_peers(topic).count()));
-        self.view
-            .send_replace(View { peers: self.swarm.connected_peers().count(), meshes: meshes.collect() });
     }
 
-    fn submit_own(&mut self, Gossip { pubsub_topic, data }: Gossip, sent: Sent) {
-        let id = message_id(&data);
-        self.outgoing.entry(id.clone()).or_default().push_back(sent);
-        let message = gossipsub::Message {
-            source: None,
-            data,
-            sequence_number: None,
-            topic: TopicHash::from_raw(pubsub_topic),
-        };
+    fn renew_status(&mut self) {
+        let peers = self.swarm.connected_peers().count();
+        let gossipsub = self.gossipsub();
+        let mut mesh_sizes = HashMap::new();
+        for topic in gossipsub.topics() {
+            let has_subscriber = gossipsub.all_peers().any(|(_, topics)| topics.contains(&topic));
+            if has_subscriber {
+                mesh_sizes.insert(topic.to_string(), gossipsub.mesh_peers(topic).count());
+            }
+        }
+        self.status.send_replace(Status { peers, mesh_sizes });
+    }
+
+    /// Our own message goes through the gate like any other, under our own peer id.
+    fn submit_own(&mut self, gossip: Gossip, reply: PublishReply) {
+        let id = message_id(&gossip.data);
+        self.publishers.entry(id.clone()).or_default().push_back(reply);
+        let topic = TopicHash::from_raw(gossip.pubsub_topic);
+        let message = gossipsub::Message { source: None, data: gossip.data, sequence_number: None, topic };
         self.gate.submit(*self.swarm.local_peer_id(), id, message);
-    }
-
-    /// A duplicate is sent too: it is a retry, or was only ever shown to the local validator.
-    fn send_own(&mut self, Judged { message, decision, .. }: &Judged) -> Result<(), RelayError> {
-        match decision {
-            Some(Decision::Accept | Decision::Duplicate) => {
-                match self
-                    .swarm
-                    .behaviour_mut()
-                    .gossipsub
-                    .inner
-                    .publish(message.topic.clone(), &*message.data)
-                {
-                    Ok(_) | Err(PublishError::Duplicate) => Ok(()),
-                    Err(PublishError::NoPeersSubscribedToTopic) => {
-                        Err(RelayError::NoPeers(message.topic.to_string()))
-                    }
-                    Err(_) => Err(RelayError::Busy),
-                }
-            }
-            Some(Decision::Reject(cause)) => Err(RelayError::Refused(cause.to_string())),
-            Some(Decision::Spam(_)) => Err(RelayError::Refused("its message id has been used before".into())),
-            None => Err(RelayError::Busy),
-        }
     }
 
     fn on_judged(&mut self, judged: Judged) {
         if judged.source == *self.swarm.local_peer_id() {
-            let outcome = self.send_own(&judged);
-            self.outgoing.get_mut(&judged.id).and_then(VecDeque::pop_front).map(|sent| sent.send(outcome));
-            if self.outgoing.get(&judged.id).is_some_and(VecDeque::is_empty) {
-                self.outgoing.remove(&judged.id);
-            }
-        } else if !judged.report(&mut self.swarm.behaviour_mut().gossipsub.inner)
-            && judged.decision.is_some()
-            && self
-                .swarm
-                .behaviour()
-                .gossipsub
-                .inner
-                .peer_score(&judged.source)
-                .is_some_and(|score| score < GRAYLIST)
-        {
-            self.gate.dismiss(judged.source);
+            let outcome = self.publish_own(&judged);
+            self.reply_to_publisher(&judged.id, outcome);
+        } else {
+            self.report(&judged);
         }
+
         let gossip = Gossip { pubsub_topic: judged.message.topic.into_string(), data: judged.message.data };
         match judged.decision {
             Some(Decision::Accept) => self.subscribers.lock().deliver_accepted(gossip),
@@ -139,47 +119,91 @@ impl Node {
         }
     }
 
-    fn check_cluster(&mut self, peer: PeerId, theirs: &Metadata) {
-        if theirs.cluster_id != self.metadata.cluster_id {
-            tracing::debug!("dropping {peer}, which is in cluster {:?}", theirs.cluster_id);
-            self.swarm.disconnect_peer_id(peer).ok();
+    fn publish_own(&mut self, judged: &Judged) -> Result<(), RelayError> {
+        match &judged.decision {
+            // A duplicate is sent too: it is a retry, or only the local validator has seen it.
+            Some(Decision::Accept | Decision::Duplicate) => {}
+            Some(Decision::Reject(cause)) => return Err(RelayError::Refused(cause.to_string())),
+            Some(Decision::Spam(_)) => {
+                return Err(RelayError::Refused("its message id has been used before".into()));
+            }
+            None => return Err(RelayError::Busy),
+        }
+        let gossipsub::Message { topic, data, .. } = &judged.message;
+        match self.gossipsub().publish(topic.clone(), data.clone()) {
+            Ok(_) | Err(PublishError::Duplicate) => Ok(()),
+            Err(PublishError::NoPeersSubscribedToTopic) => Err(RelayError::NoPeers(topic.to_string())),
+            Err(_) => Err(RelayError::Busy),
         }
     }
 
-    fn on_event(&mut self, event: SwarmEvent<WakuEvent>) {
-        use request_response::{Event, Message};
+    fn reply_to_publisher(&mut self, id: &MessageId, outcome: Result<(), RelayError>) {
+        // The caller who started the relay may have put a message of ours into the gate beforehand.
+        let Entry::Occupied(mut replies) = self.publishers.entry(id.clone()) else { return };
+        if let Some(reply) = replies.get_mut().pop_front() {
+            // The caller may have stopped waiting.
+            reply.send(outcome).ok();
+        }
+        if replies.get().is_empty() {
+            replies.remove();
+        }
+    }
+
+    /// Tells gossipsub of a peer's message. If that graylists the peer, its other messages go unjudged.
+    fn report(&mut self, judged: &Judged) {
+        let is_accepted = judged.report(self.gossipsub());
+        if is_accepted || judged.decision.is_none() {
+            return;
+        }
+        let score = self.gossipsub().peer_score(&judged.source);
+        if score.is_some_and(|score| score < GRAYLIST_THRESHOLD) {
+            self.gate.dismiss(judged.source);
+        }
+    }
+
+    fn on_metadata(&mut self, peer: PeerId, message: request_response::Message<Metadata, Metadata>) {
+        match message {
+            request_response::Message::Request { channel, .. } => {
+                // This fails only if the peer has gone.
+                self.swarm.behaviour_mut().metadata.send_response(channel, self.metadata.clone()).ok();
+            }
+            request_response::Message::Response { response, .. } => {
+                if response.cluster_id != self.metadata.cluster_id {
+                    tracing::debug!("dropping {peer}, which is in cluster {:?}", response.cluster_id);
+                    self.swarm.disconnect_peer_id(peer).ok();
+                }
+            }
+        }
+    }
+
+    fn on_behaviour_event(&mut self, event: WakuEvent) {
         match event {
-            SwarmEvent::Behaviour(WakuEvent::Gossipsub(gossipsub::Event::Message {
-                propagation_source,
-                message_id,
-                message,
-            })) => {
+            WakuEvent::Gossipsub(gossipsub::Event::Message { propagation_source, message_id, message }) => {
                 self.gate.submit(propagation_source, message_id, message);
             }
-            SwarmEvent::Behaviour(WakuEvent::Metadata(Event::Message { peer, message, .. })) => match message
-            {
-                Message::Request { channel, .. } => {
-                    drop(self.swarm.behaviour_mut().metadata.send_response(channel, self.metadata.clone()))
-                }
-                Message::Response { response, .. } => self.check_cluster(peer, &response),
-            },
+            WakuEvent::Metadata(request_response::Event::Message { peer, message, .. }) => {
+                self.on_metadata(peer, message);
+            }
+            _ => {}
+        }
+    }
+
+    fn on_swarm_event(&mut self, event: SwarmEvent<WakuEvent>) {
+        match event {
+            SwarmEvent::Behaviour(event) => self.on_behaviour_event(event),
             SwarmEvent::ConnectionEstablished { peer_id, .. } => {
                 self.swarm.behaviour_mut().metadata.send_request(&peer_id, self.metadata.clone());
             }
-            SwarmEvent::ConnectionClosed { connection_id, cause: Some(cause), .. } => {
-                let why = format!(
-                    "the connection has closed ({cause}), as it also does if the peer is in another cluster"
-                );
-                self.static_peers.ended(connection_id, &why);
-            }
-            SwarmEvent::ConnectionClosed { connection_id, .. } => {
-                self.static_peers.ended(
-                    connection_id,
-                    &"the connection has closed, as it does if the peer is in another cluster",
-                );
+            SwarmEvent::ConnectionClosed { connection_id, cause, .. } => {
+                let mut why =
+                    "the connection has closed, as it does if the peer is in another cluster".to_owned();
+                if let Some(cause) = cause {
+                    why = format!("{why} ({cause})");
+                }
+                self.static_peers.schedule_redial(connection_id, &why);
             }
             SwarmEvent::OutgoingConnectionError { connection_id, error, .. } => {
-                self.static_peers.ended(connection_id, &error)
+                self.static_peers.schedule_redial(connection_id, &error.to_string());
             }
             _ => {}
         }

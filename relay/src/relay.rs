@@ -1,89 +1,78 @@
-//! A running node, and its settings.
+//! The handle of a running node.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
+use std::fmt;
+use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use libp2p::Multiaddr;
 use libp2p::futures::{FutureExt, StreamExt};
-use libp2p::identity::Keypair;
 use libp2p::swarm::SwarmEvent;
+use libp2p::{Multiaddr, Swarm};
 use parking_lot::Mutex;
 use rlnx_protocol::waku::{Cluster, Gossip};
 use tokio::sync::{broadcast, mpsc, oneshot, watch};
 
+use crate::behaviour::{self, Waku};
 use crate::metadata::Metadata;
-use crate::node::{Node, Sent, View};
+use crate::node::{Node, PublishReply, Status};
 use crate::static_peers::StaticPeers;
 use crate::subscribers::Subscribers;
-use crate::{Gate, behaviour, max_message_bytes};
+use crate::{Gate, RelayError, RelaySettings, max_message_bytes};
 
-/// Why a relay cannot start, or cannot send.
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[non_exhaustive]
-pub enum RelayError {
-    /// A setting does not work.
-    #[error("cannot start the relay: {0}")]
-    Setup(String),
-    /// The content topic has no shard that this node relays.
-    #[error("{0}")]
-    Topic(String),
-    /// There is nobody to send to.
-    #[error("no peer is subscribed to {0}")]
-    NoPeers(String),
-    /// The message is too long for a frame, or the node's own validator did not accept it.
-    #[error("the relay refuses its own message: {0}")]
-    Refused(String),
-    /// A queue is full, or the node has stopped.
-    #[error("the relay cannot take the message now")]
-    Busy,
-}
-
-impl RelayError {
-    pub(crate) fn setup(cause: impl std::fmt::Display) -> Self {
-        Self::Setup(cause.to_string())
-    }
-}
-
-/// What a relay is started with. By default it relays every shard of the Waku Network, under a new
-/// key, and neither listens nor dials.
-#[derive(Clone)]
-#[non_exhaustive]
-pub struct RelaySettings {
-    /// The node's identity. nwaku takes only secp256k1 keys.
-    pub key: Keypair,
-    /// Such as `/ip4/0.0.0.0/tcp/60000` or `/ip4/0.0.0.0/tcp/8000/ws`.
-    pub listen: Vec<Multiaddr>,
-    /// The only addresses that are ever dialled.
-    pub peers: Vec<Multiaddr>,
-    /// The network.
-    pub cluster: Cluster,
-    /// The shards to relay. Empty means all.
-    pub shards: Vec<u16>,
-    /// Connections that others may open.
-    pub max_inbound: u32,
-}
-
-impl Default for RelaySettings {
-    fn default() -> Self {
-        let (listen, peers, cluster, shards) = Default::default();
-        Self { key: Keypair::generate_secp256k1(), listen, peers, cluster, shards, max_inbound: 100 }
-    }
-}
+/// Our own messages that may wait for the node's loop. Further callers wait for room.
+const PUBLISH_QUEUE: usize = 1024;
 
 /// A running node. It stops when this is dropped.
 pub struct Relay {
     addresses: Vec<Multiaddr>,
     cluster: Cluster,
     shards: Vec<u16>,
-    to_publish: mpsc::Sender<(Gossip, Sent)>,
+    to_publish: mpsc::Sender<(Gossip, PublishReply)>,
     subscribers: Arc<Mutex<Subscribers>>,
     panics: Arc<AtomicU64>,
-    view: watch::Receiver<View>,
+    status: watch::Receiver<Status>,
+}
+
+/// Listens on the addresses, and returns those that were bound, each with our peer id.
+async fn bind(swarm: &mut Swarm<Waku>, addresses: Vec<Multiaddr>) -> Result<Vec<Multiaddr>, RelayError> {
+    let mut unbound = HashSet::new();
+    for address in addresses {
+        let listener = swarm
+            .listen_on(address.clone())
+            .map_err(|error| RelayError::Setup(format!("cannot listen on {address}: {error:?}")))?;
+        unbound.insert(listener);
+    }
+
+    let mut bound = Vec::new();
+    loop {
+        // A wildcard is reported once for each interface, in one burst. So when every listener has an
+        // address, the events that are ready are still taken.
+        let event =
+            if unbound.is_empty() { swarm.next().now_or_never().flatten() } else { swarm.next().await };
+        match event {
+            None => return Ok(bound),
+            Some(SwarmEvent::NewListenAddr { listener_id, address }) => {
+                unbound.remove(&listener_id);
+                bound.extend(address.with_p2p(*swarm.local_peer_id()));
+            }
+            Some(
+                SwarmEvent::ListenerError { error, .. }
+                | SwarmEvent::ListenerClosed { reason: Err(error), .. },
+            ) => {
+                return Err(RelayError::setup(error));
+            }
+            Some(_) => {}
+        }
+    }
 }
 
 impl Relay {
     /// Binds the addresses, and goes on as a task of the current tokio runtime.
+    ///
+    /// # Errors
+    ///
+    /// [`RelayError::Setup`] if an address cannot be bound, or the key cannot sign.
     pub async fn start(settings: RelaySettings, gate: Gate) -> Result<Self, RelayError> {
         let RelaySettings { key, listen, peers, cluster, mut shards, max_inbound } = settings;
         if shards.is_empty() {
@@ -91,47 +80,23 @@ impl Relay {
         }
         let topics: Vec<String> = shards.iter().map(|shard| cluster.pubsub_topic(*shard)).collect();
         let mut swarm = behaviour::swarm(&key, &topics, max_inbound)?;
-        let (mut binding, mut addresses) = (HashSet::new(), Vec::new());
-        for address in listen {
-            let listener = swarm.listen_on(address.clone());
-            binding.insert(
-                listener
-                    .map_err(|error| RelayError::Setup(format!("cannot listen on {address}: {error:?}")))?,
-            );
-        }
-        // A wildcard is reported once for each interface, in one burst.
-        while let Some(event) =
-            if binding.is_empty() { swarm.next().now_or_never().flatten() } else { swarm.next().await }
-        {
-            match event {
-                SwarmEvent::NewListenAddr { listener_id, address } => {
-                    binding.remove(&listener_id);
-                    addresses.extend(address.with_p2p(*swarm.local_peer_id()));
-                }
-                SwarmEvent::ListenerError { error, .. }
-                | SwarmEvent::ListenerClosed { reason: Err(error), .. } => {
-                    return Err(RelayError::setup(error));
-                }
-                _ => {}
-            }
-        }
-        let ((to_publish, published), (seen, view), subscribers) =
-            (mpsc::channel(1024), watch::channel(View::default()), Arc::new(Mutex::new(Subscribers::new())));
+        let addresses = bind(&mut swarm, listen).await?;
+
+        let (to_publish, publish_requests) = mpsc::channel(PUBLISH_QUEUE);
+        let (status_sender, status) = watch::channel(Status::default());
+        let subscribers = Arc::new(Mutex::new(Subscribers::new()));
         let panics = gate.panics.clone();
-        let (metadata, static_peers) = (Metadata::new(cluster.id, &shards), StaticPeers::new(peers));
-        tokio::spawn(
-            Node {
-                swarm,
-                gate,
-                metadata,
-                static_peers,
-                subscribers: subscribers.clone(),
-                view: seen,
-                outgoing: Default::default(),
-            }
-            .run(published),
-        );
-        Ok(Self { addresses, cluster, shards, to_publish, subscribers, panics, view })
+        let node = Node {
+            swarm,
+            gate,
+            metadata: Metadata::new(cluster.id, &shards),
+            static_peers: StaticPeers::new(peers),
+            subscribers: subscribers.clone(),
+            status: status_sender,
+            publishers: HashMap::new(),
+        };
+        tokio::spawn(node.run(publish_requests));
+        Ok(Self { addresses, cluster, shards, to_publish, subscribers, panics, status })
     }
 
     /// Where it listens, with its peer id.
@@ -141,48 +106,59 @@ impl Relay {
 
     /// How many peers are connected.
     pub fn peers(&self) -> usize {
-        self.view.borrow().peers
+        self.status.borrow().peers
     }
 
     /// How many peers a pubsub topic's messages are forwarded to.
     pub fn mesh_size(&self, pubsub_topic: &str) -> usize {
-        self.view.borrow().meshes.get(pubsub_topic).copied().unwrap_or(0)
+        self.status.borrow().mesh_sizes.get(pubsub_topic).copied().unwrap_or(0)
     }
 
     /// The pubsub topic for a content topic, if a message could be sent there now. Ask before
     /// spending a message id. A node with one shard sends a topic of any other form to that.
+    ///
+    /// # Errors
+    ///
+    /// [`RelayError::Topic`] if the content topic has no shard that this node relays, and
+    /// [`RelayError::NoPeers`] if no peer is subscribed to its shard.
     pub fn route(&self, content_topic: &str) -> Result<String, RelayError> {
-        let topic = match (self.cluster.shard_of(content_topic), &self.shards[..]) {
-            (Some(shard), shards) if !shards.contains(&shard) => {
-                return Err(RelayError::Topic(format!(
-                    "the content topic is in shard {shard}, which this node does not relay"
-                )));
+        let shard = self.shard_for(content_topic)?;
+        let pubsub_topic = self.cluster.pubsub_topic(shard);
+        if !self.status.borrow().mesh_sizes.contains_key(&pubsub_topic) {
+            return Err(RelayError::NoPeers(pubsub_topic));
+        }
+        Ok(pubsub_topic)
+    }
+
+    fn shard_for(&self, content_topic: &str) -> Result<u16, RelayError> {
+        match self.cluster.shard_of(content_topic) {
+            Some(shard) if self.shards.contains(&shard) => Ok(shard),
+            Some(shard) => Err(RelayError::Topic(format!(
+                "the content topic is in shard {shard}, which this node does not relay"
+            ))),
+            None if self.shards.len() == 1 => Ok(self.shards[0]),
+            None => {
+                Err(RelayError::Topic("the content topic must be /application/version/name/encoding".into()))
             }
-            (Some(shard), _) | (None, &[shard]) => self.cluster.pubsub_topic(shard),
-            (None, _) => {
-                return Err(RelayError::Topic(
-                    "the content topic must be /application/version/name/encoding".into(),
-                ));
-            }
-        };
-        if self.view.borrow().meshes.contains_key(&topic) {
-            Ok(topic)
-        } else {
-            Err(RelayError::NoPeers(topic))
         }
     }
 
     /// Validates a message like any other, and sends it to every peer of its topic.
+    ///
+    /// # Errors
+    ///
+    /// - [`RelayError::Refused`] if it is longer than [`max_message_bytes`], or the validator refuses it.
+    /// - [`RelayError::NoPeers`] if no peer is subscribed to its pubsub topic.
+    /// - [`RelayError::Busy`] if a queue is full, the validator has failed, or the node has stopped.
     pub async fn publish(&self, gossip: Gossip) -> Result<(), RelayError> {
+        let bytes = gossip.data.len();
         let limit = max_message_bytes(&gossip.pubsub_topic);
-        if gossip.data.len() > limit {
-            return Err(RelayError::Refused(format!(
-                "it has {} bytes; the size limit on this pubsub topic is {limit}",
-                gossip.data.len()
-            )));
+        if bytes > limit {
+            let cause = format!("it has {bytes} bytes; the size limit on this pubsub topic is {limit}");
+            return Err(RelayError::Refused(cause));
         }
-        let (sent, outcome) = oneshot::channel();
-        self.to_publish.send((gossip, sent)).await.map_err(|_| RelayError::Busy)?;
+        let (reply, outcome) = oneshot::channel();
+        self.to_publish.send((gossip, reply)).await.map_err(|_| RelayError::Busy)?;
         outcome.await.map_err(|_| RelayError::Busy)?
     }
 
@@ -206,3 +182,18 @@ impl Relay {
         self.panics.load(Ordering::Relaxed)
     }
 }
+
+impl fmt::Debug for Relay {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Relay")
+            .field("addresses", &self.addresses)
+            .field("cluster", &self.cluster)
+            .field("shards", &self.shards)
+            .field("peers", &self.peers())
+            .finish_non_exhaustive()
+    }
+}
+
+// No code of the caller's runs under the lock, so its panic cannot leave the subscribers half changed.
+impl UnwindSafe for Relay {}
+impl RefUnwindSafe for Relay {}

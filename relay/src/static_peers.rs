@@ -1,4 +1,4 @@
-//! The peers that are dialled, and dialled again.
+//! The peers that are dialled, and dialled again with exponential backoff.
 
 use std::time::{Duration, Instant};
 
@@ -6,54 +6,57 @@ use libp2p::Multiaddr;
 use libp2p::swarm::ConnectionId;
 use libp2p::swarm::dial_opts::DialOpts;
 
-const FIRST_WAIT: Duration = Duration::from_millis(500);
-const LONGEST_WAIT: Duration = Duration::from_secs(30);
+const MIN_BACKOFF: Duration = Duration::from_millis(500);
+const MAX_BACKOFF: Duration = Duration::from_secs(30);
 
 struct Peer {
     address: Multiaddr,
+    /// The connection that is open or being dialled.
     connection: Option<ConnectionId>,
     /// When it was last dialled, or is next to be.
-    time: Instant,
-    wait: Duration,
+    dial_time: Instant,
+    /// The wait after its next failure.
+    backoff: Duration,
 }
 
 pub(crate) struct StaticPeers(Vec<Peer>);
 
 impl StaticPeers {
     pub fn new(addresses: Vec<Multiaddr>) -> Self {
-        Self(
-            addresses
-                .into_iter()
-                .map(|address| Peer { address, connection: None, time: Instant::now(), wait: FIRST_WAIT })
-                .collect(),
-        )
+        let now = Instant::now();
+        let peer = |address| Peer { address, connection: None, dial_time: now, backoff: MIN_BACKOFF };
+        Self(addresses.into_iter().map(peer).collect())
     }
 
-    pub fn due(&mut self) -> Vec<DialOpts> {
-        let dial = |peer: &mut Peer| {
-            // From a port of its own, so that a redial does not meet its predecessor in TIME_WAIT.
-            let options =
-                DialOpts::unknown_peer_id().address(peer.address.clone()).allocate_new_port().build();
-            peer.connection = Some(options.connection_id());
-            options
-        };
-        self.0
-            .iter_mut()
-            .filter(|peer| peer.connection.is_none() && peer.time <= Instant::now())
-            .map(dial)
-            .collect()
+    /// The dials that are due. Those peers count as being dialled from now on.
+    pub fn start_due_dials(&mut self) -> Vec<DialOpts> {
+        let now = Instant::now();
+        let mut dials = Vec::new();
+        for peer in &mut self.0 {
+            if peer.connection.is_some() || peer.dial_time > now {
+                continue;
+            }
+            // A port of its own keeps a redial from meeting its predecessor in TIME_WAIT.
+            let dial = DialOpts::unknown_peer_id().address(peer.address.clone()).allocate_new_port().build();
+            peer.connection = Some(dial.connection_id());
+            dials.push(dial);
+        }
+        dials
     }
 
-    /// A dial has failed or a connection has closed.
-    pub fn ended(&mut self, connection: ConnectionId, why: &dyn std::fmt::Display) {
+    /// Called when a dial has failed or a connection has closed, whether of a static peer or not.
+    pub fn schedule_redial(&mut self, connection: ConnectionId, why: &str) {
         let Some(peer) = self.0.iter_mut().find(|peer| peer.connection == Some(connection)) else { return };
-        if peer.time.elapsed() > LONGEST_WAIT {
-            peer.wait = FIRST_WAIT;
+        let had_lasted = peer.dial_time.elapsed() > MAX_BACKOFF;
+        if had_lasted {
+            peer.backoff = MIN_BACKOFF;
         }
-        if peer.wait == FIRST_WAIT {
-            tracing::warn!("redialling {}: {:?}", peer.address, why.to_string());
+        // Only the first failure in a row is logged. The cause is escaped, since a peer may have worded it.
+        if peer.backoff == MIN_BACKOFF {
+            tracing::warn!("redialling {}: {why:?}", peer.address);
         }
-        (peer.connection, peer.time, peer.wait) =
-            (None, Instant::now() + peer.wait, LONGEST_WAIT.min(2 * peer.wait));
+        peer.connection = None;
+        peer.dial_time = Instant::now() + peer.backoff;
+        peer.backoff = MAX_BACKOFF.min(2 * peer.backoff);
     }
 }

@@ -2,10 +2,11 @@
 
 #![allow(clippy::unwrap_used)]
 
-use std::sync::{Arc, LazyLock, Mutex};
+use std::sync::{Arc, LazyLock};
 use std::time::Duration;
 
 use libp2p::futures::future::join_all;
+use parking_lot::Mutex;
 use rlnx_protocol::waku::{Cluster, Gossip, RateLimitProof, Rules, Timestamp, WakuMessage};
 use rlnx_protocol::{Fr, Identity, MerkleTree};
 use rlnx_prover::{Draft, Ledger, Member, Prover};
@@ -45,6 +46,13 @@ fn forged(message: &[u8], number: u64) -> Vec<u8> {
     with_proof(message, |proof| proof.nullifier = Fr::from(number))
 }
 
+/// What a node's validator checks. One that checks nothing can be made to send anything.
+#[derive(Clone, Copy)]
+enum Checks {
+    All,
+    None,
+}
+
 struct Node {
     relay: Relay,
     decisions: Arc<Mutex<Vec<&'static str>>>,
@@ -67,23 +75,25 @@ async fn until(condition: impl Fn() -> bool) {
 }
 
 impl Node {
-    async fn start(settings: RelaySettings, is_honest: bool) -> Self {
-        let (decisions, mut validator) = (Arc::<Mutex<Vec<_>>>::default(), Validator::builtin());
-        let (seen, roots) = (decisions.clone(), vec![MEMBER.path.root(MEMBER.identity.leaf(9))]);
+    async fn start(settings: RelaySettings, checks: Checks) -> Self {
+        let mut validator = Validator::builtin();
+        let roots = vec![MEMBER.path.root(MEMBER.identity.leaf(9))];
+        let decisions = Arc::new(Mutex::new(Vec::new()));
+        let seen = decisions.clone();
         let validate = move |messages: &[&[u8]]| {
-            let decisions = match is_honest {
-                true => validator.validate_batch(messages, &roots, Timestamp::from_seconds(NOW))?,
-                false => vec![Decision::Accept; messages.len()],
+            let decisions = match checks {
+                Checks::All => validator.validate_batch(messages, &roots, Timestamp::from_seconds(NOW))?,
+                Checks::None => vec![Decision::Accept; messages.len()],
             };
-            seen.lock().unwrap().extend(decisions.iter().map(Decision::name));
+            seen.lock().extend(decisions.iter().map(Decision::name));
             Ok(decisions)
         };
         Self { relay: Relay::start(settings, Gate::start(32, validate).unwrap()).await.unwrap(), decisions }
     }
 
-    async fn joining(peer: &Node, listen: &str, is_honest: bool) -> Self {
+    async fn joining(peer: &Node, listen: &str, checks: Checks) -> Self {
         let before = peer.relay.mesh_size(SHARD);
-        let node = Self::start(settings(listen, Some(peer)), is_honest).await;
+        let node = Self::start(settings(listen, Some(peer)), checks).await;
         until(|| node.relay.mesh_size(SHARD) > 0 && peer.relay.mesh_size(SHARD) > before).await;
         node
     }
@@ -93,7 +103,7 @@ impl Node {
     }
 
     fn decisions(&self) -> Vec<&'static str> {
-        self.decisions.lock().unwrap().clone()
+        self.decisions.lock().clone()
     }
 }
 
@@ -114,11 +124,12 @@ async fn honest_messages_cross_five_relays_and_bad_ones_stop_at_the_first() {
         messages(NOW - 21, &[b"stale"]).remove(0),
         forged(&honest[2], 1),
     ];
-    let mut line = vec![Node::start(settings(TCP, None), true).await];
+    let mut line = vec![Node::start(settings(TCP, None), Checks::All).await];
     for listen in [WEBSOCKET, TCP, WEBSOCKET, TCP] {
-        line.push(Node::joining(line.last().unwrap(), listen, true).await);
+        line.push(Node::joining(line.last().unwrap(), listen, Checks::All).await);
     }
-    let (rogue, mut end) = (Node::joining(&line[0], TCP, false).await, line[4].relay.subscribe());
+    let rogue = Node::joining(&line[0], TCP, Checks::None).await;
+    let mut end = line[4].relay.subscribe();
     for message in &honest[..2] {
         line[0].send(message).await.unwrap();
         assert_eq!(next(&mut end).await, *message);
@@ -176,8 +187,8 @@ async fn a_peer_is_not_penalised_for_what_an_honest_relay_may_forward() {
         root_out_of_range,
     ];
 
-    let target = Node::start(settings(TCP, None), true).await;
-    let forwarder = Node::joining(&target, TCP, false).await;
+    let target = Node::start(settings(TCP, None), Checks::All).await;
+    let forwarder = Node::joining(&target, TCP, Checks::None).await;
     target.send(&first).await.unwrap();
     for message in &excusable {
         forwarder.send(message).await.unwrap();
@@ -203,8 +214,8 @@ async fn a_peer_is_penalised_for_what_it_could_have_checked() {
         forged(&honest, 1),
     ];
     let penalised = async |message: &Vec<u8>| {
-        let target = Node::start(settings(TCP, None), true).await;
-        let rogue = Node::joining(&target, TCP, false).await;
+        let target = Node::start(settings(TCP, None), Checks::All).await;
+        let rogue = Node::joining(&target, TCP, Checks::None).await;
         rogue.send(message).await.unwrap();
         until(|| target.relay.mesh_size(SHARD) == 0).await;
         assert_eq!(target.decisions(), ["reject"]);
@@ -216,9 +227,9 @@ async fn a_peer_is_penalised_for_what_it_could_have_checked() {
 async fn of_two_peers_that_send_spam_only_the_one_that_sent_both_shares_is_penalised() {
     let first = messages(NOW, &[b"first"]).remove(0);
     let second = messages(NOW, &[b"second"]).remove(0);
-    let target = Node::start(settings(TCP, None), true).await;
-    let spammer = Node::joining(&target, TCP, false).await;
-    let forwarder = Node::joining(&target, TCP, false).await;
+    let target = Node::start(settings(TCP, None), Checks::All).await;
+    let spammer = Node::joining(&target, TCP, Checks::None).await;
+    let forwarder = Node::joining(&target, TCP, Checks::None).await;
     spammer.send(&first).await.unwrap();
     spammer.send(&second).await.unwrap();
     until(|| target.decisions() == ["accept", "spam"]).await;
@@ -248,9 +259,9 @@ async fn a_subscriber_gets_the_original_once_though_a_copy_under_another_topic_c
         altered(&original, |message| message.version = 1),
         altered(&original, |message| message.ephemeral = true),
     ];
-    let target = Node::start(settings(TCP, None), true).await;
-    let sender = Node::joining(&target, TCP, false).await;
-    let next_hop = Node::joining(&target, TCP, true).await;
+    let target = Node::start(settings(TCP, None), Checks::All).await;
+    let sender = Node::joining(&target, TCP, Checks::None).await;
+    let next_hop = Node::joining(&target, TCP, Checks::All).await;
     let mut by_topic = target.relay.subscribe_to(&[TOPIC.into()]);
     let mut unfiltered = target.relay.subscribe();
 
@@ -268,10 +279,10 @@ async fn a_subscriber_gets_the_original_once_though_a_copy_under_another_topic_c
 
 #[tokio::test(flavor = "multi_thread")]
 async fn a_flood_of_bad_proofs_is_cut_off_and_honest_messages_pass() {
-    let (honest, target) =
-        (messages(NOW, &[b"hello"]).remove(0), Node::start(settings(TCP, None), true).await);
-    let (friend, flooder) =
-        (Node::joining(&target, TCP, true).await, Node::joining(&target, TCP, false).await);
+    let honest = messages(NOW, &[b"hello"]).remove(0);
+    let target = Node::start(settings(TCP, None), Checks::All).await;
+    let friend = Node::joining(&target, TCP, Checks::All).await;
+    let flooder = Node::joining(&target, TCP, Checks::None).await;
     let mut inbox = target.relay.subscribe();
     for number in 0..3000 {
         flooder.send(&forged(&honest, number)).await.unwrap();
@@ -285,18 +296,19 @@ async fn a_flood_of_bad_proofs_is_cut_off_and_honest_messages_pass() {
 #[tokio::test(flavor = "multi_thread")]
 async fn a_static_peer_is_redialled_and_another_cluster_is_dropped() {
     let mut first = settings(TCP, None);
-    let peer = Node::start(first.clone(), true).await;
-    let (node, mut address) = (Node::joining(&peer, TCP, true).await, peer.relay.addresses()[0].clone());
+    let peer = Node::start(first.clone(), Checks::All).await;
+    let node = Node::joining(&peer, TCP, Checks::All).await;
+    let mut address = peer.relay.addresses()[0].clone();
     drop(peer);
     until(|| node.relay.route(TOPIC) == Err(RelayError::NoPeers(SHARD.into()))).await;
     address.pop();
     first.listen = vec![address];
-    let peer = Node::start(first, true).await;
+    let peer = Node::start(first, Checks::All).await;
     until(|| node.relay.route(TOPIC).is_ok()).await;
 
     let mut foreign = settings(TCP, Some(&peer));
     foreign.cluster.id = 16;
-    let stranger = Node::start(foreign, true).await;
+    let stranger = Node::start(foreign, Checks::All).await;
     let mut connected = 0;
     for _ in 0..30 {
         sleep(Duration::from_millis(100)).await;

@@ -29,6 +29,7 @@ type InnerEvent = THandlerOutEvent<gossipsub::Behaviour>;
 
 /// What a [`Handler`] tells its behaviour.
 #[derive(Debug)]
+#[expect(clippy::large_enum_variant, reason = "nearly every event is of the large kind")]
 pub(crate) enum Event {
     Gossip(InnerEvent),
     /// The first outbound stream could not be opened, though the peer has not refused the protocol.

@@ -1,0 +1,53 @@
+//! What a relay is started with.
+
+use std::fmt;
+
+use libp2p::Multiaddr;
+use libp2p::identity::Keypair;
+use rlnx_protocol::waku::Cluster;
+
+/// What a relay is started with. By default it relays every shard of the Waku Network, under a new
+/// key, and neither listens nor dials.
+#[derive(Clone)]
+#[non_exhaustive]
+pub struct RelaySettings {
+    /// The node's identity. nwaku takes only secp256k1 keys.
+    pub key: Keypair,
+    /// Such as `/ip4/0.0.0.0/tcp/60000` or `/ip4/0.0.0.0/tcp/8000/ws`.
+    pub listen: Vec<Multiaddr>,
+    /// The only addresses that are ever dialled.
+    pub peers: Vec<Multiaddr>,
+    /// The network.
+    pub cluster: Cluster,
+    /// The shards to relay. Empty means all.
+    pub shards: Vec<u16>,
+    /// Connections that others may open.
+    pub max_inbound: u32,
+}
+
+impl Default for RelaySettings {
+    fn default() -> Self {
+        Self {
+            key: Keypair::generate_secp256k1(),
+            listen: Vec::new(),
+            peers: Vec::new(),
+            cluster: Cluster::default(),
+            shards: Vec::new(),
+            max_inbound: 100,
+        }
+    }
+}
+
+/// Shows the peer id in place of the key.
+impl fmt::Debug for RelaySettings {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("RelaySettings")
+            .field("peer_id", &self.key.public().to_peer_id())
+            .field("listen", &self.listen)
+            .field("peers", &self.peers)
+            .field("cluster", &self.cluster)
+            .field("shards", &self.shards)
+            .field("max_inbound", &self.max_inbound)
+            .finish_non_exhaustive()
+    }
+}
