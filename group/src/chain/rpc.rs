@@ -3,15 +3,18 @@
 use std::fmt;
 use std::net::IpAddr;
 use std::ops::RangeInclusive;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use alloy_primitives::{Address, B256, Bytes, U64};
 use alloy_sol_types::SolCall;
+use rustls::crypto::{CryptoProvider, ring};
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 use ureq::Agent;
 use ureq::http::Uri;
+use ureq::tls::TlsConfig;
 
 use super::ChainError;
 
@@ -78,6 +81,17 @@ fn is_loopback(url: &str) -> bool {
     }
 }
 
+/// Uses ring, unless the program has installed another provider. ureq is built without one of its
+/// own, and would panic at the first handshake if it were given none.
+#[allow(deprecated, reason = "the provider with post-quantum key exchange is a large C build")]
+fn tls_config() -> TlsConfig {
+    let provider = match CryptoProvider::get_default() {
+        Some(installed) => installed.clone(),
+        None => Arc::new(ring::default_provider()),
+    };
+    TlsConfig::builder().unversioned_rustls_crypto_provider(provider).build()
+}
+
 /// Repeats `poll` until it gives a value, through any outage of the endpoint.
 pub(super) fn wait_for<T>(
     what: String,
@@ -103,7 +117,11 @@ impl Rpc {
     pub fn new(url: &str) -> Self {
         let url = url.trim();
         let proxy = if is_loopback(url) { None } else { ureq::Proxy::try_from_env() };
-        let config = Agent::config_builder().http_status_as_error(false).max_redirects(0).proxy(proxy);
+        let config = Agent::config_builder()
+            .http_status_as_error(false)
+            .max_redirects(0)
+            .proxy(proxy)
+            .tls_config(tls_config());
         Self { url: url.into(), agent: config.build().into(), timeout: TIMEOUT }
     }
 
