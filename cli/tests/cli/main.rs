@@ -14,6 +14,7 @@ mod manual;
 mod proofs;
 mod registry;
 mod relay;
+mod released;
 mod server;
 mod waku;
 mod waku_contract;
