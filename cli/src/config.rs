@@ -6,8 +6,10 @@ use std::fs::File;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, anyhow, bail};
-use clap::Command;
-use toml::Value;
+use clap::{Arg, Command, Id};
+use toml::{Table, Value};
+
+const MAX_FILE_BYTES: usize = 1 << 20;
 
 /// The subcommand and the file that it names, found before the defaults are settled.
 fn named_file(command: &Command, args: &[OsString]) -> Option<(String, PathBuf)> {
@@ -16,46 +18,78 @@ fn named_file(command: &Command, args: &[OsString]) -> Option<(String, PathBuf)>
     Some((name.into(), matches.try_get_one::<PathBuf>("config").ok()??.clone()))
 }
 
+fn parse(text: &str) -> Result<Table> {
+    // The full error would quote the line, which may hold a URL's password.
+    text.parse().map_err(|error: toml::de::Error| {
+        let start = error.span().map_or(0, |span| span.start);
+        let line = 1 + text.bytes().take(start).filter(|byte| *byte == b'\n').count();
+        anyhow!("line {line}: {}", error.message())
+    })
+}
+
+/// A value as it would stand on the command line.
 fn words(value: &Value) -> Option<Vec<String>> {
     match value {
         Value::String(text) => Some(vec![text.clone()]),
         Value::Integer(number) => Some(vec![number.to_string()]),
         Value::Boolean(flag) => Some(vec![flag.to_string()]),
         Value::Array(values) => {
-            values.iter().map(words).collect::<Option<Vec<_>>>().map(|lists| lists.concat())
+            let lists = values.iter().map(words).collect::<Option<Vec<_>>>()?;
+            Some(lists.concat())
         }
         _ => None,
     }
 }
 
-fn with_defaults(mut command: Command, subcommand: &str, text: &str) -> Result<Command> {
-    // The full error would quote the line, which may hold a URL's password.
-    let table: toml::Table = text.parse().map_err(|error: toml::de::Error| {
-        let line = error
-            .span()
-            .map_or(1, |span| 1 + text.bytes().take(span.start).filter(|byte| *byte == b'\n').count());
-        anyhow!("line {line}: {}", error.message())
-    })?;
-    for (key, value) in &table {
-        let values = words(value)
-            .with_context(|| format!("{key:?} must be a string, an integer, a boolean or a list"))?;
-        let flag = key.replace('_', "-");
-        let id_in = |command: &Command| {
-            command.get_arguments().find(|arg| arg.get_long() == Some(&flag)).map(|arg| arg.get_id().clone())
-        };
-        let set = |arg: clap::Arg| arg.default_values(values).hide_default_value(true);
-        command = match (id_in(&command), command.find_subcommand(subcommand).and_then(id_in)) {
-            (Some(id), _) => command.mut_arg(id, set),
-            (_, Some(id)) => command.mut_subcommand(subcommand, |subcommand| subcommand.mut_arg(id, set)),
-            _ => bail!("{key:?} is no flag of `rlnx {subcommand}`"),
-        };
+/// A file is read at every start, so a claim about one moment does not belong in it.
+fn review_claims(table: &mut Table) {
+    // Believed after the state folder is lost, this would give out the epoch's ids a second time.
+    let unused = table.get("unused").and_then(words);
+    if unused.is_some_and(|words| words.iter().any(|word| word == "true")) {
+        table.remove("unused");
+        tracing::warn!(
+            "`unused` in the settings file is not believed, since it cannot be true at every start: a \
+             credential that is new to the state folder waits for the next epoch. Give --unused on the \
+             command line, once"
+        );
     }
-    Ok(command)
+    if table.contains_key("now") {
+        tracing::warn!(
+            "`now` in the settings file stops the clock at every start: the epoch never ends, and other \
+             relays drop what is published. Remove it, unless this is a test"
+        );
+    }
+}
+
+fn id_of(command: &Command, flag: &str) -> Option<Id> {
+    let arg = command.get_arguments().find(|arg| arg.get_long() == Some(flag))?;
+    Some(arg.get_id().clone())
+}
+
+fn with_default(command: Command, subcommand: &str, key: &str, value: &Value) -> Result<Command> {
+    let values =
+        words(value).with_context(|| format!("{key:?} must be a string, an integer, a boolean or a list"))?;
+    let set = |arg: Arg| arg.default_values(values).hide_default_value(true);
+    let flag = key.replace('_', "-");
+    if let Some(id) = id_of(&command, &flag) {
+        return Ok(command.mut_arg(id, set));
+    }
+    match command.find_subcommand(subcommand).and_then(|subcommand| id_of(subcommand, &flag)) {
+        Some(id) => Ok(command.mut_subcommand(subcommand, |subcommand| subcommand.mut_arg(id, set))),
+        None => bail!("{key:?} is no flag of `rlnx {subcommand}`"),
+    }
 }
 
 /// Makes the settings in the file that `--config` names the defaults of their flags.
-pub fn apply(command: Command, args: &[OsString]) -> Result<Command> {
+pub fn apply(mut command: Command, args: &[OsString]) -> Result<Command> {
     let Some((subcommand, path)) = named_file(&command, args) else { return Ok(command) };
-    let read = || with_defaults(command, &subcommand, &rlnx_text::read_text(File::open(&path)?, 1 << 20)?);
+    let read = || -> Result<Command> {
+        let mut table = parse(&rlnx_text::read_text(File::open(&path)?, MAX_FILE_BYTES)?)?;
+        review_claims(&mut table);
+        for (key, value) in &table {
+            command = with_default(command, &subcommand, key, value)?;
+        }
+        Ok(command)
+    };
     read().with_context(|| format!("cannot use {}", path.display()))
 }

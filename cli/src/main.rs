@@ -1,8 +1,10 @@
-//! The `rlnx` command.
+//! The `rlnx` command. It parses, calls the `rlnx` crate and prints.
 
 mod bench;
 mod commands;
+#[cfg(feature = "daemon")]
 mod config;
+mod hints;
 mod options;
 mod read_ahead;
 mod stream;
@@ -47,10 +49,18 @@ fn start_log() {
 
 fn run() -> anyhow::Result<Status> {
     let args: Vec<_> = std::env::args_os().collect();
-    let Cli { command, compute } =
-        Cli::from_arg_matches(&config::apply(Cli::command(), &args)?.get_matches_from(args))?;
+    let grammar = Cli::command();
+    #[cfg(feature = "daemon")]
+    let grammar = config::apply(grammar, &args)?;
+    let Cli { command, compute } = Cli::from_arg_matches(&grammar.get_matches_from(args))?;
     compute.start_threads()?;
     command.run(&compute)
+}
+
+/// Whoever closed the pipe, as `head` does, has what they wanted.
+fn is_closed_pipe(error: &anyhow::Error) -> bool {
+    let cause = error.root_cause().downcast_ref::<io::Error>();
+    cause.is_some_and(|cause| cause.kind() == io::ErrorKind::BrokenPipe)
 }
 
 fn main() -> ExitCode {
@@ -59,10 +69,8 @@ fn main() -> ExitCode {
         Ok(Status::AllGood) => ExitCode::SUCCESS,
         Ok(Status::SomeRefused) => ExitCode::from(1),
         Err(error) => {
-            // Whoever closed the pipe, as `head` does, has what they wanted.
-            let cause = error.root_cause().downcast_ref::<io::Error>();
-            if cause.is_none_or(|cause| cause.kind() != io::ErrorKind::BrokenPipe) {
-                writeln!(io::stderr(), "rlnx: {error:#}").ok();
+            if !is_closed_pipe(&error) {
+                writeln!(io::stderr(), "rlnx: {}", hints::explain(&error)).ok();
             }
             ExitCode::from(2)
         }

@@ -10,8 +10,7 @@ use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 use rlnx_text::{Answer, InputError, Pending, Records};
 use serde::Serialize;
 
-use crate::Status;
-use crate::read_ahead::ReadAhead;
+use crate::{Status, read_ahead};
 
 /// Enough for the batches of a device that comes into use later.
 const READ_AHEAD: usize = 1024;
@@ -20,6 +19,14 @@ const READ_AHEAD: usize = 1024;
 pub struct Input {
     /// JSON Lines, one object or an array, of up to 1 MiB a record [default: standard input]
     file: Option<PathBuf>,
+}
+
+/// What became of one record.
+pub enum Outcome {
+    Answered(serde_json::Value),
+    Refused(String),
+    /// It asks for nothing.
+    PassedOver,
 }
 
 /// What a command does with each record.
@@ -54,7 +61,7 @@ fn progress_bar(file_len: Option<u64>, unit: &str) -> ProgressBar {
         Some(len) => (ProgressBar::new(len), format!("{{wide_bar}} {{msg}} {unit}, {{eta}} left")),
         None => (ProgressBar::no_length(), format!("{{spinner}} {{msg}} {unit}, {{elapsed}}")),
     };
-    bar.with_style(ProgressStyle::with_template(&template).unwrap_or_else(|_| ProgressStyle::default_bar()))
+    bar.with_style(ProgressStyle::with_template(&template).expect("both templates are valid"))
 }
 
 impl Input {
@@ -80,51 +87,65 @@ impl Stream {
         Ok(Self { reader: Box::new(io::Cursor::new(rewrite(&text))), ..self })
     }
 
-    /// For work that gains nothing from batches. `act` gives a record an answer, a refusal or neither.
-    pub fn each(
-        self,
-        mut act: impl FnMut(&str) -> Result<Option<Result<serde_json::Value, String>>>,
-    ) -> Result<Status> {
+    /// For work that gains nothing from batches.
+    pub fn each(self, mut act: impl FnMut(&str) -> Result<Outcome>) -> Result<Status> {
         // Each answer shows the progress, and `act` may prompt.
         self.progress.set_draw_target(ProgressDrawTarget::hidden());
         let mut status = Status::AllGood;
         for record in Records::new(self.reader) {
             let record = record.with_context(|| format!("cannot read {}", self.name))?;
-            match record.text.map_or_else(|error| Ok(Some(Err(error.to_string()))), |text| act(&text))? {
-                Some(Ok(answer)) => write_line(&mut io::stdout(), &answer)?,
-                Some(Err(error)) => {
+            let outcome = match record.text {
+                Ok(text) => act(&text)?,
+                Err(error) => Outcome::Refused(error.to_string()),
+            };
+            match outcome {
+                Outcome::Answered(answer) => print_line(&answer)?,
+                Outcome::Refused(error) => {
                     status = Status::SomeRefused;
-                    write_line(&mut io::stdout(), &serde_json::json!({"error": error, "line": record.line}))?;
+                    print_line(&serde_json::json!({"error": error, "line": record.line}))?;
                 }
-                None => {}
+                Outcome::PassedOver => {}
             }
         }
         Ok(status)
     }
 
+    /// Answers the records in batches of whatever is waiting.
     pub fn answer<J: Job>(self, mut job: J) -> Result<Status> {
-        let waiting = ReadAhead::start(self.reader, job.batch_size().max(READ_AHEAD), J::parse)
+        let waiting = read_ahead::start(self.reader, job.batch_size().max(READ_AHEAD), J::parse)
             .context("cannot start the reader")?;
         let mut output = BufWriter::new(io::stdout().lock());
-        let (mut status, mut done) = (Status::AllGood, 0);
-        while let Some(batch) = Some(waiting.take(job.batch_size())).filter(|batch| !batch.is_empty()) {
-            let (mut items, mut pending, mut failure) = (Vec::new(), Pending::default(), Ok(()));
+        let mut status = Status::AllGood;
+        let mut done = 0;
+        loop {
+            let batch_size = job.batch_size();
+            let Some(batch) = waiting.take(|| batch_size) else { break };
+            let mut items = Vec::new();
+            let mut pending = Pending::default();
+            // The records before a failure to read are still answered.
+            let mut read_result = Ok(());
             for parsed in batch {
                 match parsed {
                     Ok((line, item)) => items.extend(pending.note(line, item)),
-                    Err(error) => failure = Err(error),
+                    Err(error) => read_result = Err(error),
                 }
             }
             done += pending.count();
+
             let answers = job.run(&items)?;
+            let write = || -> io::Result<bool> {
+                let any_refused = pending.answer(&mut output, answers)?;
+                output.flush()?;
+                Ok(any_refused)
+            };
             // Answers on the same terminal would tear the bar.
-            let write = || pending.answer(&mut output, answers).and_then(|any| output.flush().map(|()| any));
             let any_refused = if io::stdout().is_terminal() { self.progress.suspend(write) } else { write() };
             if any_refused.context("cannot write the output")? {
                 status = Status::SomeRefused;
             }
             self.progress.set_message(done.to_string());
-            failure.with_context(|| format!("cannot read {}", self.name))?;
+
+            read_result.with_context(|| format!("cannot read {}", self.name))?;
             if !waiting.is_exhausted() {
                 job.after_batch(items.len());
             }
@@ -134,8 +155,9 @@ impl Stream {
     }
 }
 
-/// Writes one line of JSON.
-pub fn write_line(output: &mut impl Write, value: &impl Serialize) -> Result<()> {
-    let written = serde_json::to_writer(&mut *output, value).map_err(io::Error::from);
+/// Writes one line of JSON to standard output.
+pub fn print_line(value: &impl Serialize) -> Result<()> {
+    let mut output = io::stdout().lock();
+    let written = serde_json::to_writer(&mut output, value).map_err(io::Error::from);
     written.and_then(|()| output.write_all(b"\n")).context("cannot write the output")
 }

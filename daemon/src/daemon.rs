@@ -1,193 +1,245 @@
 //! Puts the parts together, and takes them apart in order.
 
-use std::sync::{Arc, Mutex, OnceLock, mpsc};
-use std::thread::JoinHandle;
+use std::fmt;
+use std::sync::{Arc, OnceLock};
+use std::time::Duration;
 
-use rlnx_prover::{Ledger, MessageIds, Prover};
-use rlnx_verifier::{Decision, LogError, NullifierLog, Validator, Verifier};
-use tokio::sync::Semaphore;
+use parking_lot::Mutex;
+use rlnx::{Clock, Mesh, Sender, State};
+use rlnx_group::Group;
+use rlnx_protocol::waku::Rules;
+use rlnx_prover::{Ledger, Prover};
+use rlnx_verifier::{Decision, LogError, NullifierLog, Validator};
+use tokio::sync::{Semaphore, watch};
 use tokio_util::sync::CancellationToken;
 
-use crate::batcher::Batcher;
-use crate::failure::Code;
-use crate::fleet::{Fleet, SharedIds, SharedLog};
+use crate::background::{self, Background};
+use crate::error::{StartError, failed};
+use crate::fleet::{self, Fleet, FleetIds, FleetLog};
+use crate::health::{Health, Part};
+use crate::http::{self, Connections, Listener, Service};
 use crate::metrics::Metrics;
-use crate::publishing::{Publisher, Publishing, Replies, Senders};
-use crate::settings::Clock;
-use crate::work::{OnPool, Validation};
-use crate::{Evidence, Limits, Listener, Mesh, Settings, StartError, Token, failed, follower, http};
+use crate::pool;
+use crate::proofs::{Proving, Verifying};
+use crate::publishing::{Doppelgangers, Ids, LocalIds, Publishing, Replies, Senders};
+use crate::queue::{Requests, Work};
+use crate::reload::Reloader;
+use crate::settings::{Limits, Settings};
+use crate::validation::{Spammers, Validation};
 
-/// What the routes share.
-pub(crate) struct Service {
-    pub token: Token,
-    pub limits: Limits,
-    /// Bytes of bodies that may yet be held.
-    pub body_room: Arc<Semaphore>,
-    pub metrics: Arc<Metrics>,
-    pub prover: Option<Arc<Prover>>,
-    pub prove: Option<Batcher<OnPool<Prover>>>,
-    pub verify: Batcher<OnPool<Verifier>>,
-    pub validate: Option<(OnPool<Validation>, Batcher<OnPool<Validation>>)>,
-    pub publish: Option<(Arc<Publishing>, Batcher<Publisher>)>,
-    pub fleet: Option<Arc<Fleet>>,
-    pub mesh: OnceLock<Box<dyn Mesh>>,
-    /// No new request is taken.
-    pub stopping: CancellationToken,
-    /// After `stopping`, the accepted requests have their answers. Until then they may need this host
-    /// to take the fleet's jobs.
-    pub answered: CancellationToken,
+/// All bodies that are held at once may take this many times the limit of one.
+const BODIES_HELD: usize = 8;
+
+/// What most parts need.
+struct Base {
+    state: State,
+    rules: Rules,
+    clock: Clock,
+    limits: Limits,
+    health: Arc<Health>,
+    ledger: Arc<Ledger>,
+    spammers: Arc<Spammers>,
+    fleet: Option<(Arc<Fleet>, Arc<FleetIds>)>,
 }
 
-impl Service {
-    /// Whether no proof is being made.
-    pub fn is_idle(&self) -> bool {
-        self.prove.iter().all(Batcher::is_idle) && self.publish.iter().all(|(_, queue)| queue.is_idle())
+impl Base {
+    fn open(settings: &Settings) -> Result<(Self, NullifierLog), StartError> {
+        let rules = settings.rules;
+        let clock = settings.fixed_time.map_or(Clock::System, Clock::Fixed);
+        let health = Arc::new(Health::new(Metrics::new().into()));
+        let open_state = || -> Result<_, rlnx::Error> {
+            let state = State::open(&settings.state)?;
+            // The log's lock keeps a second daemon out of the folder, so it comes before anything else there.
+            let log = state.nullifier_log(&rules)?;
+            let ledger = state.ledger(settings.keystore.as_deref())?;
+            for commitment in settings.senders.iter().map(|sender| sender.identity.commitment()) {
+                if settings.senders_unused {
+                    ledger.assume_unused(commitment, &rules, clock.now())?;
+                } else {
+                    ledger.introduce(commitment, clock.now())?;
+                }
+            }
+            Ok((state, log, Arc::new(ledger)))
+        };
+        let (state, log, ledger) = open_state().map_err(failed("cannot start"))?;
+
+        let mut fleet = None;
+        if let Some(fleet_settings) = &settings.fleet {
+            let most_jobs = settings.limits.waiting_proofs;
+            let joined = Arc::new(Fleet::new(fleet_settings.clone(), rules, most_jobs, health.clone())?);
+            fleet = Some((joined.clone(), Arc::new(FleetIds::new(joined, ledger.clone(), clock))));
+        }
+        let spammers = Arc::new(Spammers::new(state.evidence(), health.clone()));
+        Ok((Self { state, rules, clock, limits: settings.limits, health, ledger, spammers, fleet }, log))
     }
 
-    fn new(settings: Settings) -> Result<Self, StartError> {
-        let Settings {
-            state,
-            token,
-            verifier,
-            prover,
+    fn queue<W: Work>(&self, work: W, room: usize) -> Result<Requests<W>, StartError> {
+        Requests::start(work.into(), room, self.health.clone())
+    }
+
+    fn start_proving(&self, prover: Prover) -> Result<Requests<Proving>, StartError> {
+        let proving = Proving { prover, pool: pool::start("prove")?, health: self.health.clone() };
+        self.queue(proving, self.limits.waiting_proofs)
+    }
+
+    fn start_publishing(
+        &self,
+        proving: Arc<Proving>,
+        group: Arc<dyn Group>,
+        senders: Vec<Sender>,
+    ) -> Result<Requests<Publishing>, StartError> {
+        let Self { rules, clock, .. } = *self;
+        // A circuit with no graph refuses every message, so its scheme does not matter.
+        let shape = proving.prover.circuit().shape().unwrap_or_default();
+        let senders = Arc::new(Senders::new(senders, group, shape.scheme));
+        let ids: Arc<dyn Ids> = match &self.fleet {
+            Some((_, ids)) => ids.clone(),
+            None => Arc::new(LocalIds { ledger: self.ledger.clone(), rules, health: self.health.clone() }),
+        };
+        let doppelgangers =
+            Doppelgangers::new(senders.clone(), ids.clone(), rules, clock, self.health.clone()).into();
+        let replies = Mutex::new(Replies::open(&self.state.replies_file())?);
+        let publishing = Publishing { proving, senders, ids, doppelgangers, replies, rules, clock };
+        self.queue(publishing, self.limits.waiting_proofs)
+    }
+
+    fn start_validation(
+        &self,
+        verifying: &Verifying,
+        group: Arc<dyn Group>,
+        log: NullifierLog,
+        publishing: Option<&Publishing>,
+        background: &mut Background,
+    ) -> Result<Requests<Validation>, StartError> {
+        let verifier = verifying.verifier.clone();
+        let validator = match &self.fleet {
+            None => Validator::new(verifier, self.rules, log),
+            Some((fleet, _)) => {
+                let log = FleetLog::new(fleet.clone(), log)?;
+                background.repeat("refill", log.refill_task(self.spammers.clone(), self.clock))?;
+                Validator::new(verifier, self.rules, log)
+            }
+        };
+        let validation = Validation {
+            validator: Mutex::new(validator),
             group,
-            senders,
-            senders_unused,
-            rules,
-            fixed_time,
-            limits,
-            fleet,
-            ..
-        } = settings;
-        let (metrics, clock, verifier, prover) =
-            (Arc::new(Metrics::new()), Clock(fixed_time), Arc::new(verifier), prover.map(Arc::new));
-        let pool = |name: &'static str| {
-            let builder = rayon::ThreadPoolBuilder::new().num_threads(rayon::current_num_threads());
-            builder
-                .thread_name(move |i| format!("{name}-{i}"))
-                .build()
-                .map(Arc::new)
-                .map_err(failed("cannot start the threads"))
+            rules: self.rules,
+            clock: self.clock,
+            spammers: self.spammers.clone(),
+            doppelgangers: publishing.map(|publishing| publishing.doppelgangers.clone()),
+            pool: verifying.pool.clone(),
+            health: self.health.clone(),
+            log_part: self.fleet.is_none().then_some(Part::NullifierLog),
         };
-        let verifying = OnPool { inner: verifier.clone(), pool: pool("verify")?, metrics: metrics.clone() };
-        let proving = prover
-            .clone()
-            .map(|inner| Ok(OnPool { inner, pool: pool("prove")?, metrics: metrics.clone() }))
-            .transpose()?;
-
-        // The log's lock keeps a second daemon out of the folder, so it comes before anything else there.
-        rlnx_storage::create_private_folder(&state)
-            .map_err(failed(format!("cannot create {}", state.display())))?;
-        let log = NullifierLog::open(&state.join("nullifiers"), &rules).map_err(failed("cannot start"))?;
-        let ledger = Ledger::open(&state.join("ledger.sqlite")).map_err(failed("cannot start"))?;
-        for commitment in senders.iter().map(|sender| sender.identity.commitment()) {
-            let noted = if senders_unused {
-                ledger.declare_unused(commitment)
-            } else {
-                ledger.introduce(commitment, clock.now())
-            };
-            noted.map_err(failed("cannot start"))?;
-        }
-        let fleet = fleet
-            .map(|settings| Fleet::new(settings, rules, clock, &senders, &ledger, limits.waiting_proofs))
-            .transpose()?;
-        let (validator, ids, ids_failed): (_, Arc<dyn MessageIds>, _) = match &fleet {
-            None => (Validator::new(verifier, rules, log), Arc::new(ledger), Code::StorageFailed),
-            Some(fleet) => (
-                Validator::new(verifier, rules, SharedLog::new(fleet.clone(), log)),
-                Arc::new(SharedIds(fleet.clone())),
-                Code::FleetUnavailable,
-            ),
-        };
-
-        let validate = group.clone().map(|group| {
-            let inner = Arc::new(Validation {
-                validator: Mutex::new(validator),
-                group,
-                clock,
-                evidence: Evidence::in_state(&state),
-            });
-            let validating = OnPool { inner, pool: verifying.pool.clone(), metrics: metrics.clone() };
-            Ok((validating.clone(), Batcher::start(validating, limits.waiting_verifications, &metrics)?))
-        });
-        let publish = proving.clone().zip(group).filter(|_| !senders.is_empty()).map(|(prover, group)| {
-            let shape = prover.inner.circuit().shape().unwrap_or_default();
-            let publishing = Arc::new(Publishing {
-                prover,
-                senders: Senders::new(senders, group, shape.scheme),
-                ids,
-                ids_failed,
-                rules,
-                clock,
-            });
-            let publisher = Publisher {
-                publishing: publishing.clone(),
-                replies: Replies::open(&state.join("replies.sqlite"))?,
-            };
-            Ok((publishing, Batcher::start(publisher, limits.waiting_proofs, &metrics)?))
-        });
-        Ok(Self {
-            token,
-            limits,
-            body_room: Arc::new(Semaphore::new(
-                limits.body_bytes.saturating_mul(8).min(Semaphore::MAX_PERMITS),
-            )),
-            prover,
-            prove: proving
-                .map(|proving| Batcher::start(proving, limits.waiting_proofs, &metrics))
-                .transpose()?,
-            validate: validate.transpose()?,
-            publish: publish.transpose()?,
-            verify: Batcher::start(verifying, limits.waiting_verifications, &metrics)?,
-            metrics,
-            fleet,
-            mesh: OnceLock::new(),
-            stopping: CancellationToken::new(),
-            answered: CancellationToken::new(),
-        })
+        self.queue(validation, self.limits.waiting_verifications)
     }
 }
 
 /// A daemon whose workers are running.
 pub struct Daemon {
+    base: Base,
     service: Arc<Service>,
-    /// Each helper runs until its sender is dropped.
-    helpers: Vec<(mpsc::Sender<()>, Option<JoinHandle<()>>)>,
+    background: Background,
 }
 
 impl Daemon {
     /// Opens the state and starts the workers, with as many threads as the current rayon pool has.
     ///
+    /// # Errors
+    /// If the state folder cannot be used or is another daemon's, or the fleet's settings make no sense.
+    ///
     /// # Panics
     /// If a fleet is asked for outside a multi-threaded tokio runtime.
-    pub fn start(mut settings: Settings) -> Result<Self, StartError> {
-        let (slasher, evidence) = (settings.slasher.take(), Evidence::in_state(&settings.state));
-        let mut daemon = Self { service: Arc::new(Service::new(settings)?), helpers: Vec::new() };
-        daemon.spawn("follower", |service, stop| {
-            service.validate.iter().for_each(|(validating, _)| {
-                follower::follow_group(&*validating.inner.group, &service.metrics, stop)
-            });
-        })?;
-        daemon.spawn("preparer", |service, stop| {
-            service.prover.iter().for_each(|prover| prover.warm_up());
-            follower::prepare_senders(service, stop);
-        })?;
-        daemon.spawn("ahead", follower::work_ahead)?;
+    pub fn start(settings: Settings) -> Result<Self, StartError> {
+        let (base, log) = Base::open(&settings)?;
+        let Settings { token, verifier, prover, group, senders, slasher, limits, .. } = settings;
+        let health = base.health.clone();
+        let mut background = Background::new(health.clone());
+
+        let verifying =
+            Verifying { verifier: verifier.into(), pool: pool::start("verify")?, health: health.clone() };
+        let prove = prover.map(|prover| base.start_proving(prover)).transpose()?.map(Arc::new);
+        let publish = match (&prove, &group) {
+            (Some(prove), Some(group)) if !senders.is_empty() => {
+                Some(Arc::new(base.start_publishing(prove.work().clone(), group.clone(), senders)?))
+            }
+            _ => None,
+        };
+        let publishing = publish.as_ref().map(|queue| &**queue.work());
+        let validate = match group {
+            Some(group) => {
+                Some(base.start_validation(&verifying, group, log, publishing, &mut background)?)
+            }
+            None => None,
+        };
+        let service = Arc::new(Service {
+            token: watch::Sender::new(token),
+            limits,
+            clock: base.clock,
+            health,
+            connections: Connections::new(limits.connections),
+            body_room: Semaphore::new(
+                limits.body_bytes.saturating_mul(BODIES_HELD).min(Semaphore::MAX_PERMITS),
+            )
+            .into(),
+            verify: base.queue(verifying, limits.waiting_verifications)?,
+            prove,
+            validate,
+            publish,
+            fleet: base.fleet.as_ref().map(|(fleet, _)| fleet.clone()),
+            mesh: OnceLock::new(),
+            stopping: CancellationToken::new(),
+        });
+
         if let Some(slasher) = slasher {
-            daemon.spawn("slasher", move |_, stop| evidence.prosecute(&slasher, stop))?;
-            // It may wait minutes for blocks, and the next start takes up its cases.
-            daemon.helpers.last_mut().map(|(_, thread)| thread.take());
+            background.repeat_detached("slasher", background::slash(base.spammers.clone(), slasher))?;
         }
+        let mut daemon = Self { base, service, background };
+        daemon.start_background()?;
         Ok(daemon)
+    }
+
+    fn start_background(&mut self) -> Result<(), StartError> {
+        let Self { base, service, background } = self;
+        let Base { state, ledger, spammers, health, .. } = &*base;
+        let recovery = background::look_for_recovery(
+            state.path().into(),
+            ledger.clone(),
+            spammers.clone(),
+            health.clone(),
+        );
+        background.repeat("recovery", recovery)?;
+        let watched = service.clone();
+        background.repeat("watcher", move || {
+            watched.note_gate_panics();
+            Duration::from_secs(1)
+        })?;
+
+        let provers = (service.prove.clone(), service.publish.clone());
+        let is_idle =
+            move || provers.0.iter().all(|it| it.is_idle()) && provers.1.iter().all(|it| it.is_idle());
+        if let Some(validate) = &service.validate {
+            background.repeat(
+                "follower",
+                background::follow_group(validate.work().group.clone(), health.clone()),
+            )?;
+        }
+        if let Some(prove) = &service.prove {
+            background.repeat("ahead", background::work_ahead(prove.work().clone(), is_idle.clone())?)?;
+            background.repeat("faults", background::watch_prover(prove.work().clone()))?;
+        }
+        if let Some(publish) = &service.publish {
+            background.repeat("preparer", background::prepare_senders(publish.work().clone(), is_idle))?;
+            background.repeat("quotas", background::check_senders(publish.work().clone()))?;
+        }
+        Ok(())
     }
 
     /// Validates with the daemon's own log, for a relay's gate. It blocks. `None` without a group.
     #[allow(clippy::type_complexity)]
     pub fn validator(&self) -> Option<impl Fn(&[&[u8]]) -> Result<Vec<Decision>, LogError> + Send + use<>> {
-        let validating = self.service.validate.as_ref()?.0.clone();
-        Some(move |messages: &[&[u8]]| {
-            validating.validate(|validator, roots, now| validator.validate_batch(messages, roots, now))
-        })
+        let validation = self.service.validate.as_ref()?.work().clone();
+        Some(move |messages: &[&[u8]]| validation.validate_messages(messages))
     }
 
     /// Sends what is published into `mesh`, and streams what that accepts. Only the first call counts.
@@ -197,42 +249,55 @@ impl Daemon {
         self
     }
 
-    fn spawn(
-        &mut self,
-        name: &str,
-        help: impl FnOnce(&Service, &mpsc::Receiver<()>) + Send + 'static,
-    ) -> Result<(), StartError> {
-        let (service, (running, stop)) = (self.service.clone(), mpsc::channel());
-        let thread = std::thread::Builder::new().name(name.into()).spawn(move || help(&service, &stop));
-        self.helpers.push((running, Some(thread.map_err(failed("cannot start a thread"))?)));
-        Ok(())
+    /// What changes this daemon's settings while it serves on `listener`.
+    pub fn reloader(&self, listener: &Listener) -> Reloader {
+        Reloader {
+            service: self.service.clone(),
+            ledger: self.base.ledger.clone(),
+            tls: listener.tls.clone(),
+        }
     }
 
     /// Answers requests until `stop` ends, and then those that it has accepted.
     pub async fn serve(self, listener: Listener, stop: impl Future<Output = ()>) {
-        let Self { service, helpers } = self;
-        let stop = async {
+        let Self { base, service, background } = self;
+        let stopping = async {
             stop.await;
             tracing::info!("stopping once the accepted requests are answered");
             service.stopping.cancel();
         };
-        let fleet_work = async {
-            if let Some(fleet) = &service.fleet {
-                fleet.run(&service).await;
+        let answering = async {
+            http::serve(listener, service.clone()).await;
+            // Until now those requests may have needed this host to take the fleet's jobs.
+            if let Some((fleet, _)) = &base.fleet {
+                fleet.leave();
             }
         };
-        let answer = async {
-            http::serve(listener, service.clone()).await;
-            service.answered.cancel();
+        let taking_part = async {
+            if let Some((fleet, ids)) = &base.fleet {
+                fleet::take_part(fleet, ids, service.publish.as_deref()).await;
+            }
         };
-        tokio::join!(stop, answer, fleet_work);
+        tokio::join!(stopping, answering, taking_part);
+
         let wind_down = move || {
-            let threads: Vec<_> = helpers.into_iter().filter_map(|(_running, thread)| thread).collect();
-            threads.into_iter().for_each(|thread| drop(thread.join()));
-            service.publish.iter().for_each(|(_, queue)| queue.drain());
-            service.validate.iter().for_each(|(_, queue)| queue.drain());
-            service.prove.iter().for_each(Batcher::drain);
+            background.stop();
+            if let Some(publish) = &service.publish {
+                publish.drain();
+            }
+            if let Some(validate) = &service.validate {
+                validate.drain();
+            }
+            if let Some(prove) = &service.prove {
+                prove.drain();
+            }
         };
         tokio::task::spawn_blocking(wind_down).await.ok();
+    }
+}
+
+impl fmt::Debug for Daemon {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Daemon").field("state", &self.base.state).finish_non_exhaustive()
     }
 }

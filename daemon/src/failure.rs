@@ -5,7 +5,8 @@ use std::fmt::Display;
 use axum::Json;
 use axum::http::{HeaderValue, StatusCode, header};
 use axum::response::{IntoResponse, Response};
-use rlnx_prover::{IdRefusal, ProveError, PublishError};
+use rlnx::MeshError;
+use rlnx_prover::{IdRefusal, PublishError};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
@@ -80,31 +81,38 @@ impl From<PublishError> for Failure {
             PublishError::Refused(refusal) => {
                 let code = match refusal {
                     IdRefusal::QuotaSpent(_) => Code::QuotaSpent,
-                    IdRefusal::HeldOff(_) => Code::HeldOff,
+                    IdRefusal::HeldOff(_) | IdRefusal::UsedElsewhere(_) => Code::HeldOff,
                     _ => Code::IdsUnavailable,
                 };
                 Self { retry_after: refusal.retry_after(), ..code.because(&error) }
             }
             PublishError::TooLarge(_) => Code::TooLarge.because(error),
             PublishError::Ledger(_) => Code::StorageFailed.because(error),
-            PublishError::Prove(ProveError::Backend(_) | ProveError::Randomness(_)) => {
-                Code::BackendFailed.because(error)
-            }
+            PublishError::Prove(cause) if !cause.is_about_the_witness() => Code::BackendFailed.because(error),
             _ => Code::BadRequest.because(error),
+        }
+    }
+}
+
+impl From<MeshError> for Failure {
+    fn from(error: MeshError) -> Self {
+        match error {
+            MeshError::Refused(_) => Code::BadRequest.because(error),
+            _ => Code::MeshUnavailable.because(error),
         }
     }
 }
 
 impl IntoResponse for Failure {
     fn into_response(self) -> Response {
-        let status = StatusCode::from_u16(self.code.status()).unwrap_or(StatusCode::INTERNAL_SERVER_ERROR);
+        let status = StatusCode::from_u16(self.code.status()).expect("each code has a valid status");
         let mut response = (status, Json(&self)).into_response();
-        let headers = response.headers_mut();
-        headers.extend(self.retry_after.map(|seconds| (header::RETRY_AFTER, seconds.into())));
-        headers.extend(
-            (self.code == Code::Unauthorized)
-                .then_some((header::WWW_AUTHENTICATE, HeaderValue::from_static("Bearer"))),
-        );
+        if let Some(seconds) = self.retry_after {
+            response.headers_mut().insert(header::RETRY_AFTER, seconds.into());
+        }
+        if self.code == Code::Unauthorized {
+            response.headers_mut().insert(header::WWW_AUTHENTICATE, HeaderValue::from_static("Bearer"));
+        }
         response
     }
 }

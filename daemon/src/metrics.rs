@@ -1,8 +1,9 @@
 //! What Prometheus reads.
 
+use parking_lot::Mutex;
 use prometheus::core::Collector;
 use prometheus::{
-    Gauge, HistogramOpts, HistogramVec, IntCounter, IntCounterVec, IntGauge, IntGaugeVec, Opts, Registry,
+    Counter, HistogramOpts, HistogramVec, IntCounter, IntCounterVec, IntGauge, IntGaugeVec, Opts, Registry,
     TextEncoder,
 };
 use rlnx_prover::Prover;
@@ -21,11 +22,19 @@ pub(crate) struct Metrics {
     pub group_failures: IntCounter,
     pub fleet_up: IntGauge,
     pub peers: IntGauge,
+    pub connections_closed: IntCounterVec,
+    pub doppelgangers: IntCounterVec,
+    pub failing: IntGaugeVec,
+    pub failures: IntCounterVec,
+    pub panics: IntCounterVec,
+    redone_proofs: IntCounter,
+    /// Counters that follow a total from elsewhere are moved by one scrape at a time.
+    scraping: Mutex<()>,
     verdicts: IntCounterVec,
     backend: IntGaugeVec,
     fallbacks: IntCounter,
     busy_members: IntGauge,
-    processor_seconds: Gauge,
+    processor_seconds: Counter,
     resident_bytes: IntGauge,
 }
 
@@ -33,19 +42,6 @@ fn registered<M: Collector + Clone + 'static>(registry: &Registry, metric: prome
     metric
         .and_then(|metric| registry.register(Box::new(metric.clone())).map(|()| metric))
         .expect("the names are valid and distinct")
-}
-
-fn resident_bytes() -> Option<i64> {
-    let status = std::fs::read_to_string("/proc/self/status").ok()?;
-    Some(
-        1024 * status
-            .lines()
-            .find_map(|line| line.strip_prefix("VmRSS:"))?
-            .trim_end_matches("kB")
-            .trim()
-            .parse::<i64>()
-            .ok()?,
-    )
 }
 
 impl Metrics {
@@ -78,6 +74,24 @@ impl Metrics {
             group_failures: counter("rlnx_group_failures_total", "Reads of the group that failed"),
             fleet_up: gauge("rlnx_fleet_up", "Whether NATS is connected and set up"),
             peers: gauge("rlnx_peers", "Connected gossip peers"),
+            connections_closed: counters(
+                "rlnx_connections_closed_total",
+                "Connections closed for lack of room",
+                &["reason"],
+            ),
+            doppelgangers: counters(
+                "rlnx_doppelgangers_total",
+                "Epochs in which a copy of the credential was seen publishing",
+                &["credential"],
+            ),
+            failing: gauges("rlnx_failing", "1 while this part needs an operator", &["part"]),
+            failures: counters("rlnx_failures_total", "Failures that need an operator", &["part"]),
+            panics: counters("rlnx_panics_total", "Batches lost to a panic", &["worker"]),
+            redone_proofs: counter(
+                "rlnx_proofs_redone_total",
+                "Proofs that failed the check before release, and were made again",
+            ),
+            scraping: Mutex::default(),
             verdicts: counters(
                 "rlnx_verdicts_total",
                 "Verdicts on proofs and messages",
@@ -95,7 +109,7 @@ impl Metrics {
             busy_members: gauge("rlnx_busy_members", "Members whose quotient is cached"),
             processor_seconds: registered(
                 &registry,
-                Gauge::new("process_cpu_seconds_total", "Processor time used"),
+                Counter::new("process_cpu_seconds_total", "Processor time used"),
             ),
             resident_bytes: gauge("process_resident_memory_bytes", "Resident memory"),
             registry,
@@ -128,13 +142,27 @@ impl Metrics {
         self.busy_members.set(prover.busy_members() as i64);
         self.backend.reset();
         self.backend.with_label_values(&[status.name, &status.device]).set(1);
-        self.fallbacks.inc_by(status.fallbacks.saturating_sub(self.fallbacks.get()));
+        self.raise(&self.fallbacks, status.fallbacks);
+        self.raise(&self.redone_proofs, status.redone_proofs);
+    }
+
+    /// Brings a counter up to a total that is kept elsewhere.
+    pub fn raise(&self, counter: &IntCounter, total: u64) {
+        let _scraping = self.scraping.lock();
+        counter.inc_by(total.saturating_sub(counter.get()));
     }
 
     pub fn render(&self) -> String {
-        self.processor_seconds
-            .set(cpu_time::ProcessTime::try_now().map_or(0.0, |time| time.as_duration().as_secs_f64()));
-        self.resident_bytes.set(resident_bytes().unwrap_or(0));
-        TextEncoder::new().encode_to_string(&self.registry.gather()).unwrap_or_default()
+        let _scraping = self.scraping.lock();
+        if let Ok(time) = cpu_time::ProcessTime::try_now() {
+            let more = time.as_duration().as_secs_f64() - self.processor_seconds.get();
+            self.processor_seconds.inc_by(more.max(0.0));
+        }
+        if let Some(memory) = memory_stats::memory_stats() {
+            self.resident_bytes.set(memory.physical_mem as i64);
+        }
+        TextEncoder::new()
+            .encode_to_string(&self.registry.gather())
+            .expect("each family has a name and a sample")
     }
 }

@@ -1,37 +1,21 @@
 //! What a daemon is started with.
 
+use std::fmt;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-use rlnx_group::Group;
+use rlnx::Sender;
+use rlnx_group::{Group, GroupError};
 use rlnx_protocol::Identity;
 use rlnx_protocol::waku::{Rules, Timestamp};
 use rlnx_prover::Prover;
 use rlnx_verifier::Verifier;
 
-use crate::{Slasher, Token};
+use crate::token::Token;
 
-/// A credential to publish with.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Sender {
-    /// What requests call it: its membership hash.
-    pub name: String,
-    /// The identity.
-    pub identity: Identity,
-    /// Its quota.
-    pub limit: u64,
-    /// Where its leaf is expected.
-    pub tree_index: u64,
-}
-
-impl Sender {
-    /// From its fields, in their order.
-    pub fn new(name: impl Into<String>, identity: Identity, limit: u64, tree_index: u64) -> Self {
-        Self { name: name.into(), identity, limit, tree_index }
-    }
-}
+/// Removes a spammer from the group. It may block for minutes.
+pub type Slasher = Box<dyn Fn(&Identity) -> Result<(), GroupError> + Send + Sync>;
 
 /// Bounds on what clients can make the daemon hold.
 #[derive(Clone, Copy, Debug)]
@@ -64,7 +48,7 @@ impl Default for Limits {
     }
 }
 
-/// How to reach a fleet. It has no `Debug`, since a URL may hold a password.
+/// How to reach a fleet. Its `Debug` leaves out the URL, which may hold a password.
 #[derive(Clone)]
 #[non_exhaustive]
 pub struct FleetSettings {
@@ -87,6 +71,13 @@ impl FleetSettings {
     }
 }
 
+impl fmt::Debug for FleetSettings {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut fields = f.debug_struct("FleetSettings");
+        fields.field("name", &self.name).field("replicas", &self.replicas).finish_non_exhaustive()
+    }
+}
+
 /// What a daemon is started with. A route whose part is absent answers 501.
 #[non_exhaustive]
 pub struct Settings {
@@ -102,6 +93,9 @@ pub struct Settings {
     pub group: Option<Arc<dyn Group>>,
     /// For `/v1/publish`.
     pub senders: Vec<Sender>,
+    /// The file that the senders come from. With it, the ledger
+    /// [shares its counts](rlnx_prover::Ledger::shared_through) with every other that uses them.
+    pub keystore: Option<PathBuf>,
     /// Promises that nothing else has used the senders in this epoch.
     pub senders_unused: bool,
     /// The network's rules.
@@ -126,6 +120,7 @@ impl Settings {
             prover: None,
             group: None,
             senders: Vec::new(),
+            keystore: None,
             senders_unused: false,
             rules: Rules::default(),
             fixed_time: None,
@@ -136,11 +131,13 @@ impl Settings {
     }
 }
 
-#[derive(Clone, Copy)]
-pub(crate) struct Clock(pub Option<Timestamp>);
-
-impl Clock {
-    pub fn now(self) -> Timestamp {
-        self.0.unwrap_or_else(|| std::time::SystemTime::now().into())
+impl fmt::Debug for Settings {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Settings")
+            .field("state", &self.state)
+            .field("rules", &self.rules)
+            .field("limits", &self.limits)
+            .field("fleet", &self.fleet)
+            .finish_non_exhaustive()
     }
 }

@@ -103,6 +103,9 @@ impl MemberFile {
     }
 }
 
+// No code of the caller's runs under its locks, so the caller's panic cannot leave it half changed.
+impl std::panic::RefUnwindSafe for MemberFile {}
+
 impl fmt::Debug for MemberFile {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("MemberFile")

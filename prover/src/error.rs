@@ -62,7 +62,10 @@ pub enum ProveError {
 }
 
 impl ProveError {
-    /// A result as a line of output. Only a fault that is not the witness's stays an error.
+    /// A result as a line of output.
+    ///
+    /// # Errors
+    /// Only a fault that is not the witness's stays an error.
     pub fn into_answer<T>(result: Result<T, Self>) -> Result<OrError<T>, Self> {
         match result {
             Err(error) if error.is_about_the_witness() => Ok(OrError::Refused { error: error.to_string() }),

@@ -8,41 +8,24 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use libp2p::PeerId;
 use libp2p::gossipsub::{Message, MessageId};
-use parking_lot::{Condvar, Mutex};
+use rlnx_batcher::Batcher;
 use rlnx_verifier::{Decision, LogError};
 use tokio::sync::mpsc;
 
 use crate::Judged;
-use crate::fair_queue::FairQueue;
 use crate::scoring::SharesSent;
 
 /// Room for 8,192 small messages, or 200 of the largest.
 const QUEUE_BYTES: usize = 32 << 20;
 
-/// What the gate shares with its worker thread.
-struct Queue {
-    /// `None` once the gate is dropped.
-    waiting: Mutex<Option<FairQueue<PeerId, Judged>>>,
-    arrived: Condvar,
-    done: mpsc::UnboundedSender<Judged>,
-}
+/// Each message counts for at least this many bytes, which bounds the number of small ones.
+const MIN_MESSAGE_BYTES: usize = 4096;
 
-impl Queue {
-    /// Waits for a message, and takes up to `most`. Returns `None` once the gate is dropped.
-    fn next_batch(&self, most: usize) -> Option<Vec<Judged>> {
-        let mut waiting = self.waiting.lock();
-        while waiting.as_ref()?.is_empty() {
-            self.arrived.wait(&mut waiting);
-        }
-        let queue = waiting.as_mut()?;
-        Some(std::iter::from_fn(|| queue.pop()).take(most).collect())
-    }
-
-    fn finish(&self, messages: Vec<Judged>) {
-        for judged in messages {
-            // Sending fails only if the gate has been dropped.
-            self.done.send(judged).ok();
-        }
+/// Hands messages to [`Gate::next`], whether they were judged or not.
+fn finish(done: &mpsc::UnboundedSender<Judged>, messages: Vec<Judged>) {
+    for judged in messages {
+        // Sending fails only if the gate has been dropped.
+        done.send(judged).ok();
     }
 }
 
@@ -94,7 +77,8 @@ fn panic_message(panic: &(dyn Any + Send)) -> &str {
 /// Validates on a thread of its own, which takes whatever is waiting, with no timer. Peers take
 /// turns, so a peer that floods it delays the others by about one batch.
 pub struct Gate {
-    queue: Arc<Queue>,
+    batcher: Batcher<PeerId, Judged>,
+    done_sender: mpsc::UnboundedSender<Judged>,
     done: mpsc::UnboundedReceiver<Judged>,
     shares_sent: SharesSent,
     pub(crate) panics: Arc<AtomicU64>,
@@ -112,40 +96,31 @@ impl Gate {
         validate: impl FnMut(&[&[u8]]) -> Result<Vec<Decision>, LogError> + Send + 'static,
     ) -> std::io::Result<Self> {
         let (done_sender, done) = mpsc::unbounded_channel();
-        let queue = Arc::new(Queue {
-            waiting: Mutex::new(Some(FairQueue::new(QUEUE_BYTES))),
-            arrived: Condvar::new(),
-            done: done_sender,
-        });
         let panics = Arc::new(AtomicU64::new(0));
-
         let mut validator = GuardedValidator { validate, panics: panics.clone(), is_log_down: false };
-        let worker_queue = queue.clone();
-        std::thread::Builder::new().name("gate".into()).spawn(move || {
-            while let Some(mut batch) = worker_queue.next_batch(batch_size.max(1)) {
+        let judged = done_sender.clone();
+        let work = move |mut batch: Vec<Judged>| {
+            // Once the gate is dropped nobody forwards these, so they must not count as seen.
+            if !judged.is_closed() {
                 validator.judge(&mut batch);
-                worker_queue.finish(batch);
+                finish(&judged, batch);
             }
-        })?;
-        Ok(Self { queue, done, shares_sent: SharesSent::new(), panics })
+        };
+        let batcher = Batcher::start("gate", QUEUE_BYTES, move || batch_size, work)?;
+        Ok(Self { batcher, done_sender, done, shares_sent: SharesSent::new(), panics })
     }
 
     /// Takes a message from gossipsub. It comes out of [`Gate::next`] exactly once.
     pub fn submit(&self, source: PeerId, id: MessageId, message: Message) {
-        let bytes = message.data.len();
+        let weight = message.data.len().max(MIN_MESSAGE_BYTES);
         let judged = Judged::submitted(source, id, message);
-        if let Some(waiting) = self.queue.waiting.lock().as_mut() {
-            let evicted = waiting.push(source, judged, bytes);
-            self.queue.finish(evicted);
-        }
-        self.queue.arrived.notify_one();
+        let shed = self.batcher.queue().push_and_shed(source, judged, weight);
+        finish(&self.done_sender, shed);
     }
 
     /// Drops unjudged whatever is waiting from a peer.
     pub fn dismiss(&self, peer: PeerId) {
-        if let Some(waiting) = self.queue.waiting.lock().as_mut() {
-            self.queue.finish(waiting.remove_all_of(peer));
-        }
+        finish(&self.done_sender, self.batcher.queue().remove(peer));
     }
 
     /// The next message that is through. It is safe to cancel.
@@ -159,13 +134,6 @@ impl Gate {
     /// decisions. Each is also logged as an error.
     pub fn panics(&self) -> u64 {
         self.panics.load(Ordering::Relaxed)
-    }
-}
-
-impl Drop for Gate {
-    fn drop(&mut self) {
-        *self.queue.waiting.lock() = None;
-        self.queue.arrived.notify_one();
     }
 }
 

@@ -7,9 +7,9 @@ use libp2p::gossipsub::{
     self, Behaviour, Message, MessageAcceptance, MessageId, RawMessage, ValidationError,
 };
 use libp2p::swarm::{ConnectionId, NetworkBehaviour, THandlerOutEvent};
+use rlnx_protocol::waku::Gossip;
 use rlnx_verifier::Decision;
 
-use crate::max_message_bytes;
 use crate::scoring::{self, Blame, SharesSent};
 
 /// A message that has been through the gate.
@@ -56,12 +56,12 @@ impl Judged {
     /// Tells gossipsub, and returns whether the message was accepted.
     ///
     /// Gossipsub forwards the original bytes of an accepted message, unless they are more than
-    /// [`max_message_bytes`]. The sender's score falls only for a fault that it could have seen:
+    /// [`Gossip::max_data_bytes`]. The sender's score falls only for a fault that it could have seen:
     /// garbage, a missing or bad proof, a time that is over a minute off, or a second share that it has
     /// itself sent under one nullifier.
     pub fn report(&self, gossipsub: &mut Behaviour) -> bool {
         let is_accepted = self.decision == Some(Decision::Accept);
-        let fits_a_frame = self.message.data.len() <= max_message_bytes(self.message.topic.as_str());
+        let fits_a_frame = self.message.data.len() <= Gossip::max_data_bytes(self.message.topic.as_str());
         let blame = match &self.decision {
             Some(Decision::Reject(cause)) => scoring::blame(cause, &self.message.data, self.waited),
             Some(Decision::Spam(_)) if self.is_second_share => Blame::ThisSender,

@@ -29,12 +29,13 @@
 
 mod behaviour;
 mod error;
-mod fair_queue;
 mod frame;
 mod gate;
 mod judged;
+mod mesh;
 mod metadata;
 mod node;
+mod node_key;
 mod relay;
 mod scoring;
 mod settings;
@@ -44,9 +45,9 @@ mod subscribers;
 
 pub use behaviour::gossipsub;
 pub use error::RelayError;
-pub use frame::max_message_bytes;
 pub use gate::Gate;
 pub use judged::Judged;
 pub use libp2p;
+pub use node_key::read_or_create_key;
 pub use relay::Relay;
 pub use settings::RelaySettings;

@@ -18,7 +18,7 @@ use crate::metadata::Metadata;
 use crate::node::{Node, PublishReply, Status};
 use crate::static_peers::StaticPeers;
 use crate::subscribers::Subscribers;
-use crate::{Gate, RelayError, RelaySettings, max_message_bytes};
+use crate::{Gate, RelayError, RelaySettings};
 
 /// Our own messages that may wait for the node's loop. Further callers wait for room.
 const PUBLISH_QUEUE: usize = 1024;
@@ -147,12 +147,12 @@ impl Relay {
     ///
     /// # Errors
     ///
-    /// - [`RelayError::Refused`] if it is longer than [`max_message_bytes`], or the validator refuses it.
+    /// - [`RelayError::Refused`] if it is longer than [`Gossip::max_data_bytes`], or the validator refuses it.
     /// - [`RelayError::NoPeers`] if no peer is subscribed to its pubsub topic.
     /// - [`RelayError::Busy`] if a queue is full, the validator has failed, or the node has stopped.
     pub async fn publish(&self, gossip: Gossip) -> Result<(), RelayError> {
         let bytes = gossip.data.len();
-        let limit = max_message_bytes(&gossip.pubsub_topic);
+        let limit = Gossip::max_data_bytes(&gossip.pubsub_topic);
         if bytes > limit {
             let cause = format!("it has {bytes} bytes; the size limit on this pubsub topic is {limit}");
             return Err(RelayError::Refused(cause));

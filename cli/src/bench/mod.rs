@@ -1,6 +1,8 @@
 //! Compares the backends of this machine within a given time.
 
+#[cfg(feature = "daemon")]
 pub mod client;
+#[cfg(feature = "daemon")]
 pub mod load;
 pub mod page;
 mod report;

@@ -9,7 +9,7 @@ use serde::Serialize;
 
 use crate::Status;
 use crate::options::Compute;
-use crate::stream::write_line;
+use crate::stream::print_line;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -35,35 +35,42 @@ pub struct Availability {
 impl Availability {
     /// Opens a backend and gives it the known-answer test.
     pub fn probe(kind: BackendKind) -> (Self, Option<Arc<dyn Backend>>) {
-        let tested = kind.open().and_then(|backend| self_test(&*backend).map(|()| backend));
-        let availability = Self {
-            name: kind.name(),
-            available: tested.is_ok(),
-            device: tested.as_ref().ok().map(|backend| backend.device()),
-            software: tested.as_ref().is_ok_and(|backend| backend.class() == DeviceClass::Software),
-            reason: tested.as_ref().err().map(ToString::to_string),
-        };
-        (availability, tested.ok())
+        let mut availability =
+            Self { name: kind.name(), available: false, device: None, software: false, reason: None };
+        match kind.open().and_then(|backend| self_test(&*backend).map(|()| backend)) {
+            Ok(backend) => {
+                availability.available = true;
+                availability.device = Some(backend.device());
+                availability.software = backend.class() == DeviceClass::Software;
+                (availability, Some(backend))
+            }
+            Err(error) => {
+                availability.reason = Some(error.to_string());
+                (availability, None)
+            }
+        }
     }
 
     pub fn summary(&self) -> String {
-        match &self.device {
-            Some(device) if self.software => format!("{device} (no GPU: `auto` never takes it)"),
-            Some(device) => device.clone(),
-            None => format!("unavailable: {}", self.reason.as_deref().unwrap_or_default()),
+        match (&self.device, &self.reason) {
+            (Some(device), _) if self.software => format!("{device} (no GPU: `auto` never takes it)"),
+            (Some(device), _) => device.clone(),
+            (None, Some(reason)) => format!("unavailable: {reason}"),
+            (None, None) => unreachable!("a backend has a device or a reason"),
         }
     }
 }
 
 pub fn run(args: &Args, compute: &Compute) -> Result<Status> {
-    let out = &mut io::stdout().lock();
-    for kind in
-        BackendKind::ALL.iter().filter(|kind| compute.named_backend().is_none_or(|named| named == **kind))
-    {
-        let (availability, _) = Availability::probe(*kind);
-        match args.json {
-            true => write_line(out, &availability)?,
-            false => writeln!(out, "{:<7} {}", availability.name, availability.summary())?,
+    for &kind in BackendKind::ALL.iter() {
+        if compute.named_backend().is_some_and(|named| named != kind) {
+            continue;
+        }
+        let (availability, _) = Availability::probe(kind);
+        if args.json {
+            print_line(&availability)?;
+        } else {
+            writeln!(io::stdout(), "{:<7} {}", availability.name, availability.summary())?;
         }
         compute.require(&availability)?;
     }

@@ -2,14 +2,15 @@
 
 use std::fs::File;
 use std::io::{self, Write};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
 use clap::value_parser;
+use serde::Serialize;
 
 use crate::options::Compute;
-use crate::stream::write_line;
+use crate::stream::print_line;
 use crate::{Status, bench};
 
 #[derive(clap::Args)]
@@ -24,61 +25,70 @@ pub struct Args {
     #[arg(long, value_name = "N", default_value_t = 60, value_parser = value_parser!(u64).range(1..=86_400))]
     seconds: u64,
     /// Measure the daemon at this URL on loopback instead, beside the library
-    #[arg(long, requires = "token_file", conflicts_with = "html")]
+    #[cfg(feature = "daemon")]
+    #[arg(long, requires = "token_file", conflicts_with_all = ["html", "stages"])]
     url: Option<String>,
     /// Show each stage of a proof and of a verification beside its arithmetic floor instead
-    #[arg(long, conflicts_with_all = ["html", "url", "seconds"])]
+    #[arg(long, conflicts_with_all = ["html", "seconds"])]
     stages: bool,
     /// With --stages, also prepare and show a busy member. That takes the time of 1,500 proofs
     #[arg(long, requires = "stages")]
     busy: bool,
     /// Holds the daemon's token
+    #[cfg(feature = "daemon")]
     #[arg(long, value_name = "FILE", env = "RLNX_TOKEN_FILE")]
     token_file: Option<PathBuf>,
 }
 
-fn load_daemon(args: &Args, compute: &Compute, url: &str, token_file: &Path) -> Result<Status> {
-    let token = File::open(token_file).and_then(|file| rlnx_text::read_text(file, 4096));
-    let client = bench::client::Client::new(
-        url,
-        &token.with_context(|| format!("cannot read {}", token_file.display()))?,
-    )?;
-    let report = bench::load::run(
-        &client,
-        &compute.prover(rlnx_circuits::Circuit::builtin(), 0)?,
-        Duration::from_secs(args.seconds),
-    )?;
-    match args.json {
-        true => write_line(&mut io::stdout(), &report)?,
-        false => report.write(&mut io::stdout())?,
+impl Args {
+    fn time(&self) -> Duration {
+        Duration::from_secs(self.seconds)
     }
-    Ok(Status::AllGood)
+
+    fn print(&self, report: &impl Serialize, write_table: impl FnOnce() -> io::Result<()>) -> Result<()> {
+        if self.json { print_line(report) } else { Ok(write_table()?) }
+    }
 }
 
-pub fn run(args: &Args, compute: &Compute) -> Result<Status> {
-    if let (Some(url), Some(token_file)) = (&args.url, &args.token_file) {
-        return load_daemon(args, compute, url, token_file);
-    }
-    if args.stages {
-        compute.require_cpu("stages are measured")?;
-        let report = bench::stages::run(args.busy)?;
-        match args.json {
-            true => write_line(&mut io::stdout(), &report)?,
-            false => report.write(&mut io::stdout())?,
-        }
-        return Ok(Status::AllGood);
-    }
-    // A wrong path should not cost the minute.
+#[cfg(feature = "daemon")]
+fn measure_daemon(args: &Args, compute: &Compute, url: &str) -> Result<()> {
+    const MAX_TOKEN_BYTES: usize = 4096;
+
+    let token_file = args.token_file.as_ref().expect("--url requires it");
+    let token = File::open(token_file)
+        .and_then(|file| rlnx_text::read_text(file, MAX_TOKEN_BYTES))
+        .with_context(|| format!("cannot read {}", token_file.display()))?;
+    let client = bench::client::Client::new(url, &token)?;
+    let prover = compute.prover(rlnx_circuits::Circuit::builtin(), 0)?;
+    let report = bench::load::run(&client, &prover, args.time())?;
+    args.print(&report, || report.write(&mut io::stdout()))
+}
+
+fn measure_stages(args: &Args, compute: &Compute) -> Result<()> {
+    compute.require_cpu("stages are measured")?;
+    let report = bench::stages::run(args.busy)?;
+    args.print(&report, || report.write(&mut io::stdout()))
+}
+
+fn compare_backends(args: &Args, compute: &Compute) -> Result<()> {
+    // The page is made first, since a wrong path should not cost the minute.
     let create =
         |path: &PathBuf| File::create(path).with_context(|| format!("cannot create {}", path.display()));
     let page = args.html.as_ref().map(create).transpose()?;
-    let report = bench::run(compute, Duration::from_secs(args.seconds))?;
-    match args.json {
-        true => write_line(&mut io::stdout(), &report)?,
-        false => bench::table::write(&mut io::stdout(), &report)?,
-    }
+    let report = bench::run(compute, args.time())?;
+    args.print(&report, || bench::table::write(&mut io::stdout(), &report))?;
     if let Some(mut page) = page {
         page.write_all(bench::page::render(&report).as_bytes()).context("cannot write the page")?;
+    }
+    Ok(())
+}
+
+pub fn run(args: &Args, compute: &Compute) -> Result<Status> {
+    match args {
+        #[cfg(feature = "daemon")]
+        Args { url: Some(url), .. } => measure_daemon(args, compute, url)?,
+        Args { stages: true, .. } => measure_stages(args, compute)?,
+        _ => compare_backends(args, compute)?,
     }
     Ok(Status::AllGood)
 }

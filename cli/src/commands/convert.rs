@@ -1,7 +1,7 @@
 //! `rlnx convert`.
 
 use std::fs;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 use clap::ValueEnum;
@@ -11,6 +11,7 @@ use serde_json::{Value, json};
 
 use super::verify::ProofInput;
 use crate::Status;
+use crate::stream::Outcome;
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 enum Form {
@@ -47,15 +48,15 @@ pub struct Args {
     out: Option<PathBuf>,
 }
 
-fn convert(statement: &AnyProof, form: Form) -> Result<Value, FormatError> {
-    let in_hex = |format| statement.to_bytes(format).map(hex::encode);
+fn convert(any: &AnyProof, form: Form) -> Result<Value, FormatError> {
+    let in_hex = |format| any.to_bytes(format).map(hex::encode);
     let whole = |format| Ok(json!({"proof": in_hex(format)?}));
-    let inputs: Vec<String> = statement.public_inputs.iter().copied().map(field::to_decimal).collect();
+    let inputs: Vec<String> = any.public_inputs.iter().copied().map(field::to_decimal).collect();
     match form {
-        Form::Rlnx => Ok(json!(statement)),
-        Form::Snarkjs => Ok(json!({"proof": statement.proof.to_snarkjs()?, "publicSignals": inputs})),
+        Form::Rlnx => Ok(json!(any)),
+        Form::Snarkjs => Ok(json!({"proof": any.proof.to_snarkjs()?, "publicSignals": inputs})),
         Form::Uncompressed => {
-            let mut record = json!(statement);
+            let mut record = json!(any);
             record["proof"] = in_hex(ByteFormat::Uncompressed)?.into();
             Ok(record)
         }
@@ -66,22 +67,30 @@ fn convert(statement: &AnyProof, form: Form) -> Result<Value, FormatError> {
     }
 }
 
+fn write_snarkjs_files(folder: &Path, record: &Value) -> std::io::Result<()> {
+    fs::create_dir_all(folder)?;
+    fs::write(folder.join("proof.json"), format!("{:#}\n", record["proof"]))?;
+    fs::write(folder.join("public.json"), format!("{:#}\n", record["publicSignals"]))
+}
+
 pub fn run(args: &Args) -> Result<Status> {
     ensure!(args.out.is_none() || args.to == Form::Snarkjs, "--out goes with --to snarkjs");
     let mut is_written = false;
     args.input.open("proofs")?.each(|text| {
-        let statement = AnyProof::from_json(text).map_err(|error| error.to_string());
-        let record = statement.and_then(|statement| {
-            convert(&statement, args.to).map_err(|problem| format!("the proof {problem}"))
-        });
-        if let (Some(folder), Ok(record)) = (&args.out, &record) {
-            ensure!(!std::mem::replace(&mut is_written, true), "--out takes one proof, and there are more");
-            let write = |name, key: &str| fs::write(folder.join(name), format!("{:#}\n", record[key]));
-            let written = fs::create_dir_all(folder)
-                .and_then(|()| write("proof.json", "proof"))
-                .and_then(|()| write("public.json", "publicSignals"));
-            written.with_context(|| format!("cannot write to {}", folder.display()))?;
+        let proof = match AnyProof::from_json(text) {
+            Ok(proof) => proof,
+            Err(error) => return Ok(Outcome::Refused(error.to_string())),
+        };
+        let record = match convert(&proof, args.to) {
+            Ok(record) => record,
+            Err(problem) => return Ok(Outcome::Refused(format!("the proof {problem}"))),
+        };
+        if let Some(folder) = &args.out {
+            ensure!(!is_written, "--out takes one proof, and there are more");
+            write_snarkjs_files(folder, &record)
+                .with_context(|| format!("cannot write to {}", folder.display()))?;
+            is_written = true;
         }
-        Ok(Some(record))
+        Ok(Outcome::Answered(record))
     })
 }

@@ -2,46 +2,51 @@
 
 use std::collections::BTreeMap;
 use std::io::{self, Write};
-use std::time::Instant;
+use std::path::{Path, PathBuf};
+use std::time::{Instant, SystemTime};
 
 use anyhow::{Result, bail, ensure};
+use rlnx::{Decision, Identity, Prover, Rules, State, Timestamp, Validator, WakuMessage};
 use rlnx_group::{Group, MemberFile};
-use rlnx_protocol::waku::{Rules, Timestamp, WakuMessage};
-use rlnx_protocol::{Identity, field};
-use rlnx_prover::{Draft, Ledger, Member, Prover, PublishError};
-use rlnx_verifier::{Decision, Validator};
+use rlnx_protocol::field;
+use rlnx_prover::{Draft, Ledger, Member, PublishError};
 
 use crate::Status;
-use crate::options::{Compute, State};
+use crate::options::Compute;
 
 const MEMBERS: usize = 4;
 const LIMIT: u64 = 8;
 const DEPTH: usize = 20;
+const TOPIC: &str = "/rlnx/1/demo/text";
 
-fn publish(
-    prover: &Prover,
-    ledger: &Ledger,
-    senders: &[&Member],
-    text: &str,
-    now: Timestamp,
-) -> Result<Vec<Vec<u8>>, PublishError> {
-    let draft = |(number, member)| Draft {
-        member,
-        message: WakuMessage::new("/rlnx/1/demo/text", format!("{text} {number}")),
-    };
-    let published = prover.publish(
-        senders.iter().copied().enumerate().map(draft).collect(),
-        &Rules::default(),
-        ledger,
-        now,
-    );
-    published.into_iter().map(|published| Ok(published?.message)).collect()
+macro_rules! say {
+    ($($line:tt)*) => { writeln!(io::stdout(), $($line)*)? };
 }
 
-fn fresh_ledger(state: &State, members: &[Member]) -> Result<Ledger> {
-    let ledger = state.ledger()?;
-    members.iter().try_for_each(|member| ledger.declare_unused(member.identity.commitment()))?;
-    Ok(ledger)
+struct Demo {
+    prover: Prover,
+    validator: Validator,
+    member_file: PathBuf,
+    members: Vec<Member>,
+    /// The clock stands still, so that the epoch cannot end halfway.
+    now: Timestamp,
+}
+
+fn join(member_file: &Path) -> Result<Vec<Member>> {
+    let mut joined = Vec::new();
+    for _ in 0..MEMBERS {
+        let identity = Identity::random()?;
+        let index = MemberFile::edit(member_file, DEPTH, |list| list.push(identity.leaf(LIMIT)))?;
+        joined.push((identity, index));
+    }
+    let group = MemberFile::open(member_file, DEPTH)?;
+    let mut members = Vec::new();
+    for (identity, index) in joined {
+        let path = group.path(identity.leaf(LIMIT), index)?;
+        members.push(Member { identity, limit: LIMIT, path });
+    }
+    say!("1. {MEMBERS} members join, each with a quota of {LIMIT} messages an epoch.");
+    Ok(members)
 }
 
 fn pace(count: usize, start: Instant) -> String {
@@ -49,83 +54,113 @@ fn pace(count: usize, start: Instant) -> String {
     format!("{took:.2?}, or {:.0} a second", count as f64 / took.as_secs_f64())
 }
 
-pub fn run(compute: &Compute) -> Result<Status> {
-    let (mut out, folder, now) =
-        (io::stdout().lock(), tempfile::tempdir()?, std::time::SystemTime::now().into());
-    let (prover, list) =
-        (compute.prover(rlnx_circuits::Circuit::builtin(), 0)?, folder.path().join("members.txt"));
-
-    let identities = (0..MEMBERS).map(|_| Identity::random()).collect::<Result<Vec<_>, _>>()?;
-    MemberFile::edit(&list, DEPTH, |list| {
-        identities.iter().try_for_each(|identity| list.push(identity.leaf(LIMIT)).map(drop))
-    })?;
-    let group = MemberFile::open(&list, DEPTH)?;
-    let member = |(index, identity): (u64, Identity)| {
-        Ok(Member { path: group.path(identity.leaf(LIMIT), index)?, identity, limit: LIMIT })
-    };
-    let members = (0..).zip(identities).map(member).collect::<Result<Vec<_>>>()?;
-    writeln!(out, "1. {MEMBERS} members join, each with a quota of {LIMIT} messages an epoch.")?;
-
-    let ledger = fresh_ledger(&State::at(folder.path().join("honest")), &members)?;
-    let (senders, start) =
-        (members.iter().cycle().take(MEMBERS * LIMIT as usize).collect::<Vec<_>>(), Instant::now());
-    let mut inbox = publish(&prover, &ledger, &senders, "hello", now)?;
-    writeln!(
-        out,
-        "2. They publish {} messages, each with a zero-knowledge proof: {}.",
-        inbox.len(),
-        pace(inbox.len(), start)
-    )?;
-    writeln!(out, "   Proved from a cold start on {}.", prover.backend_status().device)?;
-
-    let mut altered = WakuMessage::decode(&inbox[1])?;
-    altered.payload = b"altered on the way".to_vec();
-    inbox.extend([inbox[0].clone(), altered.encode()]);
-    let (mut validator, mut counts, start) = (Validator::builtin(), BTreeMap::new(), Instant::now());
-    for decision in validator.validate_batch(&inbox, &group, now)? {
-        *counts.entry(decision.name()).or_insert(0) += 1;
+impl Demo {
+    fn blank_ledger(&self, folder: &Path) -> Result<Ledger> {
+        let ledger = State::open(folder)?.ledger(None)?;
+        for member in &self.members {
+            ledger.declare_unused(member.identity.commitment())?;
+        }
+        Ok(ledger)
     }
-    writeln!(
-        out,
-        "3. A relay validates them, with one repeat and one altered copy: {}.",
-        pace(inbox.len(), start)
-    )?;
-    writeln!(
-        out,
-        "   {}.",
-        counts.iter().map(|(name, count)| format!("{name}: {count}")).collect::<Vec<_>>().join(", ")
-    )?;
-    ensure!(counts.get("accept") == Some(&senders.len()), "a valid message was not accepted");
 
-    let cheater = &members[2];
-    let Err(refusal) = publish(&prover, &ledger, &[cheater], "one more", now) else {
-        bail!("the quota did not hold")
-    };
-    writeln!(out, "4. One member wants to send more, and its ledger refuses: {refusal}.")?;
+    fn publish(
+        &self,
+        ledger: &Ledger,
+        senders: &[&Member],
+        text: &str,
+    ) -> Result<Vec<Vec<u8>>, PublishError> {
+        let mut drafts = Vec::new();
+        for (number, member) in senders.iter().enumerate() {
+            drafts.push(Draft { member, message: WakuMessage::new(TOPIC, format!("{text} {number}")) });
+        }
+        let results = self.prover.publish(drafts, &Rules::default(), ledger, self.now);
+        results.into_iter().map(|published| Ok(published?.message)).collect()
+    }
 
-    let blank_ledger = fresh_ledger(&State::at(folder.path().join("cheating")), &members)?;
-    let extra = publish(&prover, &blank_ledger, &[cheater, cheater], "buy now", now)?;
-    let [Decision::Spam(spam)] = &validator.validate_batch(&extra[..1], &group, now)?[..] else {
-        bail!("the spam went unnoticed")
-    };
-    ensure!(spam.identity.secret() == cheater.identity.secret(), "the recovered secret is wrong");
-    writeln!(
-        out,
-        "5. It cheats with a blank ledger. The relay sees spam, and from two messages recovers the secret behind"
-    )?;
-    writeln!(out, "   the commitment {}.", field::to_decimal(spam.identity.commitment()))?;
+    fn validate(&mut self, messages: &[Vec<u8>]) -> Result<Vec<Decision>> {
+        let group = MemberFile::open(&self.member_file, DEPTH)?;
+        Ok(self.validator.validate_batch(messages, &group, self.now)?)
+    }
 
-    let removed =
-        MemberFile::edit(&list, DEPTH, |list| list.remove_member(spam.identity.commitment(), None))?;
-    let [Decision::Reject(cause)] =
-        &validator.validate_batch(&extra[1..], &MemberFile::open(&list, DEPTH)?, now)?[..]
-    else {
-        bail!("a removed member was not rejected")
+    fn use_every_quota(&self, ledger: &Ledger) -> Result<Vec<Vec<u8>>> {
+        let senders: Vec<&Member> = self.members.iter().cycle().take(MEMBERS * LIMIT as usize).collect();
+        let start = Instant::now();
+        let messages = self.publish(ledger, &senders, "hello")?;
+        let count = messages.len();
+        say!("2. They publish {count} messages, each with a zero-knowledge proof: {}.", pace(count, start));
+        say!("   Proved from a cold start on {}.", self.prover.backend_status().device);
+        Ok(messages)
+    }
+
+    fn relay(&mut self, mut inbox: Vec<Vec<u8>>) -> Result<()> {
+        let honest = inbox.len();
+        let repeat = inbox[0].clone();
+        let mut altered = WakuMessage::decode(&inbox[1])?;
+        altered.payload = b"altered on the way".to_vec();
+        inbox.extend([repeat, altered.encode()]);
+
+        let start = Instant::now();
+        let decisions = self.validate(&inbox)?;
+        say!(
+            "3. A relay validates them, with one repeat and one altered copy: {}.",
+            pace(inbox.len(), start)
+        );
+
+        let mut counts = BTreeMap::new();
+        for decision in decisions {
+            *counts.entry(decision.name()).or_insert(0) += 1;
+        }
+        let tally: Vec<String> = counts.iter().map(|(name, count)| format!("{name}: {count}")).collect();
+        say!("   {}.", tally.join(", "));
+        ensure!(counts.get("accept") == Some(&honest), "a valid message was not accepted");
+        Ok(())
+    }
+
+    fn cheat(&mut self, honest_ledger: &Ledger, blank_ledger: &Ledger) -> Result<()> {
+        let cheater = &self.members[2].clone();
+        let Err(refusal) = self.publish(honest_ledger, &[cheater], "one more") else {
+            bail!("the quota did not hold")
+        };
+        say!("4. One member wants to send more, and its ledger refuses: {refusal}.");
+
+        let extra = self.publish(blank_ledger, &[cheater, cheater], "buy now")?;
+        let Some(Decision::Spam(spam)) = self.validate(&extra[..1])?.pop() else {
+            bail!("the spam went unnoticed")
+        };
+        ensure!(spam.identity.secret() == cheater.identity.secret(), "the recovered secret is wrong");
+        let commitment = spam.identity.commitment();
+        say!(
+            "5. It cheats with a blank ledger. The relay sees spam, and from two messages recovers the secret behind"
+        );
+        say!("   the commitment {}.", field::to_decimal(commitment));
+
+        let removed =
+            MemberFile::edit(&self.member_file, DEPTH, |list| list.remove_member(commitment, None))?;
+        let Some(Decision::Reject(cause)) = self.validate(&extra[1..])?.pop() else {
+            bail!("a removed member was not rejected")
+        };
+        say!(
+            "6. The secret finds leaf {}, which is removed. Its next message is rejected: {cause}.",
+            removed[0]
+        );
+        Ok(())
+    }
+}
+
+pub fn run(compute: &Compute) -> Result<Status> {
+    let folder = tempfile::tempdir()?;
+    let member_file = folder.path().join("members.txt");
+    let mut demo = Demo {
+        prover: compute.prover(rlnx_circuits::Circuit::builtin(), 0)?,
+        validator: Validator::builtin(),
+        members: join(&member_file)?,
+        member_file,
+        now: SystemTime::now().into(),
     };
-    writeln!(
-        out,
-        "6. The secret finds leaf {}, which is removed. Its next message is rejected: {cause}.",
-        removed[0]
-    )?;
+    let honest_ledger = demo.blank_ledger(&folder.path().join("honest"))?;
+    let blank_ledger = demo.blank_ledger(&folder.path().join("cheating"))?;
+    let messages = demo.use_every_quota(&honest_ledger)?;
+    demo.relay(messages)?;
+    demo.cheat(&honest_ledger, &blank_ledger)?;
     Ok(Status::AllGood)
 }

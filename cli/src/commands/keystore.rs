@@ -1,25 +1,26 @@
 //! `rlnx keystore`.
 
 use std::io::{self, Write};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, ensure};
 use clap::Subcommand;
-use rlnx_keystore::{Credential, Keystore, Membership, Password};
+use rlnx::Unlocked;
+use rlnx_keystore::{Credential, Keystore, KeystoreError, Membership};
 use rlnx_protocol::{Identity, Secret, field};
 use rlnx_text::{InputError, Object};
 use serde_json::json;
 
 use crate::Status;
-use crate::options::{CredentialChoice, KeystoreFile, PasswordSource, Unlocked, unlock};
-use crate::stream::{Input, write_line};
+use crate::options::{CredentialFlags, FilingFlags, KeystoreFlags, PasswordSource};
+use crate::stream::{Input, Outcome, print_line};
 
 #[derive(Subcommand)]
 pub enum Command {
     /// Show each credential, without its secrets
     List {
         #[command(flatten)]
-        file: KeystoreFile,
+        file: KeystoreFlags,
         /// Write one JSON object for each
         #[arg(long)]
         json: bool,
@@ -33,73 +34,32 @@ pub enum Command {
         #[command(flatten)]
         input: Input,
         #[command(flatten)]
-        file: KeystoreFile,
+        file: KeystoreFlags,
         #[command(flatten)]
-        filing: Filing,
+        filing: FilingFlags,
     },
     /// Delete a credential. Its secret, and any stake behind it, is then lost
     Remove {
         #[command(flatten)]
-        file: KeystoreFile,
+        file: KeystoreFlags,
         #[command(flatten)]
-        choice: CredentialChoice,
+        choice: CredentialFlags,
     },
     /// Encrypt the chosen credential, or all that the password opens, under a new one
     #[command(alias = "passwd")]
     ChangePassword {
         #[command(flatten)]
-        file: KeystoreFile,
+        file: KeystoreFlags,
         #[command(flatten)]
-        choice: CredentialChoice,
+        choice: CredentialFlags,
         /// Holds the new password [default: RLNX_NEW_PASSWORD, or else a prompt]
         #[arg(long, value_name = "FILE")]
         new_password_file: Option<PathBuf>,
     },
 }
 
-/// How a new credential is filed.
-#[derive(clap::Args)]
-#[command(next_help_heading = "Keystore")]
-pub struct Filing {
-    /// Hide the tree index behind a membership hash that covers a second password. nwaku then finds
-    /// the credential only if it is the keystore's only one
-    #[arg(long)]
-    hardened_hash: bool,
-    /// Holds that password [default: RLNX_MEMBERSHIP_PASSWORD, or else a prompt]
-    #[arg(long, value_name = "FILE", requires = "hardened_hash")]
-    membership_password_file: Option<PathBuf>,
-}
-
-/// The passwords for new entries.
-pub struct Sealer {
-    pub password: Password,
-    membership_password: Option<Password>,
-}
-
-impl Filing {
-    pub fn sealer(&self, file: &KeystoreFile) -> Result<Sealer> {
-        let (name, flag, variable) =
-            ("Membership password", "--membership-password-file", "RLNX_MEMBERSHIP_PASSWORD");
-        let second = PasswordSource { name, flag, variable, file: self.membership_password_file.as_deref() };
-        file.path()?;
-        Ok(Sealer {
-            password: file.password().new_one()?,
-            membership_password: self.hardened_hash.then(|| second.new_one()).transpose()?,
-        })
-    }
-}
-
-impl Sealer {
-    pub fn add(&self, keystore: &mut Keystore, credential: Credential) -> Result<Unlocked> {
-        let hash = self
-            .membership_password
-            .as_ref()
-            .map_or_else(|| credential.membership().hash(), |it| credential.hardened_hash(it));
-        Ok(Unlocked { hash: keystore.add_as(hash, &credential, &self.password)?, credential: Ok(credential) })
-    }
-}
-
-pub fn describe(Unlocked { hash, credential }: &Unlocked) -> serde_json::Value {
+/// An entry without its secrets.
+pub fn describe(Unlocked { hash, credential, .. }: &Unlocked) -> serde_json::Value {
     let credential = match credential {
         Ok(credential) => credential,
         Err(error) => return json!({"membershipHash": hash, "error": error.to_string()}),
@@ -119,92 +79,111 @@ pub fn describe(Unlocked { hash, credential }: &Unlocked) -> serde_json::Value {
     description
 }
 
+fn parse_identity(object: &Object<'_>) -> Result<Identity, InputError> {
+    if let Some(seed) = object.get("seed")? {
+        tracing::warn!("{}", rlnx::Join::SEED_WARNING);
+        return Ok(Identity::from_seed(seed.string()?.as_bytes()));
+    }
+    let secret = |key| field::from_json(object.require(key)?).map(Secret::new);
+    if object.get("identityTrapdoor")?.is_some() {
+        return Ok(Identity::from_parts(secret("identityTrapdoor")?, secret("identityNullifier")?));
+    }
+    Ok(Identity::from_secret(secret("identitySecret")?))
+}
+
 fn parse_credential(text: &str) -> Result<Credential, InputError> {
     let object = Object::parse(text)?;
-    let secret = |key| field::from_json(object.require(key)?).map(Secret::new);
-    let identity = match (object.get("seed")?, object.get("identityTrapdoor")?) {
-        (Some(seed), _) => Identity::from_seed(seed.string()?.as_bytes()),
-        (_, Some(_)) => Identity::from_parts(secret("identityTrapdoor")?, secret("identityNullifier")?),
-        _ => Identity::from_secret(secret("identitySecret")?),
-    };
+    let identity = parse_identity(&object)?;
     if let Some(given) = object.get("identityCommitment")?
         && field::from_json(given)? != identity.commitment()
     {
         return Err(given.error("is not the hash of the secret, so the credential could never prove"));
     }
-    let (chain_id, address) = (object.require("chainId")?.numeral()?, object.require("address")?.string()?);
-    let membership = Membership::new(chain_id, address, object.require("treeIndex")?.integer()?);
-    Ok(Credential::new(identity, membership, object.require("userMessageLimit")?.integer()?))
+    let chain_id = object.require("chainId")?.numeral()?;
+    let address = object.require("address")?.string()?;
+    let tree_index = object.require("treeIndex")?.integer()?;
+    let limit = object.require("userMessageLimit")?.integer()?;
+    Ok(Credential::new(identity, Membership::new(chain_id, address, tree_index), limit))
 }
 
-fn list(file: &KeystoreFile, json: bool) -> Result<Status> {
-    let (keystore, password) = file.open()?;
-    let all = unlock(&keystore.entries(), &password)?;
-    if all.is_empty() {
+fn list(file: &KeystoreFlags, json: bool) -> Result<Status> {
+    let (keystore, keys) = file.open()?;
+    let entries = keys.all_in(&keystore)?;
+    if entries.is_empty() {
         tracing::warn!("the keystore holds no credential");
     }
-    for entry in &all {
-        match json {
-            true => write_line(&mut io::stdout(), &describe(entry))?,
-            false => writeln!(io::stdout(), "{}", entry.summary())?,
+    for entry in &entries {
+        if json {
+            print_line(&describe(entry))?;
+        } else {
+            writeln!(io::stdout(), "{entry}")?;
         }
     }
-    Ok(if all.iter().all(|entry| entry.credential.is_ok()) { Status::AllGood } else { Status::SomeRefused })
+    let all_opened = entries.iter().all(|entry| entry.credential.is_ok());
+    Ok(if all_opened { Status::AllGood } else { Status::SomeRefused })
 }
 
-fn add(input: &Input, file: &KeystoreFile, filing: &Filing) -> Result<Status> {
-    let (records, sealer) = (input.open("credentials")?, filing.sealer(file)?);
+fn add(input: &Input, file: &KeystoreFlags, filing: &FilingFlags) -> Result<Status> {
+    let records = input.open("credentials")?;
+    let keys = filing.keys(file)?;
     records.each(|text| {
         let credential = match parse_credential(text) {
             Ok(credential) => credential,
-            Err(error) => return Ok(Some(Err(error.to_string()))),
+            Err(error) => return Ok(Outcome::Refused(error.to_string())),
         };
-        match Keystore::edit(file.path()?, |keystore| sealer.add(keystore, credential)) {
-            Err(error) if matches!(error.downcast_ref(), Some(rlnx_keystore::KeystoreError::Exists(_))) => {
-                Ok(Some(Err(error.to_string())))
-            }
-            added => Ok(Some(Ok(describe(&added?)))),
+        match Keystore::edit(&keys.path, |keystore| keys.add_to(keystore, credential)) {
+            Ok(added) => Ok(Outcome::Answered(describe(&added))),
+            Err(error @ KeystoreError::Exists(_)) => Ok(Outcome::Refused(error.to_string())),
+            Err(error) => Err(error.into()),
         }
     })
 }
 
-fn remove(file: &KeystoreFile, choice: &CredentialChoice) -> Result<Status> {
-    if !choice.is_made() {
-        bail!("name the credential to remove with --credential; `rlnx keystore list` shows them");
-    }
-    let (_, password) = file.open()?;
+fn remove(file: &KeystoreFlags, choice: &CredentialFlags) -> Result<Status> {
+    ensure!(
+        choice.is_made(),
+        "name the credential to remove with --credential; `rlnx keystore list` shows them"
+    );
+    let (_, keys) = choice.open(file)?;
     // Some names are positions, so the choice is made under the lock.
-    let hash = Keystore::edit(file.path()?, |keystore| {
-        let (hash, _) = choice.one(keystore, &password)?;
+    let hash = Keystore::edit(&keys.path, |keystore| {
+        let (hash, _) = keys.one_in(keystore)?;
         keystore.remove(&hash)?;
         anyhow::Ok(hash)
     })?;
-    write_line(&mut io::stdout(), &json!({"removed": hash})).map(|()| Status::AllGood)
+    print_line(&json!({"removed": hash}))?;
+    Ok(Status::AllGood)
 }
 
 fn change_password(
-    file: &KeystoreFile,
-    choice: &CredentialChoice,
-    new_file: Option<&std::path::Path>,
+    file: &KeystoreFlags,
+    choice: &CredentialFlags,
+    new_file: Option<&Path>,
 ) -> Result<Status> {
-    let (keystore, old) = file.open()?;
-    let chosen = choice.matching(&keystore, &old)?;
-    let new = PasswordSource {
+    let (keystore, keys) = choice.open(file)?;
+    let chosen = keys.chosen_in(&keystore)?;
+    let source = PasswordSource {
         name: "New password",
         flag: "--new-password-file",
         file: new_file,
         variable: "RLNX_NEW_PASSWORD",
-    }
-    .new_one()?;
+    };
+    let new_password = source.new_one()?;
+
     let (opened, locked): (Vec<_>, Vec<_>) = chosen.iter().partition(|entry| entry.credential.is_ok());
-    Keystore::edit(file.path()?, |keystore| {
-        opened.iter().try_for_each(|entry| keystore.change_password(&entry.hash, &old, &new))
-    })
-    .context("no password was changed")?;
-    let changed = opened.iter().map(|entry| json!({"changed": entry.hash}));
-    changed
-        .chain(locked.iter().copied().map(describe))
-        .try_for_each(|line| write_line(&mut io::stdout(), &line))?;
+    let change_all = |keystore: &mut Keystore| {
+        opened
+            .iter()
+            .try_for_each(|entry| keystore.change_password(&entry.hash, &keys.password, &new_password))
+    };
+    Keystore::edit(&keys.path, change_all).context("no password was changed")?;
+
+    for entry in &opened {
+        print_line(&json!({"changed": entry.hash}))?;
+    }
+    for entry in &locked {
+        print_line(&describe(entry))?;
+    }
     Ok(if locked.is_empty() { Status::AllGood } else { Status::SomeRefused })
 }
 

@@ -6,10 +6,14 @@ mod convert;
 mod demo;
 mod join;
 mod keystore;
+mod manual;
 mod prove;
 mod publish;
+#[cfg(feature = "chain")]
 mod registry;
+#[cfg(feature = "relay")]
 mod relay;
+#[cfg(feature = "daemon")]
 mod serve;
 mod setup;
 mod slash;
@@ -46,16 +50,23 @@ pub enum Command {
     /// Remove spammers from a group, given their recovered secrets
     Slash(slash::Args),
     /// Prove, verify, publish and validate over HTTP
+    #[cfg(feature = "daemon")]
     Serve(Box<serve::Args>),
     /// Serve, and relay messages in a Waku network
+    #[cfg(feature = "relay")]
     Relay(Box<relay::Args>),
     /// Deploy or leave a membership contract that can slash
+    #[cfg(feature = "chain")]
     #[command(subcommand)]
     Registry(registry::Command),
     /// List the backends, and why any cannot run
     Backends(backends::Args),
     /// Compare the backends on this machine
     Bench(bench::Args),
+    /// Write the script with which a shell completes this command
+    Completions(manual::CompletionsArgs),
+    /// Write the manual page
+    Manual(manual::ManualArgs),
 }
 
 impl Command {
@@ -69,13 +80,18 @@ impl Command {
             Self::Publish(args) => publish::run(&args, compute),
             Self::Validate(args) => validate::run(&args, compute),
             Self::Slash(args) => slash::run(&args),
+            #[cfg(feature = "daemon")]
             Self::Serve(args) => serve::run(&args, compute),
+            #[cfg(feature = "relay")]
             Self::Relay(args) => relay::run(&args, compute),
+            #[cfg(feature = "chain")]
             Self::Registry(command) => registry::run(&command),
             Self::Convert(args) => convert::run(&args),
             Self::Setup(args) => setup::run(&args),
             Self::Backends(args) => backends::run(&args, compute),
             Self::Bench(args) => bench::run(&args, compute),
+            Self::Completions(args) => manual::completions(&args),
+            Self::Manual(args) => manual::manual(&args),
         }
     }
 }

@@ -13,7 +13,7 @@ use rlnx_text::{InputError, OrError, Pending};
 use zeroize::Zeroizing;
 
 use crate::Status;
-use crate::options::{CircuitChoice, Compute};
+use crate::options::{CircuitFlags, Compute};
 use crate::stream::{Input, Job};
 
 #[derive(clap::Args)]
@@ -27,7 +27,7 @@ pub struct Args {
     #[arg(long, value_name = "FILE", num_args = 1.., conflicts_with = "file")]
     wtns: Vec<PathBuf>,
     #[command(flatten)]
-    circuit: CircuitChoice,
+    circuit: CircuitFlags,
 }
 
 fn answers(results: Vec<Result<AnyProof, ProveError>>) -> Result<Vec<OrError<AnyProof>>> {
@@ -68,20 +68,19 @@ fn read_wires(path: &Path, wires: usize) -> Result<Wiped<Fr>> {
 
 /// A file's place among the arguments stands for its line.
 fn prove_files(prover: &Prover, paths: &[PathBuf]) -> Result<Status> {
-    let (mut status, mut places) = (Status::AllGood, 1..);
-    for paths in paths.chunks(prover.batch_size()) {
+    let mut status = Status::AllGood;
+    let mut places = 1..;
+    for batch in paths.chunks(prover.batch_size()) {
         let mut pending = Pending::default();
-        let wires = paths.iter().zip(&mut places).filter_map(|(path, place)| {
-            let wires = read_wires(path, prover.circuit().key().wires());
-            pending.note(
-                place,
-                wires.map_err(|error| InputError::Key {
-                    key: path.display().to_string(),
-                    problem: format!("does not read: {error}"),
-                }),
-            )
-        });
-        let results = prover.prove_wires(&wires.collect::<Vec<_>>());
+        let mut assignments = Vec::new();
+        for (path, place) in batch.iter().zip(&mut places) {
+            let wires = read_wires(path, prover.circuit().key().wires()).map_err(|error| InputError::Key {
+                key: path.display().to_string(),
+                problem: format!("does not read: {error}"),
+            });
+            assignments.extend(pending.note(place, wires));
+        }
+        let results = prover.prove_wires(&assignments);
         if pending.answer(&mut io::stdout().lock(), answers(results)?).context("cannot write the output")? {
             status = Status::SomeRefused;
         }
@@ -90,7 +89,8 @@ fn prove_files(prover: &Prover, paths: &[PathBuf]) -> Result<Status> {
 }
 
 pub fn run(args: &Args, compute: &Compute) -> Result<Status> {
-    let (stream, circuit) = (args.input.open("proofs")?, args.circuit.circuit()?);
+    let stream = args.input.open("proofs")?;
+    let circuit = args.circuit.source()?.circuit()?;
     if !args.wtns.is_empty() {
         return prove_files(&compute.prover(circuit, 0)?, &args.wtns);
     }

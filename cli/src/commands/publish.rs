@@ -4,13 +4,14 @@ use std::ffi::OsString;
 use std::io::{self, Read};
 
 use anyhow::{Context, Result};
-use rlnx_protocol::waku::{MAX_MESSAGE_BYTES, WakuMessage};
-use rlnx_prover::{Draft, Member, PublishError};
+use rlnx::{Error, Publisher, WakuMessage};
+use rlnx_protocol::waku::MAX_MESSAGE_BYTES;
+use rlnx_prover::{IdRefusal, PublishError};
 use serde_json::json;
 
 use crate::Status;
-use crate::options::{CircuitChoice, Compute, CredentialChoice, GroupSource, KeystoreFile, Network, State};
-use crate::stream::write_line;
+use crate::options::{Compute, GroupFlags, NetworkFlags, SenderFlags, StateFlags};
+use crate::stream::print_line;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -26,83 +27,70 @@ pub struct Args {
     #[arg(long)]
     ephemeral: bool,
     #[command(flatten)]
-    terms: Terms,
+    state: StateFlags,
     #[command(flatten)]
-    state: State,
+    group: GroupFlags,
     #[command(flatten)]
-    group: GroupSource,
+    sender: SenderFlags,
     #[command(flatten)]
-    keystore: KeystoreFile,
-    #[command(flatten)]
-    choice: CredentialChoice,
-    #[command(flatten)]
-    circuit: CircuitChoice,
-    #[command(flatten)]
-    network: Network,
+    network: NetworkFlags,
 }
 
-/// What the keystore does not say of a credential.
-#[derive(clap::Args)]
-pub struct Terms {
-    /// The quota that the credential was registered with, if the keystore lacks it
-    #[arg(long, value_name = "N")]
-    limit: Option<u64>,
-    /// Promise that nothing else has used the credential in this epoch, so that a ledger that has
-    /// never seen it need not wait for the next. If that is wrong, the secret is revealed
-    #[arg(long, alias = "assume-unused")]
-    pub unused: bool,
-}
+impl Args {
+    fn payload(&self) -> Result<Vec<u8>> {
+        if let Some(text) = &self.payload {
+            return Ok(text.as_encoded_bytes().to_vec());
+        }
+        // One byte over the limit is enough to be refused.
+        let mut input = io::stdin().take(MAX_MESSAGE_BYTES as u64 + 1);
+        let mut bytes = Vec::new();
+        input.read_to_end(&mut bytes).context("cannot read standard input")?;
+        Ok(bytes)
+    }
 
-impl Terms {
-    pub fn limit(&self, credential: &rlnx_keystore::Credential) -> Result<u64> {
-        let limit = credential.user_message_limit().or(self.limit);
-        limit.context(
-            "the credential has no message limit; give the one that it was registered with as --limit N",
-        )
+    fn message(&self) -> Result<WakuMessage> {
+        let mut message = WakuMessage::new(&self.topic, self.payload()?);
+        message.ephemeral = self.ephemeral;
+        if let Some(meta) = &self.meta {
+            message.meta = hex::decode(meta.trim_start_matches("0x")).context("--meta must be hex")?;
+        }
+        Ok(message)
     }
 }
 
-fn payload(argument: Option<&OsString>) -> Result<Vec<u8>> {
-    let mut bytes = argument.map(|text| text.as_encoded_bytes().to_vec()).unwrap_or_default();
-    if argument.is_none() {
-        io::stdin()
-            .take(MAX_MESSAGE_BYTES as u64 + 1)
-            .read_to_end(&mut bytes)
-            .context("cannot read standard input")?;
-    }
-    Ok(bytes)
+fn describe(refusal: &IdRefusal) -> serde_json::Value {
+    let hint = match refusal {
+        IdRefusal::HeldOff(_) => ", or at once with --unused if it was not",
+        IdRefusal::UsedElsewhere(_) => "; with --unused it would reveal the secret",
+        _ => "",
+    };
+    json!({"error": format!("{refusal}{hint}"), "retryAfter": refusal.retry_after()})
 }
 
 pub fn run(args: &Args, compute: &Compute) -> Result<Status> {
-    let shape = args.circuit.shape()?;
-    let (group, ledger) = (args.group.open(shape.depth, &args.state)?, args.state.ledger()?);
-    let (keystore, password) = args.keystore.open()?;
-    let (_, credential) = args.choice.one(&keystore, &password)?;
-    let (identity, limit) = (credential.identity()?.clone(), args.terms.limit(&credential)?);
-    let mut message = WakuMessage::new(&args.topic, payload(args.payload.as_ref())?);
-    message.ephemeral = args.ephemeral;
-    let meta = args.meta.as_deref().unwrap_or_default();
-    message.meta = hex::decode(meta.trim_start_matches("0x")).context("--meta must be hex")?;
+    let network = args.network.network()?;
+    let source = args.group.source()?;
+    let state = args.state.required()?;
+    let group = source.open(&network, Some(&state))?;
+    let (keystore, keys) = args.sender.open()?;
+    let sender = keys.sender_in(&keystore)?;
+    let ledger = state.ledger(Some(&keys.path))?;
+    let message = args.message()?;
 
-    let prover = compute.prover(args.circuit.circuit()?, 0)?;
-    group.sync()?;
-    let path = group.path(shape.scheme.leaf(&identity, limit), credential.membership().tree_index)?;
-    if args.terms.unused {
-        ledger.declare_unused(identity.commitment())?;
+    let prover = compute.prover(network.circuit.circuit()?, 0)?;
+    let publisher = Publisher::new(&network, group, prover, ledger, sender);
+    if args.sender.unused {
+        publisher.assume_unused()?;
     }
-    let member = &Member { identity, limit, path };
-    let drafts = vec![Draft { member, message }];
-    let refusal = match prover.publish(drafts, &args.network.rules(), &ledger, args.network.now()).remove(0) {
-        Ok(published) => return write_line(&mut io::stdout(), &published).map(|()| Status::AllGood),
-        Err(PublishError::Refused(refusal)) => {
-            let hint = matches!(refusal, rlnx_prover::IdRefusal::HeldOff(_))
-                .then_some(", or at once with --unused if it was not");
-            json!({"error": format!("{refusal}{}", hint.unwrap_or_default()), "retryAfter": refusal.retry_after()})
+    let refusal = match publisher.publish(message) {
+        Ok(published) => {
+            print_line(&published)?;
+            return Ok(Status::AllGood);
         }
-        Err(PublishError::TooLarge(_)) => {
-            json!({"error": format!("the message exceeds the size limit of {MAX_MESSAGE_BYTES} bytes")})
-        }
+        Err(Error::Publish(PublishError::Refused(refusal))) => describe(&refusal),
+        Err(Error::Publish(error @ PublishError::TooLarge(_))) => json!({"error": error.to_string()}),
         Err(error) => return Err(error.into()),
     };
-    write_line(&mut io::stdout(), &refusal).map(|()| Status::SomeRefused)
+    print_line(&refusal)?;
+    Ok(Status::SomeRefused)
 }

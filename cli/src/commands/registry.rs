@@ -1,7 +1,5 @@
 //! `rlnx registry`.
 
-use std::io;
-
 use anyhow::Result;
 use clap::{Subcommand, value_parser};
 use rlnx_group::chain::{Address, RegistryTerms, U256};
@@ -9,8 +7,8 @@ use rlnx_protocol::Fr;
 use serde_json::{Value, json};
 
 use crate::Status;
-use crate::options::{Chain, CircuitChoice, CredentialChoice, KeystoreFile, WalletFile, address};
-use crate::stream::write_line;
+use crate::options::{ChainFlags, CircuitFlags, CredentialFlags, KeystoreFlags, WalletFlags, address};
+use crate::stream::print_line;
 
 #[derive(Subcommand)]
 pub enum Command {
@@ -43,29 +41,29 @@ pub struct Terms {
     #[arg(long, value_name = "ADDRESS", value_parser = address)]
     poseidon: Option<Address>,
     #[command(flatten)]
-    chain: Chain,
+    chain: ChainFlags,
     #[command(flatten)]
-    circuit: CircuitChoice,
+    circuit: CircuitFlags,
     #[command(flatten)]
-    wallet: WalletFile,
+    wallet: WalletFlags,
 }
 
 #[derive(clap::Args)]
 pub struct Member {
     #[command(flatten)]
-    chain: Chain,
+    chain: ChainFlags,
     #[command(flatten)]
-    wallet: WalletFile,
+    wallet: WalletFlags,
     #[command(flatten)]
-    keystore: KeystoreFile,
+    keystore: KeystoreFlags,
     #[command(flatten)]
-    choice: CredentialChoice,
+    choice: CredentialFlags,
 }
 
 impl Member {
     fn commitment(&self) -> Result<Fr> {
-        let (keystore, password) = self.keystore.open()?;
-        let (_, credential) = self.choice.one(&keystore, &password)?;
+        let (keystore, keys) = self.choice.open(&self.keystore)?;
+        let (_, credential) = keys.one_in(&keystore)?;
         Ok(credential.identity()?.commitment())
     }
 }
@@ -74,7 +72,7 @@ fn deploy(args: &Terms) -> Result<Value> {
     let mut terms = RegistryTerms::default();
     terms.stake_per_message = args.stake_per_message;
     terms.max_limit = args.max_limit;
-    terms.depth = args.circuit.shape()?.depth.try_into()?;
+    terms.depth = args.circuit.source()?.shape()?.depth.try_into()?;
     terms.withdrawal_delay = args.withdrawal_delay;
     terms.reveal_delay = args.reveal_delay;
     terms.burn_percent = args.burn_percent;
@@ -101,6 +99,6 @@ pub fn run(command: &Command) -> Result<Status> {
         Command::Leave(member) => leave(member)?,
         Command::Withdraw(member) => withdraw(member)?,
     };
-    write_line(&mut io::stdout(), &answer)?;
+    print_line(&answer)?;
     Ok(Status::AllGood)
 }

@@ -1,26 +1,20 @@
 //! `rlnx relay`.
 
-use std::fs::File;
-use std::io;
 use std::num::NonZeroU16;
-use std::path::Path;
-use std::pin::Pin;
-use std::sync::Arc;
 
 use anyhow::{Context, Result};
-use rlnx_daemon::{Daemon, Mesh, MeshError};
-use rlnx_protocol::waku::{Cluster, Gossip};
+use rlnx::State;
+use rlnx_daemon::Daemon;
+use rlnx_protocol::waku::Cluster;
 use rlnx_relay::libp2p::Multiaddr;
-use rlnx_relay::libp2p::identity::{Keypair, secp256k1};
-use rlnx_relay::{Gate, Relay, RelayError, RelaySettings};
-use rlnx_storage::{FileLock, Readers};
-use serde_json::json;
-use zeroize::Zeroizing;
+use rlnx_relay::{Gate, Relay, RelaySettings};
 
-use super::serve;
+use super::serve::{self, Server};
 use crate::Status;
-use crate::options::Compute;
-use crate::stream::write_line;
+use crate::options::{Compute, GroupFlags};
+
+/// How many messages the gate hands over at once, for each thread.
+const BATCH_PER_THREAD: usize = 256;
 
 #[derive(clap::Args)]
 #[group(id = "gossip")]
@@ -47,67 +41,32 @@ pub struct Args {
     daemon: serve::Args,
 }
 
-/// The key in hex, as nwaku's `--nodekey` takes it. It is made at the first start.
-fn node_key(path: &Path) -> Result<Keypair> {
-    if !path.try_exists()? {
-        let bytes = Zeroizing::new(secp256k1::SecretKey::generate().to_bytes());
-        FileLock::acquire(path)?
-            .save(Zeroizing::new(hex::encode(&bytes[..])).as_bytes(), Readers::OwnerOnly)?;
-    }
-    let bytes = hex::decode(rlnx_text::read_text(File::open(path)?, 1024)?.trim().trim_start_matches("0x"));
-    let key = bytes
-        .ok()
-        .and_then(|bytes| secp256k1::SecretKey::try_from_bytes(bytes).ok())
-        .context("it must hold 64 hex digits")?;
-    Ok(secp256k1::Keypair::from(key).into())
-}
-
-struct Gossiping(Relay);
-
-fn mesh_error(error: RelayError) -> MeshError {
-    match error {
-        RelayError::Topic(_) | RelayError::Refused(_) => MeshError::Refused(error.to_string()),
-        _ => MeshError::Unavailable(error.to_string()),
-    }
-}
-
-impl Mesh for Gossiping {
-    fn route(&self, content_topic: &str) -> Result<String, MeshError> {
-        self.0.route(content_topic).map_err(mesh_error)
-    }
-
-    fn send(&self, gossip: Gossip) -> Pin<Box<dyn Future<Output = Result<(), MeshError>> + Send + '_>> {
-        Box::pin(async { self.0.publish(gossip).await.map_err(mesh_error) })
-    }
-
-    fn subscribe(&self) -> tokio::sync::broadcast::Receiver<Arc<Gossip>> {
-        self.0.subscribe()
-    }
-
-    fn peers(&self) -> usize {
-        self.0.peers()
+impl Args {
+    async fn start_relay(&self, daemon: &Daemon, state: &State) -> Result<Relay> {
+        let validate = daemon.validator().context(GroupFlags::USAGE)?;
+        let key_file = state.node_key_file();
+        let mut settings = RelaySettings::default();
+        settings.key = rlnx_relay::read_or_create_key(&key_file)
+            .with_context(|| format!("cannot use {}", key_file.display()))?;
+        settings.listen = self.p2p_listen.clone();
+        settings.peers = self.peer.clone();
+        settings.shards = self.shard.clone();
+        settings.cluster = Cluster { id: self.cluster, shard_count: self.shard_count };
+        settings.max_inbound = self.max_peers;
+        let gate = Gate::start(BATCH_PER_THREAD * rayon::current_num_threads(), validate)?;
+        Ok(Relay::start(settings, gate).await?)
     }
 }
 
 pub fn run(args: &Args, compute: &Compute) -> Result<Status> {
-    let mut settings = args.daemon.settings(compute)?;
-    settings.fleet.iter_mut().for_each(|fleet| fleet.relaying = true);
-    let (key_file, mut gossip) = (settings.state.join("node-key"), RelaySettings::default());
-    (gossip.listen, gossip.peers, gossip.shards) =
-        (args.p2p_listen.clone(), args.peer.clone(), args.shard.clone());
-    (gossip.cluster, gossip.max_inbound) =
-        (Cluster { id: args.cluster, shard_count: args.shard_count }, args.max_peers);
-    serve::runtime()?.block_on(async {
-        let (listener, stop, daemon) =
-            (args.daemon.listener().await?, serve::stop_signal()?, Daemon::start(settings)?);
-        let validate = daemon
-            .validator()
-            .context("name the group with --members FILE, or with --rpc URL and --contract ADDRESS")?;
-        gossip.key = node_key(&key_file).with_context(|| format!("cannot use {}", key_file.display()))?;
-        let relay = Relay::start(gossip, Gate::start(256 * rayon::current_num_threads(), validate)?).await?;
-        let addresses: Vec<String> = relay.addresses().iter().map(Multiaddr::to_string).collect();
-        write_line(&mut io::stdout(), &json!({"listening": listener.url(), "p2p": addresses}))?;
-        daemon.joined_to(Gossiping(relay)).serve(listener, stop).await;
-        Ok(Status::AllGood)
+    let mut server = Server::prepare(&args.daemon, compute)?;
+    if let Some(fleet) = &mut server.settings.fleet {
+        fleet.relaying = true;
+    }
+    let state = State::open(&server.settings.state)?;
+    server.run(async |daemon, greeting| {
+        let relay = args.start_relay(&daemon, &state).await?;
+        greeting["p2p"] = relay.addresses().iter().map(Multiaddr::to_string).collect();
+        Ok(daemon.joined_to(relay))
     })
 }

@@ -12,7 +12,7 @@ use rlnx_circuits::{CircuitFolder, ProvingKey};
 use serde_json::json;
 
 use crate::Status;
-use crate::stream::write_line;
+use crate::stream::print_line;
 
 const WARNING: &str = "Whoever ran `rlnx setup` could have kept its randomness, and with it forge any proof under this key. \
                        Use it for tests, or where everyone trusts that person. Otherwise run a snarkjs ceremony on rln.r1cs.";
@@ -35,7 +35,7 @@ pub struct Args {
 }
 
 pub fn run(args: &Args) -> Result<Status> {
-    let (out, depth) = (&args.out, args.depth.into());
+    let out = &args.out;
     fs::create_dir_all(out).with_context(|| format!("cannot create {}", out.display()))?;
     let there = CircuitFolder::open(out)?;
     // A key cannot be made again, and proofs may depend on it.
@@ -45,7 +45,11 @@ pub fn run(args: &Args) -> Result<Status> {
         out.display()
     );
 
-    let blueprint = args.limit_bits.map_or(Design::v1(depth), |bits| Design::v2(depth, bits)).build()?;
+    let design = match args.limit_bits {
+        Some(bits) => Design::v2(args.depth.into(), bits),
+        None => Design::v1(args.depth.into()),
+    };
+    let blueprint = design.build()?;
     let mut files = vec![("rln.r1cs", blueprint.r1cs()), ("graph.bin", blueprint.graph().into())];
     if !args.no_keys {
         let key = blueprint.make_key()?;
@@ -64,6 +68,6 @@ pub fn run(args: &Args) -> Result<Status> {
             .with_context(|| format!("cannot write {}", path.display()))?;
     }
     let names: Vec<_> = files.iter().map(|(name, _)| name).collect();
-    write_line(&mut io::stdout(), &json!({"constraints": blueprint.matrices()[0].len(), "files": names}))
-        .map(|()| Status::AllGood)
+    print_line(&json!({"constraints": blueprint.matrices()[0].len(), "files": names}))?;
+    Ok(Status::AllGood)
 }

@@ -3,15 +3,14 @@
 use std::collections::HashSet;
 
 use anyhow::{Context, Result};
-use rlnx_daemon::Evidence;
+use rlnx::{Evidence, Identity, Remover};
 use rlnx_group::GroupError;
-use rlnx_protocol::{Identity, Secret, field};
-use rlnx_text::{InputError, Object};
+use rlnx_protocol::field;
 use serde_json::json;
 
 use crate::Status;
-use crate::options::{CircuitChoice, GroupSource, State, WalletFile};
-use crate::stream::Input;
+use crate::options::{CircuitFlags, PaidGroupFlags, StateFlags};
+use crate::stream::{Input, Outcome};
 
 #[derive(clap::Args)]
 #[command(
@@ -25,56 +24,52 @@ pub struct Args {
     #[arg(long, value_name = "N")]
     limit: Option<u64>,
     #[command(flatten)]
-    state: State,
+    state: StateFlags,
     #[command(flatten)]
-    group: GroupSource,
+    group: PaidGroupFlags,
     #[command(flatten)]
-    circuit: CircuitChoice,
-    #[command(flatten)]
-    wallet: WalletFile,
+    circuit: CircuitFlags,
 }
 
-/// `None` for a verdict on an honest or an invalid message.
-fn spammer(text: &str) -> Result<Option<Identity>, InputError> {
-    let secret = match Object::parse(text) {
-        Ok(object) if object.get("verdict")?.is_some() && object.get("identitySecret")?.is_none() => {
-            return Ok(None);
+/// All that can be done about a spammer in Waku's contract.
+fn keep_evidence(state: &StateFlags, spammer: &Identity, record: &str) -> Result<Outcome> {
+    let rest = match state.if_given()? {
+        None => "keep this evidence, or give --state DIR to have it kept".into(),
+        Some(state) => {
+            let evidence = state.evidence();
+            evidence
+                .keep(spammer.commitment(), || record.to_owned().into())
+                .context("cannot keep the evidence")?;
+            format!("the evidence is kept under {}", evidence.path().display())
         }
-        Ok(object) => field::from_json(object.require("identitySecret")?)?,
-        Err(error) => field::parse(text.trim().trim_matches('"')).map_err(|_| error)?,
     };
-    Ok(Some(Identity::from_secret(Secret::new(secret))))
+    Ok(Outcome::Refused(format!("Waku's contract cannot slash; {rest}")))
 }
 
-fn cannot_slash(state: &State, spammer: &Identity, record: &str) -> Result<String> {
-    let Some(folder) = state.folder_if_given()? else {
-        return Ok(
-            "Waku's contract cannot slash; keep this evidence, or give --state DIR to have it kept".into()
-        );
-    };
-    let kept = Evidence::in_state(folder).keep(spammer.commitment(), || record.to_owned().into());
-    kept.context("cannot keep the evidence")?;
-    Ok(format!(
-        "Waku's contract cannot slash; the evidence is kept under {}",
-        folder.join("evidence").display()
-    ))
+fn slash(remover: &Remover, spammer: &Identity, limit: Option<u64>) -> Result<Outcome> {
+    let commitment = field::to_decimal(spammer.commitment());
+    match remover.slash(spammer, limit) {
+        Ok(indices) => Ok(Outcome::Answered(json!({"identityCommitment": commitment, "removed": indices}))),
+        Err(error @ GroupError::NotAMember) => Ok(Outcome::Refused(error.to_string())),
+        Err(error) => Err(error.into()),
+    }
 }
 
 pub fn run(args: &Args) -> Result<Status> {
-    let (records, mut done) = (args.input.open("records")?, HashSet::new());
-    let removal = args.group.source()?.removal(&args.wallet, args.circuit.shape()?.depth, args.limit)?;
-    records.each(|text| {
-        let spammer = match spammer(text) {
-            Ok(Some(identity)) if done.insert(identity.commitment()) => identity,
-            Ok(_) => return Ok(None),
-            Err(error) => return Ok(Some(Err(error.to_string()))),
+    let records = args.input.open("records")?;
+    let remover = args.group.source()?.remover(&args.circuit.network()?)?;
+    let mut seen = HashSet::new();
+    records.each(|record| {
+        let spammer = match Evidence::spammer_in(record) {
+            Ok(Some(spammer)) => spammer,
+            Ok(None) => return Ok(Outcome::PassedOver),
+            Err(error) => return Ok(Outcome::Refused(error.to_string())),
         };
-        Ok(Some(match removal.as_ref().map(|remove| remove(&spammer)) {
-            None => Err(cannot_slash(&args.state, &spammer, text)?),
-            Some(Err(error @ GroupError::NotAMember)) => Err(error.to_string()),
-            Some(removed) => Ok(
-                json!({"identityCommitment": field::to_decimal(spammer.commitment()), "removed": removed?}),
-            ),
-        }))
+        let is_new = seen.insert(spammer.commitment());
+        match &remover {
+            _ if !is_new => Ok(Outcome::PassedOver),
+            Some(remover) => slash(remover, &spammer, args.limit),
+            None => keep_evidence(&args.state, &spammer, record),
+        }
     })
 }

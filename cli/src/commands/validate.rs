@@ -1,18 +1,15 @@
 //! `rlnx validate`.
 
-use std::sync::Arc;
-use std::time::Instant;
-
 use anyhow::{Result, ensure};
-use rlnx_group::Group;
-use rlnx_protocol::waku::Rules;
-use rlnx_protocol::{Fr, Incoming, Roots, field};
+use rlnx::{Decision, Fr, GroupValidator, Rules};
+use rlnx_protocol::waku::NullifierOrder;
+use rlnx_protocol::{Incoming, field};
 use rlnx_text::InputError;
-use rlnx_verifier::{Alternative, Decision, Validator};
+use rlnx_verifier::Alternative;
 use serde::Serialize;
 
 use crate::Status;
-use crate::options::{CircuitChoice, Compute, GroupSource, Network, State};
+use crate::options::{Compute, GroupFlags, NetworkFlags, StateFlags};
 use crate::stream::{Input, Job};
 
 #[derive(clap::Args)]
@@ -26,38 +23,18 @@ pub struct Args {
     #[arg(long)]
     explain: bool,
     #[command(flatten)]
-    state: State,
+    state: StateFlags,
     #[command(flatten)]
-    group: GroupSource,
+    group: GroupFlags,
     /// Accept this root, in place of a group or beside its roots. May be repeated
-    #[arg(long = "root", value_name = "R", value_parser = |text: &str| field::parse(text).map_err(|problem| format!("a root {problem}")))]
+    #[arg(long = "root", value_name = "R", value_parser = root)]
     roots: Vec<Fr>,
     #[command(flatten)]
-    circuit: CircuitChoice,
-    #[command(flatten)]
-    network: Network,
+    network: NetworkFlags,
 }
 
-struct Accepted {
-    group: Option<Arc<dyn Group>>,
-    listed: Vec<Fr>,
-}
-
-impl Roots for Accepted {
-    fn is_recent(&self, root: &Fr) -> bool {
-        self.listed.contains(root) || self.group.as_ref().is_some_and(|group| group.is_recent(root))
-    }
-
-    fn refresh(&self) {
-        self.group.iter().for_each(|group| group.refresh());
-    }
-}
-
-struct Validation<'a> {
-    args: &'a Args,
-    validator: Validator,
-    roots: Accepted,
-    last_refresh: Instant,
+fn root(text: &str) -> Result<Fr, String> {
+    field::parse(text).map_err(|problem| format!("a root {problem}"))
 }
 
 #[derive(Serialize)]
@@ -79,23 +56,47 @@ impl rlnx_text::Answer for Answer {
     }
 }
 
-/// The flags that differ from `ours`.
-fn flags(Alternative { rules, now, root, .. }: &Alternative, ours: &Rules) -> String {
-    let is_reversed = rules.nullifier_order != Default::default();
-    let flags = [
-        Some(format!("--rules {}", rules.set)),
-        (rules.epoch_seconds != ours.epoch_seconds)
-            .then(|| format!("--epoch-seconds {}", rules.epoch_seconds)),
-        (rules.rln_identifier != Rules::new(rules.set).rln_identifier)
-            .then(|| format!("--rln-identifier {}", hex::encode(rules.rln_identifier))),
-        is_reversed.then(|| "--nullifier-order identifier-first".into()),
-        now.map(|now| format!("--now {}", now.seconds())),
-        root.map(|root| format!("--root {}", field::to_decimal(root))),
-    ];
-    flags.into_iter().flatten().collect::<Vec<_>>().join(" ")
+/// The flags that turn `ours` into an alternative.
+fn flags_for(alternative: &Alternative, ours: &Rules) -> String {
+    let Alternative { rules, now, root, .. } = alternative;
+    let mut flags = vec![format!("--rules {}", rules.set)];
+    if rules.epoch_seconds != ours.epoch_seconds {
+        flags.push(format!("--epoch-seconds {}", rules.epoch_seconds));
+    }
+    if rules.rln_identifier != Rules::new(rules.set).rln_identifier {
+        flags.push(format!("--rln-identifier {}", hex::encode(rules.rln_identifier)));
+    }
+    if rules.nullifier_order == NullifierOrder::IdentifierFirst {
+        flags.push("--nullifier-order identifier-first".into());
+    }
+    if let Some(now) = now {
+        flags.push(format!("--now {}", now.seconds()));
+    }
+    if let Some(root) = root {
+        flags.push(format!("--root {}", field::to_decimal(*root)));
+    }
+    flags.join(" ")
 }
 
-impl Job for Validation<'_> {
+struct Validation {
+    validator: GroupValidator,
+    explain: bool,
+}
+
+impl Validation {
+    fn would_pass_with(&self, message: &Incoming) -> Vec<String> {
+        let Incoming::Waku(bytes) = message else { return Vec::new() };
+        let alternatives = self.validator.explain(bytes);
+        alternatives.iter().map(|alternative| flags_for(alternative, self.validator.rules())).collect()
+    }
+
+    fn answer(&self, message: &Incoming, decision: Decision) -> Answer {
+        let needs_explaining = self.explain && matches!(decision, Decision::Reject(_));
+        Answer { decision, would_pass_with: needs_explaining.then(|| self.would_pass_with(message)) }
+    }
+}
+
+impl Job for Validation {
     type Item = Incoming;
     type Answer = Answer;
 
@@ -108,46 +109,24 @@ impl Job for Validation<'_> {
     }
 
     fn run(&mut self, messages: &[Incoming]) -> Result<Vec<Answer>> {
-        // A removal makes no root unknown, so nothing else would show it.
-        if self.roots.group.as_ref().is_some_and(|group| group.is_local())
-            || self.last_refresh.elapsed().as_secs() >= 5
-        {
-            self.roots.refresh();
-            self.last_refresh = Instant::now();
-        }
-        let now = self.args.network.now();
-        let decisions = self.validator.validate_any(messages, &self.roots, now)?;
-        let answers = decisions.into_iter().zip(messages).map(|(decision, message)| {
-            let alternatives = || match message {
-                Incoming::Waku(bytes) => self.validator.explain(bytes, &self.roots, now),
-                Incoming::Signal(_) => Vec::new(),
-            };
-            let explained = (self.args.explain && matches!(decision, Decision::Reject(_))).then(alternatives);
-            Answer {
-                decision,
-                would_pass_with: explained
-                    .map(|all| all.iter().map(|it| flags(it, self.validator.rules())).collect()),
-            }
-        });
-        Ok(answers.collect())
+        let decisions = self.validator.validate_any(messages)?;
+        Ok(messages.iter().zip(decisions).map(|(message, decision)| self.answer(message, decision)).collect())
     }
 }
 
 pub fn run(args: &Args, compute: &Compute) -> Result<Status> {
     compute.require_cpu("proofs are verified")?;
-    ensure!(
-        args.group.is_given() || !args.roots.is_empty(),
-        "name the group with --members FILE or with --rpc URL and --contract ADDRESS, or give --root R"
-    );
-    let (stream, depth) = (args.input.open("messages")?, args.circuit.shape()?.depth);
-    let group = args.group.is_given().then(|| args.group.open(depth, &args.state)).transpose()?;
-    let rules = args.network.rules();
-    let validator =
-        Validator::new(args.circuit.verifier_for(&rules)?, rules, args.state.nullifier_log(&rules)?);
-    stream.answer(Validation {
-        args,
-        validator,
-        last_refresh: Instant::now(),
-        roots: Accepted { group, listed: args.roots.clone() },
-    })
+    ensure!(args.group.is_given() || !args.roots.is_empty(), "{}, or give --root R", GroupFlags::USAGE);
+    let stream = args.input.open("messages")?;
+    let network = args.network.network()?;
+    let state = args.state.if_given()?;
+    let mut validator = if args.group.is_given() {
+        GroupValidator::open(&network, &args.group.source()?, state.as_ref())?
+    } else {
+        GroupValidator::without_group(&network, state.as_ref())?
+    };
+    for root in &args.roots {
+        validator.accept_root(*root);
+    }
+    stream.answer(Validation { validator, explain: args.explain })
 }

@@ -9,7 +9,7 @@ use rlnx_text::{InputError, MAX_RECORD_BYTES};
 use rlnx_verifier::{Verdict, Verifier};
 
 use crate::Status;
-use crate::options::{CircuitChoice, Compute};
+use crate::options::{CircuitFlags, Compute};
 use crate::stream::{Input, Job, Stream};
 
 #[derive(clap::Args)]
@@ -20,7 +20,7 @@ pub struct Args {
     #[command(flatten)]
     input: ProofInput,
     #[command(flatten)]
-    circuit: CircuitChoice,
+    circuit: CircuitFlags,
 }
 
 #[derive(clap::Args)]
@@ -65,5 +65,6 @@ impl Job for Verifier {
 
 pub fn run(args: &Args, compute: &Compute) -> Result<Status> {
     compute.require_cpu("proofs are verified")?;
-    args.input.open("verdicts")?.answer(args.circuit.verifier()?)
+    let stream = args.input.open("verdicts")?;
+    stream.answer(args.circuit.source()?.verifier()?)
 }

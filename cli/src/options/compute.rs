@@ -73,7 +73,8 @@ impl Compute {
             builder = builder.busy_after(messages);
         }
         let Some(kind) = self.named_backend() else { return Ok(builder.build()?) };
-        let built = kind.open().map_err(Into::into).and_then(|backend| builder.backend(backend).build());
-        built.with_context(|| format!("cannot use the {} backend", kind.name()))
+        let cannot_use = || format!("cannot use the {} backend", kind.name());
+        let backend = kind.open().with_context(cannot_use)?;
+        builder.backend(backend).build().with_context(cannot_use)
     }
 }

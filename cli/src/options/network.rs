@@ -1,10 +1,13 @@
-//! The rules, and the clock.
+//! The circuit, the rules and the clock.
 
 use std::num::NonZeroU32;
-use std::time::SystemTime;
 
+use anyhow::Result;
 use clap::{Args, ValueEnum};
+use rlnx::{Clock, Network};
 use rlnx_protocol::waku::{NullifierOrder, RuleSet, Rules, Timestamp};
+
+use super::CircuitFlags;
 
 #[derive(Clone, Copy, ValueEnum)]
 enum Order {
@@ -14,9 +17,9 @@ enum Order {
     IdentifierFirst,
 }
 
-#[derive(Args, Clone)]
+#[derive(Args)]
 #[command(next_help_heading = "Network")]
-pub struct Network {
+pub struct NetworkFlags {
     /// waku-0.38, waku-0.36, waku-0.30 or waku-v1
     #[arg(long, env = "RLNX_RULES", default_value_t)]
     rules: RuleSet,
@@ -32,14 +35,16 @@ pub struct Network {
     /// Seconds since 1970, in place of the clock
     #[arg(long, value_name = "SECONDS")]
     now: Option<Timestamp>,
+    #[command(flatten)]
+    circuit: CircuitFlags,
 }
 
 fn identifier(text: &str) -> Result<[u8; 32], &'static str> {
     hex::FromHex::from_hex(text.trim_start_matches("0x")).map_err(|_| "expected 64 hex digits")
 }
 
-impl Network {
-    pub fn rules(&self) -> Rules {
+impl NetworkFlags {
+    fn rules(&self) -> Rules {
         let mut rules = Rules::new(self.rules);
         rules.epoch_seconds = self.epoch_seconds;
         rules.rln_identifier = self.rln_identifier.unwrap_or(rules.rln_identifier);
@@ -50,11 +55,10 @@ impl Network {
         rules
     }
 
-    pub fn fixed_time(&self) -> Option<Timestamp> {
-        self.now
-    }
-
-    pub fn now(&self) -> Timestamp {
-        self.now.unwrap_or_else(|| SystemTime::now().into())
+    pub fn network(&self) -> Result<Network> {
+        let mut network = self.circuit.network()?;
+        network.rules = self.rules();
+        network.clock = self.now.map_or(Clock::System, Clock::Fixed);
+        Ok(network)
     }
 }

@@ -7,16 +7,17 @@ use std::time::Duration;
 
 use async_nats::jetstream::context::PublishErrorKind;
 use async_nats::jetstream::message::PublishMessage;
+use bytes::Bytes;
 use futures_util::StreamExt;
-use rlnx_protocol::waku::MAX_MESSAGE_BYTES;
+use rlnx_protocol::waku::{MAX_MESSAGE_BYTES, WakuMessage};
 use serde::{Deserialize, Serialize};
-use tokio::sync::Semaphore;
 use tokio::time::timeout;
 
-use super::stores::{JOB_LIFETIME, Stores, swap};
-use super::{Fault, Fleet, random_name, unavailable};
+use super::connection::{Fleet, unavailable};
+use super::kv::{random_name, swap};
+use super::stores::{JOB_LIFETIME, Stores};
+use crate::error::Cause;
 use crate::failure::{Code, Failure};
-use crate::lock;
 use crate::publishing::{Order, Reply, key_reused};
 
 /// The wake-up can be lost when NATS restarts, so the bucket is read this often as well.
@@ -43,32 +44,29 @@ impl Stores {
         format!("{}.done.{job}", self.name)
     }
 
-    pub(super) async fn reply_to(&self, job: &str) -> Result<Option<Reply>, Fault> {
-        Ok(self
-            .replies
-            .get(format!("job.{job}"))
-            .await?
-            .map(|json| serde_json::from_slice(&json))
-            .transpose()?)
+    pub(super) async fn reply_to(&self, job: &str) -> Result<Option<Reply>, Cause> {
+        let Some(json) = self.replies.get(format!("job.{job}")).await? else { return Ok(None) };
+        Ok(Some(serde_json::from_slice(&json)?))
     }
 
     /// The job that this order's key stands for: the earlier one, unless that is `refused`.
-    async fn job_for(&self, order: &Order, refused: Option<&str>) -> Result<Result<String, Failure>, Fault> {
-        let (job, fingerprint) = (random_name()?, hex::encode(order.fingerprint()));
+    async fn job_for(&self, order: &Order, refused: Option<&str>) -> Result<Result<String, Failure>, Cause> {
+        let job = random_name()?;
         let Some(key) = order.key else { return Ok(Ok(job)) };
-        let claim = |before: Option<&[u8]>| match before.map(serde_json::from_slice::<Claim>).transpose()? {
-            Some(claim) if claim.fingerprint != fingerprint => Ok((Err(key_reused()), None)),
-            Some(claim) if Some(&*claim.job) != refused => Ok((Ok(claim.job), None)),
-            _ => Ok((
-                Ok(job.clone()),
-                Some(serde_json::to_vec(&Claim { fingerprint: fingerprint.clone(), job: job.clone() })?),
-            )),
+        let ours = Claim { fingerprint: hex::encode(order.fingerprint()), job };
+        let claim = |stored: Option<&Bytes>| {
+            let earlier: Option<Claim> = stored.map(|json| serde_json::from_slice(json)).transpose()?;
+            Ok(match earlier {
+                Some(earlier) if earlier.fingerprint != ours.fingerprint => (Err(key_reused()), None),
+                Some(earlier) if Some(&*earlier.job) != refused => (Ok(earlier.job), None),
+                _ => (Ok(ours.job.clone()), Some(serde_json::to_vec(&ours)?.into())),
+            })
         };
         swap(&self.replies, &format!("key.{}", hex::encode(key)), claim).await
     }
 
     /// A refusal does not stick to a key: a retry after the quota has come back must be a new job.
-    async fn submit(&self, order: &Order) -> Result<Result<String, Failure>, Fault> {
+    async fn submit(&self, order: &Order) -> Result<Result<String, Failure>, Cause> {
         let mut job = self.job_for(order, None).await?;
         if let (Some(_), Ok(earlier)) = (order.key, job.clone()) {
             match self.reply_to(&earlier).await? {
@@ -100,15 +98,14 @@ impl Fleet {
     }
 
     pub async fn publish(&self, order: Order) -> Reply {
-        if order.message.payload.len() + order.message.content_topic.len() + order.message.meta.len()
-            > MAX_MESSAGE_BYTES
-        {
+        let WakuMessage { payload, content_topic, meta, .. } = &order.message;
+        // The host that takes the job checks the size exactly. This keeps a huge one out of NATS.
+        if payload.len() + content_topic.len() + meta.len() > MAX_MESSAGE_BYTES {
             return Err(Code::TooLarge
                 .because(format_args!("the message exceeds the size limit of {MAX_MESSAGE_BYTES} bytes")));
         }
         let stores = self.stores()?;
-        let all_room = || Semaphore::new(self.most_waiting).into();
-        let room = lock(&self.room).entry(token(&order.sender)).or_insert_with(all_room).clone();
+        let room = self.room_for_jobs_of(token(&order.sender));
         let _place = room.try_acquire().map_err(|_| Code::Overloaded.because("too many jobs are waiting"))?;
         let job = stores.submit(&order).await.map_err(unavailable)??;
         let mut done = stores.client.subscribe(stores.done_subject(&job)).await.map_err(unavailable)?;

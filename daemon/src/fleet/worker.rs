@@ -1,65 +1,60 @@
 //! Takes the publish jobs for the credentials that this host holds.
 
+use std::collections::HashSet;
 use std::time::Duration;
 
+use async_nats::header::NATS_MESSAGE_ID;
 use async_nats::jetstream::consumer::{PullConsumer, pull};
 use async_nats::jetstream::{AckKind, Message};
 use futures_util::future::{join_all, try_join_all};
+use futures_util::stream::FuturesUnordered;
 use futures_util::{StreamExt, TryStreamExt};
 use rlnx_protocol::waku::WakuMessage;
 use tokio::time::sleep;
 
-use super::Fault;
+use super::connection::Fleet;
 use super::jobs::token;
-use super::stores::{Stores, create};
-use crate::batcher::Batcher;
-use crate::daemon::Service;
-use crate::failure::Code;
-use crate::publishing::{Order, Publisher, Reply};
+use super::kv::create;
+use super::stores::Stores;
+use crate::error::Cause;
+use crate::failure::{Code, Failure};
+use crate::publishing::{Order, Publishing, Reply};
+use crate::queue::{Requests, Work};
 
 /// A job goes to another host when its own has been silent for this long.
 const ACK_WAIT: Duration = Duration::from_secs(5);
 
 const LONG_POLL: Duration = Duration::from_secs(2);
 
+/// The wait before a job that this host could not decide is offered again.
+const OFFER_AGAIN: Duration = Duration::from_millis(500);
+
 fn id_of(job: &Message) -> String {
-    token(
-        job.headers
-            .as_ref()
-            .and_then(|headers| headers.get(async_nats::header::NATS_MESSAGE_ID))
-            .map_or("unnamed", |id| id.as_str()),
-    )
+    let id = job.headers.as_ref().and_then(|headers| headers.get(NATS_MESSAGE_ID));
+    token(id.map_or("unnamed", |id| id.as_str()))
 }
 
 /// Waits for one job, and takes whatever else is there.
-async fn next_batch(consumer: &PullConsumer, most: usize) -> Result<Vec<Message>, Fault> {
-    let Some(first) =
-        consumer.batch().max_messages(1).expires(LONG_POLL).messages().await?.next().await.transpose()?
-    else {
-        return Ok(Vec::new());
-    };
+async fn next_batch(consumer: &PullConsumer, most: usize) -> Result<Vec<Message>, Cause> {
+    let mut long_poll = consumer.batch().max_messages(1).expires(LONG_POLL).messages().await?;
+    let Some(first) = long_poll.try_next().await? else { return Ok(Vec::new()) };
     let waiting = first.info()?.pending.min(most as u64 - 1) as usize;
     let mut jobs = vec![first];
     if waiting > 0 {
-        jobs.extend(
-            consumer
-                .fetch()
-                .max_messages(waiting)
-                .expires(LONG_POLL)
-                .messages()
-                .await?
-                .try_collect::<Vec<_>>()
-                .await?,
-        );
+        let others = consumer.fetch().max_messages(waiting).expires(LONG_POLL).messages().await?;
+        jobs.extend(others.try_collect::<Vec<_>>().await?);
     }
     Ok(jobs)
 }
 
-async fn finish(stores: &Stores, job: &Message, reply: Reply) -> Result<(), Fault> {
-    // Without ids there is no verdict on the job, and it is tried again.
-    if reply.as_ref().is_err_and(|failure| matches!(failure.code, Code::FleetUnavailable | Code::Overloaded))
-    {
-        return job.ack_with(AckKind::Nak(Some(Duration::from_millis(500)))).await;
+/// Such a failure is this host's, and says nothing of the job.
+fn is_for_another_try(failure: &Failure) -> bool {
+    matches!(failure.code, Code::FleetUnavailable | Code::Overloaded | Code::UnknownCredential)
+}
+
+async fn finish(stores: &Stores, job: &Message, reply: Reply) -> Result<(), Cause> {
+    if reply.as_ref().is_err_and(is_for_another_try) {
+        return job.ack_with(AckKind::Nak(Some(OFFER_AGAIN))).await;
     }
     create(&stores.replies, &format!("job.{}", id_of(job)), serde_json::to_vec(&reply)?.into()).await?;
     stores.client.publish(stores.done_subject(&id_of(job)), Default::default()).await?;
@@ -68,12 +63,13 @@ async fn finish(stores: &Stores, job: &Message, reply: Reply) -> Result<(), Faul
 
 async fn work_on(
     stores: &Stores,
-    queue: &Batcher<Publisher>,
+    queue: &Requests<Publishing>,
     sender: &str,
     jobs: &[Message],
-) -> Result<(), Fault> {
+) -> Result<(), Cause> {
     let earlier = try_join_all(jobs.iter().map(async |job| stores.reply_to(&id_of(job)).await)).await?;
-    let (mut open, mut orders) = (Vec::new(), Vec::new());
+    let mut open = Vec::new();
+    let mut orders = Vec::new();
     for (job, earlier) in jobs.iter().zip(earlier) {
         match (earlier, WakuMessage::decode(&job.payload)) {
             // Delivered again: it spends no second id.
@@ -89,24 +85,24 @@ async fn work_on(
     try_join_all(open.into_iter().zip(replies).map(|(job, reply)| finish(stores, job, reply))).await.map(drop)
 }
 
+/// Until the daemon stops, or no longer holds the sender. Returns the sender's name.
 async fn serve_sender(
+    fleet: &Fleet,
     stores: &Stores,
-    service: &Service,
-    queue: &Batcher<Publisher>,
-    sender: &str,
-) -> Result<(), Fault> {
-    let (name, filter_subject) = (token(sender), stores.job_subject(sender));
+    queue: &Requests<Publishing>,
+    sender: String,
+) -> Result<String, Cause> {
+    let name = token(&sender);
     let config = pull::Config {
         durable_name: Some(name.clone()),
-        filter_subject,
+        filter_subject: stores.job_subject(&sender),
         ack_wait: ACK_WAIT,
         ..Default::default()
     };
     let consumer = stores.jobs.get_or_create_consumer(&name, config).await?;
-    let most = || service.prover.as_ref().map_or(1, |prover| prover.batch_size());
-    while let Some(jobs) =
-        service.answered.run_until_cancelled(next_batch(&consumer, most())).await.transpose()?
-    {
+    while queue.work().senders.holds(&sender) {
+        let next = next_batch(&consumer, queue.work().batch_size());
+        let Some(jobs) = fleet.left.run_until_cancelled(next).await.transpose()? else { break };
         let keep_claims = async {
             loop {
                 sleep(ACK_WAIT / 4).await;
@@ -114,29 +110,38 @@ async fn serve_sender(
             }
         };
         tokio::select! {
-            done = work_on(stores, queue, sender, &jobs) => done?,
+            done = work_on(stores, queue, &sender, &jobs) => done?,
             () = keep_claims => {}
         }
     }
-    Ok(())
+    Ok(sender)
 }
 
-/// Until the daemon stops, or NATS fails.
-pub(super) async fn take_jobs(stores: &Stores, service: &Service) -> Result<(), Fault> {
-    let senders = service
-        .publish
-        .iter()
-        .flat_map(|(publishing, queue)| publishing.senders.all().map(move |sender| (sender, queue)));
-    let serving = try_join_all(
-        senders.map(|(sender, queue)| serve_sender(stores, service, queue, &sender.name)).collect::<Vec<_>>(),
-    );
-    // A server that comes back empty needs its stream and buckets made again.
-    let watching = async {
-        while service.answered.run_until_cancelled(sleep(LONG_POLL)).await.is_some() {
-            stores.jobs.get_info().await?;
+/// Until the daemon stops, or NATS fails. It follows the senders as they change.
+pub(super) async fn take_jobs(
+    fleet: &Fleet,
+    stores: &Stores,
+    queue: Option<&Requests<Publishing>>,
+) -> Result<(), Cause> {
+    let Some(queue) = queue else { return Ok(()) };
+    let senders = &queue.work().senders;
+    let mut changes = senders.changes();
+    let mut served = HashSet::new();
+    let mut serving = FuturesUnordered::new();
+    while !fleet.left.is_cancelled() {
+        for sender in senders.all() {
+            if served.insert(sender.name.clone()) {
+                serving.push(serve_sender(fleet, stores, queue, sender.name.clone()));
+            }
         }
-        Ok::<(), Fault>(())
-    };
-    tokio::try_join!(serving, watching)?;
-    Ok(stores.client.flush().await?)
+        tokio::select! {
+            Some(ended) = serving.next() => {
+                served.remove(&ended?);
+            }
+            _ = changes.changed() => {}
+            () = fleet.left.cancelled() => {}
+        }
+    }
+    // The jobs in hand are finished.
+    serving.try_collect::<Vec<_>>().await.map(drop)
 }

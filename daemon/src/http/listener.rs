@@ -1,63 +1,18 @@
 //! A TCP or Unix socket, with TLS or without.
 
-use std::io;
 use std::path::PathBuf;
 use std::sync::Arc;
+use std::{fmt, io};
 
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::TcpListener;
-use tokio_rustls::rustls::pki_types::pem::PemObject;
-use tokio_rustls::rustls::pki_types::{CertificateDer, PrivateKeyDer};
-use tokio_rustls::{TlsAcceptor, rustls};
 
-use crate::{StartError, failed};
+use super::tls::{Tls, TlsFiles};
+use crate::error::{StartError, failed};
 
 pub(super) trait Duplex: AsyncRead + AsyncWrite + Send + Unpin {}
 
 impl<T: AsyncRead + AsyncWrite + Send + Unpin> Duplex for T {}
-
-/// A certificate chain and its private key, as PEM.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct TlsFiles {
-    /// The chain, the server's own certificate first.
-    pub certificate: PathBuf,
-    /// The key.
-    pub key: PathBuf,
-}
-
-impl TlsFiles {
-    /// Nothing is read yet.
-    pub fn new(certificate: PathBuf, key: PathBuf) -> Self {
-        Self { certificate, key }
-    }
-
-    fn acceptor(&self) -> Result<TlsAcceptor, StartError> {
-        let read = |path: &PathBuf| {
-            let text = std::fs::File::open(path).and_then(|file| rlnx_text::read_text(file, 1 << 20));
-            text.map_err(failed(format!("cannot read {}", path.display())))
-        };
-        // The parser's errors quote the line, which may be the key's.
-        let not_pem = |path: &PathBuf, what| {
-            failed(format!("cannot use {}", path.display()))(format!("it holds no {what} in PEM"))
-        };
-        let chain = CertificateDer::pem_slice_iter(read(&self.certificate)?.as_bytes())
-            .collect::<Result<Vec<_>, _>>();
-        let chain = chain
-            .ok()
-            .filter(|chain| !chain.is_empty())
-            .ok_or_else(|| not_pem(&self.certificate, "certificate"))?;
-        let key = PrivateKeyDer::from_pem_slice(read(&self.key)?.as_bytes())
-            .map_err(|_| not_pem(&self.key, "private key"))?;
-        #[allow(deprecated, reason = "the provider with post-quantum key exchange is a large C build")]
-        let builder =
-            rustls::ServerConfig::builder_with_provider(Arc::new(rustls::crypto::ring::default_provider()));
-        let config = builder
-            .with_safe_default_protocol_versions()
-            .and_then(|it| it.with_no_client_auth().with_single_cert(chain, key));
-        Ok(Arc::new(config.map_err(failed("cannot set up TLS"))?).into())
-    }
-}
 
 enum Socket {
     Tcp(TcpListener),
@@ -68,7 +23,13 @@ enum Socket {
 /// A bound socket.
 pub struct Listener {
     socket: Socket,
-    pub(super) tls: Option<TlsAcceptor>,
+    pub(crate) tls: Option<Arc<Tls>>,
+}
+
+impl fmt::Debug for Listener {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Listener").field(&self.url()).finish()
+    }
 }
 
 #[cfg(unix)]
@@ -76,10 +37,8 @@ fn bind_unix(path: PathBuf) -> io::Result<Socket> {
     use std::os::unix::fs::FileTypeExt;
     // A killed daemon leaves its socket behind.
     let is_socket = path.symlink_metadata().is_ok_and(|metadata| metadata.file_type().is_socket());
-    if is_socket
-        && std::os::unix::net::UnixStream::connect(&path)
-            .is_err_and(|error| error.kind() == io::ErrorKind::ConnectionRefused)
-    {
+    let is_refused = |error: io::Error| error.kind() == io::ErrorKind::ConnectionRefused;
+    if is_socket && std::os::unix::net::UnixStream::connect(&path).is_err_and(is_refused) {
         std::fs::remove_file(&path)?;
     }
     Ok(Socket::Unix(tokio::net::UnixListener::bind(&path)?, path))
@@ -87,8 +46,11 @@ fn bind_unix(path: PathBuf) -> io::Result<Socket> {
 
 impl Listener {
     /// Binds `HOST:PORT` or `unix:PATH`. A port alone is on loopback, and port 0 is any free one.
+    ///
+    /// # Errors
+    /// If the address cannot be bound, or the certificate or its key cannot be used.
     pub async fn bind(address: &str, tls: Option<&TlsFiles>) -> Result<Self, StartError> {
-        let tls = tls.map(TlsFiles::acceptor).transpose()?;
+        let tls = tls.map(Tls::open).transpose()?.map(Arc::new);
         let socket = match (address.strip_prefix("unix:"), address.trim_start_matches(':').parse::<u16>()) {
             #[cfg(unix)]
             (Some(path), _) => bind_unix(path.into()),
@@ -96,8 +58,12 @@ impl Listener {
             _ => TcpListener::bind(address).await.map(Socket::Tcp),
         };
         let socket = socket.map_err(failed(format!("cannot listen on {address}")))?;
-        if matches!(&socket, Socket::Tcp(tcp) if tls.is_none() && tcp.local_addr().is_ok_and(|it| !it.ip().is_loopback()))
-        {
+        let is_exposed = match &socket {
+            Socket::Tcp(tcp) => tcp.local_addr().is_ok_and(|address| !address.ip().is_loopback()),
+            #[cfg(unix)]
+            Socket::Unix(..) => false,
+        };
+        if is_exposed && tls.is_none() {
             tracing::warn!(
                 "listening beyond loopback without TLS: the token, and secrets sent to /v1/prove, travel in the clear"
             );
@@ -110,7 +76,8 @@ impl Listener {
         let scheme = if self.tls.is_some() { "https" } else { "http" };
         match &self.socket {
             Socket::Tcp(tcp) => {
-                tcp.local_addr().map(|address| format!("{scheme}://{address}")).unwrap_or_default()
+                let address = tcp.local_addr().expect("a bound socket has an address");
+                format!("{scheme}://{address}")
             }
             #[cfg(unix)]
             Socket::Unix(_, path) => format!("unix:{}", path.display()),

@@ -9,12 +9,14 @@ use axum::http::header::CONTENT_TYPE;
 use axum::response::{IntoResponse, Response};
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
+use futures_util::StreamExt;
 use rlnx_protocol::waku::{Gossip, WakuMessage};
 use serde::Serialize;
+use tokio::sync::broadcast::Receiver;
 use tokio::sync::broadcast::error::RecvError;
 use utoipa::ToSchema;
 
-use crate::daemon::Service;
+use super::service::Service;
 use crate::failure::{Code, Failure};
 
 #[derive(Serialize, ToSchema)]
@@ -47,6 +49,20 @@ fn line(Gossip { pubsub_topic, data }: &Gossip, topics: &[String]) -> Option<Str
     serde_json::to_string(&accepted).ok()
 }
 
+async fn next_line(accepted: &mut Receiver<Arc<Gossip>>, topics: &[String]) -> Option<String> {
+    loop {
+        match accepted.recv().await {
+            Ok(gossip) => {
+                if let Some(line) = line(&gossip, topics) {
+                    return Some(line);
+                }
+            }
+            Err(RecvError::Lagged(count)) => return Some(format!("{{\"missed\":{count}}}")),
+            Err(RecvError::Closed) => return None,
+        }
+    }
+}
+
 /// Streams each message that the relay accepts from now on. A reader that falls 2,048 behind gets
 /// `{"missed": N}` in their place.
 #[utoipa::path(get, path = "/v1/messages", security(("token" = [])),
@@ -64,20 +80,13 @@ pub(super) async fn messages(
     let pairs = form_urlencoded::parse(query.as_deref().unwrap_or_default().as_bytes());
     let topics: Vec<String> =
         pairs.filter(|(key, _)| key == "contentTopic").map(|(_, topic)| topic.into()).collect();
-    let lines = futures_util::stream::unfold(
-        (mesh.subscribe(), topics, service),
-        async |(mut accepted, topics, service)| {
-            loop {
-                let text = match service.stopping.run_until_cancelled(accepted.recv()).await? {
-                    Ok(gossip) => line(&gossip, &topics),
-                    Err(RecvError::Lagged(count)) => Some(format!("{{\"missed\":{count}}}")),
-                    Err(RecvError::Closed) => return None,
-                };
-                if let Some(text) = text {
-                    return Some((Ok::<_, Infallible>(text + "\n"), (accepted, topics, service)));
-                }
-            }
-        },
-    );
+    let subscription = (mesh.subscribe_to(&topics), topics);
+    let lines = futures_util::stream::unfold(subscription, async |(mut accepted, topics)| {
+        let line = next_line(&mut accepted, &topics).await?;
+        Some((Ok::<_, Infallible>(line + "\n"), (accepted, topics)))
+    });
+    // A stream has no end of its own, so it must not outlast the token that opened it.
+    let mut token = service.token.subscribe();
+    let lines = lines.take_until(async move { service.stopping.run_until_cancelled(token.changed()).await });
     Ok(([(CONTENT_TYPE, "application/x-ndjson")], Body::from_stream(lines)).into_response())
 }

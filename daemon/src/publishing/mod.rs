@@ -1,152 +1,193 @@
 //! The batches of `/v1/publish`.
 
+mod doppelgangers;
+mod ids;
+mod nullifiers;
+mod order;
 mod replies;
 mod senders;
 
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use rlnx_protocol::waku::{Rules, WakuMessage};
-use rlnx_prover::{Draft, IdRequest, MessageIds, Prover, PublishError};
-use sha2::{Digest, Sha256};
+use parking_lot::Mutex;
+use rlnx::Clock;
+use rlnx_protocol::waku::Rules;
+use rlnx_prover::{Draft, IdRefusal, IdRequest, PublishError, Published};
 
-use crate::batcher::Work;
 use crate::failure::{Code, Failure};
-use crate::settings::Clock;
-use crate::work::OnPool;
+use crate::health::{Health, Part};
+use crate::proofs::Proving;
+use crate::queue::Work;
+pub(crate) use doppelgangers::{Doppelgangers, Seen};
+pub(crate) use ids::{Ids, LocalIds};
+pub(crate) use order::{Order, Reply, key_reused};
 pub(crate) use replies::{KEPT_FOR, Replies};
 pub(crate) use senders::Senders;
 
-pub(crate) type Hash = [u8; 32];
-
-/// A request to publish.
-#[derive(Clone)]
-pub(crate) struct Order {
-    /// The sender's full name.
-    pub sender: String,
-    pub message: WakuMessage,
-    /// The hash of its `Idempotency-Key`.
-    pub key: Option<Hash>,
-}
-
-impl Order {
-    /// Tells a retry from another request under the same key.
-    pub fn fingerprint(&self) -> Hash {
-        Sha256::new_with_prefix(Sha256::digest(&self.sender))
-            .chain_update(self.message.encode())
-            .finalize()
-            .into()
-    }
-}
-
-pub(crate) fn key_reused() -> Failure {
-    Code::KeyReused.because("this Idempotency-Key was used for another request")
-}
-
-/// The JSON of a published message, or why there is none.
-pub(crate) type Reply = Result<String, Failure>;
-
 pub(crate) struct Publishing {
-    pub prover: OnPool<Prover>,
-    pub senders: Senders,
-    pub ids: Arc<dyn MessageIds>,
-    /// What a failure of `ids` is called.
-    pub ids_failed: Code,
+    pub proving: Arc<Proving>,
+    pub senders: Arc<Senders>,
+    pub ids: Arc<dyn Ids>,
+    pub doppelgangers: Arc<Doppelgangers>,
+    pub replies: Mutex<Replies>,
     pub rules: Rules,
     pub clock: Clock,
 }
 
+/// Where an order's reply comes from.
+enum Source {
+    Known(Reply),
+    /// The place of a new message among those of the batch.
+    New(usize),
+}
+
 impl Publishing {
+    fn health(&self) -> &Health {
+        &self.proving.health
+    }
+
     fn publish(&self, orders: &[&Order]) -> Vec<Reply> {
+        if let Err(error) = self.doppelgangers.settle() {
+            return vec![Err(self.ids.failure_code().because(error)); orders.len()];
+        }
         let members = self.senders.members(orders.iter().map(|order| &*order.sender));
-        let drafts = members.iter().zip(orders).filter_map(|(member, order)| {
-            Some(Draft { member: member.as_deref().ok()?, message: order.message.clone() })
+        let mut drafts = Vec::new();
+        for (member, order) in members.iter().zip(orders) {
+            if let Ok(member) = member {
+                drafts.push(Draft { member, message: order.message.clone() });
+            }
+        }
+        let Proving { prover, pool, .. } = &*self.proving;
+        let results = pool.install(|| prover.publish(drafts, &self.rules, &*self.ids, self.clock.now()));
+        let faults = results.iter().filter_map(|result| match result {
+            Err(PublishError::Prove(error)) => Some(error),
+            _ => None,
         });
-        let (drafts, OnPool { inner: prover, pool, metrics }) = (drafts.collect(), &self.prover);
-        let mut results =
-            pool.install(|| prover.publish(drafts, &self.rules, &*self.ids, self.clock.now())).into_iter();
-        let reply = |(member, order): (&Result<_, Failure>, &&Order)| {
-            member.as_ref().map_err(Clone::clone)?;
-            let published = results.next().ok_or_else(|| Code::Internal.because("a draft got no result"))?;
-            let published = published.map_err(|error| match error {
-                PublishError::Ledger(error) => self.ids_failed.because(error),
-                error => error.into(),
-            })?;
-            metrics.proofs.inc();
-            metrics.quota_left.with_label_values(&[&order.sender]).set(published.remaining as i64);
-            serde_json::to_string(&published).map_err(|error| Code::Internal.because(error))
+        self.proving.note_outcome(results.iter().flatten().count(), faults);
+
+        let mut results = results.into_iter();
+        let reply = |(member, order): (&Result<_, Failure>, &&Order)| match member {
+            Ok(_) => self.reply(order, results.next().expect("each draft has a result")),
+            Err(failure) => Err(failure.clone()),
         };
         members.iter().zip(orders).map(reply).collect()
     }
 
-    /// Reads each sender's quota, which a new epoch or another host may have changed.
-    pub fn note_quotas(&self) {
-        let requests: Vec<_> =
-            self.senders.all().map(|it| IdRequest::new(it.identity.commitment(), it.limit, 0)).collect();
+    fn reply(&self, order: &Order, result: Result<Published, PublishError>) -> Reply {
+        let published = match result {
+            Ok(published) => published,
+            Err(PublishError::Ledger(error)) => return Err(self.ids.failure_code().because(error)),
+            Err(error) => return Err(error.into()),
+        };
+        let signals = &published.proof.signals;
+        self.doppelgangers.note_own(published.epoch, signals.nullifier, signals.x);
+        self.health()
+            .metrics()
+            .quota_left
+            .with_label_values(&[&order.sender])
+            .set(published.remaining as i64);
+        serde_json::to_string(&published).map_err(|error| Code::Internal.because(error))
+    }
+
+    fn replies_failed(&self, error: rusqlite::Error) -> Failure {
+        let failure = Code::StorageFailed.because(format_args!("cannot keep replies: {error}"));
+        self.health().fail(Part::Replies, &failure.error);
+        failure
+    }
+
+    /// For each order where its reply comes from, and the orders that need a new message.
+    fn sort_out<'a>(&self, orders: &'a [Order]) -> rusqlite::Result<(Vec<Source>, Vec<&'a Order>)> {
+        let replies = self.replies.lock();
+        let mut sources = Vec::new();
+        let mut new = Vec::<&Order>::new();
+        let mut place_of_key = HashMap::new();
+        for order in orders {
+            if let Some(key) = order.key {
+                // An earlier request under this key, with its fingerprint.
+                let stored = replies.get(&key, self.clock.now())?;
+                let earlier = match (stored, place_of_key.get(&key)) {
+                    (Some((fingerprint, json)), _) => Some((fingerprint, Source::Known(Ok(json)))),
+                    (None, Some(&place)) => Some((Order::fingerprint(new[place]), Source::New(place))),
+                    (None, None) => None,
+                };
+                if let Some((fingerprint, source)) = earlier {
+                    let is_retry = fingerprint == order.fingerprint();
+                    sources.push(if is_retry { source } else { Source::Known(Err(key_reused())) });
+                    continue;
+                }
+                place_of_key.insert(key, new.len());
+            }
+            sources.push(Source::New(new.len()));
+            new.push(order);
+        }
+        Ok((sources, new))
+    }
+
+    /// Reads each sender's quota, which a new epoch or another host may have changed, and reports the
+    /// senders that cannot publish until someone acts.
+    pub fn check_senders(&self) {
+        let senders = self.senders.all();
+        let request =
+            |sender: &Arc<rlnx::Sender>| IdRequest::new(sender.identity.commitment(), sender.limit, 0);
+        let requests: Vec<IdRequest> = senders.iter().map(request).collect();
         let Ok(answers) = self.ids.take(&self.rules, self.clock.now(), &requests) else { return };
-        for (sender, ids) in self.senders.all().zip(answers) {
-            let left = ids.map_or(0, |ids| sender.limit.saturating_sub(ids.end));
-            self.prover.metrics.quota_left.with_label_values(&[&sender.name]).set(left as i64);
+
+        let mut problems = Vec::new();
+        let mut lasting = 0;
+        for (sender, ids) in senders.iter().zip(answers) {
+            let left = ids.as_ref().map_or(0, |ids| sender.limit.saturating_sub(ids.end));
+            self.health().metrics().quota_left.with_label_values(&[&sender.name]).set(left as i64);
+            let is_out =
+                self.senders.member(&sender.name).is_err_and(|failure| failure.code == Code::NotAMember);
+            let (problem, is_lasting) = match ids {
+                _ if is_out => ("it is not a member of this group".into(), true),
+                Err(IdRefusal::UsedElsewhere(_)) => ("it is in use elsewhere in this epoch".into(), false),
+                Err(refusal) if refusal.retry_after().is_none() => (refusal.to_string(), true),
+                _ => continue,
+            };
+            lasting += usize::from(is_lasting);
+            problems.push(format!("the credential {} cannot publish: {problem}", sender.name.escape_debug()));
+        }
+        let summary = match &problems[..] {
+            [] => return self.health().recover(Part::Credentials),
+            [only] => only.clone(),
+            [first, others @ ..] => format!("{first}; nor can {} more", others.len()),
+        };
+        if lasting == senders.len() {
+            self.health().fail(Part::Credentials, summary);
+        } else {
+            self.health().warn(Part::Credentials, summary);
         }
     }
 }
 
 /// One thread publishes, so a retry that comes while the first try is under way finds its reply.
-pub(crate) struct Publisher {
-    pub publishing: Arc<Publishing>,
-    pub replies: Replies,
-}
-
-enum Source {
-    Known(Reply),
-    Fresh(usize),
-}
-
-impl Work for Publisher {
+impl Work for Publishing {
     type Item = Order;
     type Output = Reply;
 
     const NAME: &'static str = "publish";
 
     fn batch_size(&self) -> usize {
-        self.publishing.prover.inner.batch_size()
+        self.proving.batch_size()
     }
 
-    fn run(&mut self, orders: Vec<Order>) -> Result<Vec<Reply>, Failure> {
-        let storage_failed =
-            |error| Code::StorageFailed.because(format_args!("cannot keep replies: {error}"));
-        let (mut fresh, mut first_under, mut sources) = (Vec::<&Order>::new(), HashMap::new(), Vec::new());
-        let now = self.publishing.clock.now();
-        for order in &orders {
-            let stored = order
-                .key
-                .map(|key| self.replies.get(&key, now))
-                .transpose()
-                .map_err(storage_failed)?
-                .flatten();
-            let place = order.key.map_or(fresh.len(), |key| *first_under.get(&key).unwrap_or(&fresh.len()));
-            sources.push(match (stored, fresh.get(place)) {
-                (Some((fingerprint, json)), _) if fingerprint == order.fingerprint() => {
-                    Source::Known(Ok(json))
-                }
-                (None, Some(first)) if first.fingerprint() == order.fingerprint() => Source::Fresh(place),
-                (None, None) => {
-                    first_under.extend(order.key.map(|key| (key, place)));
-                    fresh.push(order);
-                    Source::Fresh(place)
-                }
-                _ => Source::Known(Err(key_reused())),
-            });
+    fn run(&self, orders: Vec<Order>) -> Result<Vec<Reply>, Failure> {
+        let (sources, new) = self.sort_out(&orders).map_err(|error| self.replies_failed(error))?;
+        let replies = self.publish(&new);
+
+        let mut to_keep = Vec::new();
+        for (order, reply) in new.iter().zip(&replies) {
+            if let (Some(key), Ok(json)) = (order.key, reply) {
+                to_keep.push((key, order.fingerprint(), json.as_str()));
+            }
         }
-        let replies = self.publishing.publish(&fresh);
-        let keyed = fresh
-            .iter()
-            .zip(&replies)
-            .filter_map(|(order, reply)| Some((order.key?, order.fingerprint(), reply.as_deref().ok()?)));
-        self.replies.put(keyed.collect(), self.publishing.clock.now()).map_err(storage_failed)?;
+        self.replies.lock().put(to_keep, self.clock.now()).map_err(|error| self.replies_failed(error))?;
+
         let reply = |source| match source {
             Source::Known(reply) => reply,
-            Source::Fresh(place) => replies[place].clone(),
+            Source::New(place) => replies[place].clone(),
         };
         Ok(sources.into_iter().map(reply).collect())
     }

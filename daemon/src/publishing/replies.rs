@@ -7,8 +7,8 @@ use rlnx_protocol::waku::Timestamp;
 use rlnx_storage::{Durability, Schema};
 use rusqlite::{Connection, OptionalExtension, params};
 
-use super::Hash;
-use crate::{StartError, failed};
+use super::order::Hash;
+use crate::error::{StartError, failed};
 
 /// A message is stale after 20 seconds, so this is long.
 pub(crate) const KEPT_FOR: Duration = Duration::from_secs(3600);
@@ -42,8 +42,10 @@ impl Replies {
             .optional()
     }
 
+    /// Keeps each key with its fingerprint and its reply, and drops those that have expired.
     pub fn put(&mut self, replies: Vec<(Hash, Hash, &str)>, now: Timestamp) -> rusqlite::Result<()> {
-        let (transaction, second) = (self.0.transaction()?, now.seconds() as i64);
+        let transaction = self.0.transaction()?;
+        let second = now.seconds() as i64;
         transaction.prepare_cached("DELETE FROM replies WHERE second < ?1")?.execute([oldest_kept(now)])?;
         for (key, fingerprint, json) in replies {
             transaction

@@ -1,22 +1,27 @@
 //! The credentials that this host holds, each with its path under the newest root.
 
 use std::collections::BTreeMap;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use parking_lot::{Mutex, RwLock};
+use rlnx::Sender;
 use rlnx_circuits::Scheme;
 use rlnx_group::{Group, GroupError};
 use rlnx_protocol::Fr;
 use rlnx_prover::Member;
+use tokio::sync::watch;
 
 use crate::failure::{Code, Failure};
-use crate::{Sender, lock};
 
 /// A contract is asked again for a missing member under a new root, or after this long.
 const MISSING_FOR: Duration = Duration::from_secs(60);
 
+/// How many names an error lists.
+const MOST_LISTED: usize = 20;
+
 struct Held {
-    sender: Sender,
+    sender: Arc<Sender>,
     leaf: Fr,
     /// With the group's root when the path was read.
     current: Mutex<Option<(Option<Fr>, Arc<Member>)>>,
@@ -26,63 +31,111 @@ struct Held {
 
 pub(crate) struct Senders {
     group: Arc<dyn Group>,
-    by_name: BTreeMap<String, Held>,
+    scheme: Scheme,
+    by_name: RwLock<BTreeMap<String, Arc<Held>>>,
+    /// Counts the changes of `by_name`.
+    version: watch::Sender<u64>,
+}
+
+fn unknown() -> Failure {
+    Code::UnknownCredential.because("this daemon holds no such credential")
+}
+
+fn is_same(a: &Sender, b: &Sender) -> bool {
+    (&a.identity, a.limit, a.tree_index) == (&b.identity, b.limit, b.tree_index)
 }
 
 impl Senders {
     pub fn new(senders: Vec<Sender>, group: Arc<dyn Group>, scheme: Scheme) -> Self {
-        let held = |mut sender: Sender| {
-            sender.name.make_ascii_uppercase();
-            let (leaf, (current, missing)) =
-                (scheme.leaf(&sender.identity, sender.limit), Default::default());
-            (sender.name.clone(), Held { leaf, sender, current, missing })
-        };
-        Self { group, by_name: senders.into_iter().map(held).collect() }
+        let this = Self { group, scheme, by_name: RwLock::default(), version: watch::Sender::new(0) };
+        this.replace(senders);
+        this
     }
 
-    pub fn all(&self) -> impl Iterator<Item = &Sender> {
-        self.by_name.values().map(|held| &held.sender)
+    /// Returns those that have gone. One that stays keeps its path.
+    pub fn replace(&self, senders: Vec<Sender>) -> Vec<Arc<Sender>> {
+        let mut by_name = self.by_name.write();
+        let mut gone = std::mem::take(&mut *by_name);
+        for mut sender in senders {
+            sender.name.make_ascii_uppercase();
+            let name = sender.name.clone();
+            let is_unchanged = gone.get(&name).is_some_and(|held| is_same(&held.sender, &sender));
+            let kept = if is_unchanged { gone.remove(&name) } else { None };
+            by_name.insert(name, kept.unwrap_or_else(|| self.hold(sender)));
+        }
+        self.version.send_modify(|version| *version += 1);
+        gone.into_values().map(|held| held.sender.clone()).collect()
+    }
+
+    fn hold(&self, sender: Sender) -> Arc<Held> {
+        let leaf = self.scheme.leaf(&sender.identity, sender.limit);
+        Arc::new(Held { sender: sender.into(), leaf, current: Mutex::default(), missing: Mutex::default() })
+    }
+
+    pub fn scheme(&self) -> Scheme {
+        self.scheme
+    }
+
+    pub fn version(&self) -> u64 {
+        *self.version.borrow()
+    }
+
+    pub fn changes(&self) -> watch::Receiver<u64> {
+        self.version.subscribe()
+    }
+
+    pub fn all(&self) -> Vec<Arc<Sender>> {
+        self.by_name.read().values().map(|held| held.sender.clone()).collect()
+    }
+
+    pub fn holds(&self, name: &str) -> bool {
+        self.by_name.read().contains_key(name)
     }
 
     /// The full name of the one sender whose name starts with `start`.
     pub fn choose(&self, start: &str) -> Result<String, Failure> {
         let start = start.to_ascii_uppercase();
-        let names = self.by_name.range(start.clone()..).map(|(name, _)| name.as_str());
-        match names.take_while(|name| name.starts_with(&start)).take(20).collect::<Vec<_>>()[..] {
+        let by_name = self.by_name.read();
+        let from_start = by_name.range(start.clone()..).map(|(name, _)| name.as_str());
+        let names: Vec<&str> =
+            from_start.take_while(|name| name.starts_with(&start)).take(MOST_LISTED).collect();
+        match names[..] {
             [name] => Ok(name.into()),
             [name, ..] if name == start => Ok(start),
-            [] => Err(Code::UnknownCredential.because("this daemon holds no such credential")),
-            ref several => Err(Code::UnknownCredential
-                .because(format_args!("set `credential` to one of {}", several.join(", ")))),
+            [] => Err(unknown()),
+            _ => Err(Code::UnknownCredential
+                .because(format_args!("set `credential` to one of {}", names.join(", ")))),
         }
     }
 
     pub fn member(&self, name: &str) -> Result<Arc<Member>, Failure> {
-        let Held { sender, leaf, current, missing } =
-            self.by_name.get(name).ok_or_else(|| Code::UnknownCredential.because("no such credential"))?;
-        let (root, before) = (self.group.root(), lock(current).clone());
-        if let Some((_, member)) = before.as_ref().filter(|(read_under, _)| *read_under == root) {
+        let held = self.by_name.read().get(name).cloned().ok_or_else(unknown)?;
+        let Held { sender, leaf, current, missing } = &*held;
+        let root = self.group.root();
+        let last_read = current.lock().clone();
+        if let Some((read_under, member)) = &last_read
+            && *read_under == root
+        {
             return Ok(member.clone());
         }
-        if lock(missing).is_some_and(|(under, since)| under == root && since.elapsed() < MISSING_FOR) {
+        if missing.lock().is_some_and(|(under, since)| under == root && since.elapsed() < MISSING_FOR) {
             return Err(Code::NotAMember.because(GroupError::NotAMember));
         }
-        let member = match self.group.path(*leaf, sender.tree_index) {
-            Ok(path) => Arc::new(Member { identity: sender.identity.clone(), limit: sender.limit, path }),
-            Err(error @ GroupError::NotAMember) => {
-                *lock(missing) = Some((root, Instant::now()));
-                return Err(Code::NotAMember.because(error));
+        match (self.group.path(*leaf, sender.tree_index), last_read) {
+            (Ok(path), _) => {
+                let member =
+                    Arc::new(Member { identity: sender.identity.clone(), limit: sender.limit, path });
+                *current.lock() = Some((root, member.clone()));
+                Ok(member)
+            }
+            (Err(error @ GroupError::NotAMember), _) => {
+                *missing.lock() = Some((root, Instant::now()));
+                Err(Code::NotAMember.because(error))
             }
             // Through an outage, the last path serves for as long as its root is accepted.
-            Err(error) => {
-                let last = before
-                    .map(|(_, member)| member)
-                    .filter(|member| self.group.is_recent(&member.path.root(*leaf)));
-                return last.ok_or_else(|| Code::GroupUnavailable.because(error));
-            }
-        };
-        *lock(current) = Some((root, member.clone()));
-        Ok(member)
+            (Err(_), Some((_, member))) if self.group.is_recent(&member.path.root(*leaf)) => Ok(member),
+            (Err(error), _) => Err(Code::GroupUnavailable.because(error)),
+        }
     }
 
     pub fn members<'a>(&self, names: impl Iterator<Item = &'a str>) -> Vec<Result<Arc<Member>, Failure>> {

@@ -13,7 +13,7 @@ const LONGEST: usize = FRAME_LIMIT - 24;
 #[tokio::test]
 async fn the_longest_message_fills_a_frame_and_a_longer_one_is_not_published() {
     let mut link = Link::new(Muxer::Mplex).await;
-    assert_eq!(rlnx_relay::max_message_bytes(SHARD), LONGEST);
+    assert_eq!(rlnx_protocol::waku::Gossip::max_data_bytes(SHARD), LONGEST);
     let outcome = publish(&link.relay, &vec![1; LONGEST + 1]).await;
     assert!(matches!(&outcome, Err(RelayError::Refused(why)) if why.contains("153576")), "{outcome:?}");
 

@@ -11,7 +11,7 @@ use proptest::test_runner::{Config, RngAlgorithm, TestRng, TestRunner};
 use rlnx_kernels::{Backend, BackendError, Bases, Rows};
 
 /// How much of the suite a backend can bear in a test.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug)]
 pub struct Effort {
     pub largest: usize,
     pub random_cases: u32,

@@ -54,6 +54,7 @@ pub struct Ledger {
 
 // A panic rolls its transaction back, so it leaves nothing half done.
 impl std::panic::RefUnwindSafe for Ledger {}
+impl std::panic::UnwindSafe for Ledger {}
 
 /// The device and the inode. Elsewhere than on Unix an open file cannot be deleted.
 fn inode_of(path: &Path) -> Option<(u64, u64)> {

@@ -1,4 +1,5 @@
-//! What the daemon needs of a gossip network.
+//! The tie between a daemon and a relay. The daemon uses this trait and the relay implements it, so
+//! neither depends on the other.
 
 use std::pin::Pin;
 use std::sync::Arc;
@@ -6,30 +7,24 @@ use std::sync::Arc;
 use rlnx_protocol::waku::Gossip;
 use tokio::sync::broadcast;
 
-use crate::failure::{Code, Failure};
-
 /// Why a message cannot go into the mesh.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum MeshError {
     /// It never can.
+    #[error("{0}")]
     Refused(String),
     /// It cannot now.
+    #[error("{0}")]
     Unavailable(String),
-}
-
-impl From<MeshError> for Failure {
-    fn from(error: MeshError) -> Self {
-        match error {
-            MeshError::Refused(reason) => Code::BadRequest.because(reason),
-            MeshError::Unavailable(reason) => Code::MeshUnavailable.because(reason),
-        }
-    }
 }
 
 /// A gossip network that `/v1/publish` sends into and `/v1/messages` streams from.
 pub trait Mesh: Send + Sync {
-    /// The pubsub topic for a content topic, if a message could be sent there now.
+    /// The pubsub topic for a content topic.
+    ///
+    /// # Errors
+    /// If a message could not be sent there now.
     fn route(&self, content_topic: &str) -> Result<String, MeshError>;
 
     /// Sends a message.
@@ -38,6 +33,17 @@ pub trait Mesh: Send + Sync {
     /// Every message that is accepted from now on.
     fn subscribe(&self) -> broadcast::Receiver<Arc<Gossip>>;
 
+    /// At least the messages of these content topics, or all if there are none. That includes one
+    /// whose proof was first accepted under another topic.
+    fn subscribe_to(&self, _content_topics: &[String]) -> broadcast::Receiver<Arc<Gossip>> {
+        self.subscribe()
+    }
+
     /// How many peers are connected.
     fn peers(&self) -> usize;
+
+    /// How many batches were lost to a panic of the validator.
+    fn panics(&self) -> u64 {
+        0
+    }
 }

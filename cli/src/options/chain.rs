@@ -1,0 +1,81 @@
+//! A contract, the node that it is reached through, and who pays for changes to it.
+
+use std::fs::File;
+use std::path::PathBuf;
+
+use anyhow::{Context, Result};
+use clap::Args;
+use rlnx_group::chain::{Address, Contract, Rpc, Wallet};
+use zeroize::Zeroizing;
+
+const MAX_KEY_FILE_BYTES: usize = 1024;
+
+#[derive(Args)]
+#[command(next_help_heading = "Group")]
+pub struct ChainFlags {
+    /// An Ethereum node. If the URL holds a key, give it in the environment
+    #[arg(long, value_name = "URL", env = "RLNX_RPC", hide_env_values = true)]
+    rpc: Option<String>,
+    /// Waku's membership contract, or a registry from `rlnx registry deploy`
+    #[arg(long, value_name = "ADDRESS", env = "RLNX_CONTRACT", value_parser = address)]
+    contract: Option<Address>,
+    /// Blocks that must follow a registry's event, or a registration, before it counts
+    #[arg(long, value_name = "N", env = "RLNX_CONFIRMATIONS", default_value_t = 2)]
+    confirmations: u32,
+}
+
+/// Mixed case is a checksum, as EIP-55 has it.
+pub fn address(text: &str) -> Result<Address, &'static str> {
+    let address = text.parse().map_err(|_| "expected 0x and 40 hex digits")?;
+    let digits = text.trim_start_matches("0x");
+    let is_mixed_case = digits != digits.to_lowercase() && digits != digits.to_uppercase();
+    if !is_mixed_case {
+        return Ok(address);
+    }
+    Address::parse_checksummed(format!("0x{digits}"), None)
+        .map_err(|_| "its checksum is wrong: a digit may be mistyped")
+}
+
+impl ChainFlags {
+    pub fn names_node(&self) -> bool {
+        self.rpc.is_some()
+    }
+
+    pub fn names_contract(&self) -> bool {
+        self.contract.is_some()
+    }
+
+    pub fn rpc(&self) -> Result<Rpc> {
+        self.rpc.as_deref().map(Rpc::new).context("give --rpc URL")
+    }
+
+    pub fn contract(&self) -> Result<Contract> {
+        let rpc = self.rpc()?;
+        let address = self.contract.context("give --contract ADDRESS")?;
+        Ok(Contract::open(rpc, address, self.confirmations.into())?)
+    }
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Group")]
+pub struct WalletFlags {
+    /// Holds the private key, in hex, of the account that pays for transactions [default: RLNX_WALLET_KEY]
+    #[arg(long, value_name = "FILE", env = "RLNX_WALLET_KEY_FILE")]
+    wallet_key_file: Option<PathBuf>,
+}
+
+impl WalletFlags {
+    pub fn is_given(&self) -> bool {
+        self.wallet_key_file.is_some() || std::env::var_os("RLNX_WALLET_KEY").is_some()
+    }
+
+    pub fn open(&self) -> Result<Wallet> {
+        let key = match &self.wallet_key_file {
+            Some(path) => File::open(path)
+                .and_then(|file| rlnx_text::read_text(file, MAX_KEY_FILE_BYTES))
+                .with_context(|| format!("cannot read {}", path.display()))?,
+            None => Zeroizing::new(std::env::var("RLNX_WALLET_KEY").map_err(|_| rlnx::Error::NoWallet)?),
+        };
+        Ok(Wallet::from_hex(&key)?)
+    }
+}

@@ -1,0 +1,112 @@
+//! `POST /v1/publish`.
+
+use std::sync::Arc;
+
+use axum::body::Body;
+use axum::extract::State;
+use axum::http::{HeaderMap, header};
+use axum::response::{IntoResponse, Response};
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD_NO_PAD;
+use rlnx::Mesh;
+use rlnx_protocol::waku::{Gossip, WakuMessage, message_from_json};
+use rlnx_text::{InputError, Object, Records, Value};
+use sha2::{Digest, Sha256};
+
+use super::service::{Service, lacking};
+use super::{body, schemas};
+use crate::failure::{Code, Failure};
+use crate::publishing::{Order, Reply};
+
+/// In either alphabet, padded or not, and wrapped as the `base64` command wraps it.
+fn from_base64(value: Value<'_>) -> Result<Vec<u8>, InputError> {
+    let text = value.string()?.replace(char::is_whitespace, "").replace('-', "+").replace('_', "/");
+    STANDARD_NO_PAD.decode(text.trim_end_matches('=')).map_err(|_| value.error("must be base64"))
+}
+
+/// The start of a credential's name, and the message.
+fn parse_publication(text: &str) -> Result<(String, WakuMessage), InputError> {
+    let object = Object::parse(text)?;
+    let topic = object.require("contentTopic")?.string()?;
+    let mut message = WakuMessage::new(topic, from_base64(object.require("payload")?)?);
+    if let Some(meta) = object.get("meta")? {
+        message.meta = from_base64(meta)?;
+    }
+    if let Some(flag) = object.get("ephemeral")? {
+        message.ephemeral = flag.json().parse().map_err(|_| flag.error("must be true or false"))?;
+    }
+    let credential = match object.get("credential")? {
+        Some(name) => name.string()?.into(),
+        None => String::new(),
+    };
+    Ok((credential, message))
+}
+
+fn only_record(bytes: &[u8]) -> Result<(String, WakuMessage), Failure> {
+    let records: Result<Vec<_>, _> = Records::in_bytes(bytes).take(2).collect();
+    let Some([record]) = records.ok().and_then(|records| <[_; 1]>::try_from(records).ok()) else {
+        return Err(Code::BadRequest.because("the body must be one JSON object"));
+    };
+    match record.text.and_then(|text| parse_publication(&text)) {
+        Ok(publication) => Ok(publication),
+        Err(error @ InputError::TooLong) => Err(Code::TooLarge.because(error)),
+        Err(error) => Err(Code::BadRequest.because(error)),
+    }
+}
+
+/// The pubsub topic that the message can be sent on. This comes before an id is spent.
+fn route(service: &Service, mesh: &dyn Mesh, message: &WakuMessage) -> Result<String, Failure> {
+    let pubsub_topic = mesh.route(&message.content_topic)?;
+    let len = message.len_with_proof(service.clock.now());
+    let limit = Gossip::max_data_bytes(&pubsub_topic);
+    if len > limit {
+        let reason =
+            format_args!("the message would have {len} bytes; the size limit on its shard is {limit}");
+        return Err(Code::TooLarge.because(reason));
+    }
+    Ok(pubsub_topic)
+}
+
+/// `order.sender` is what the request has: the start of a name, or nothing.
+async fn make_message(service: &Service, order: Order) -> Reply {
+    let held_here = match &service.publish {
+        Some(queue) => queue.work().senders.choose(&order.sender).map(|name| (queue, name)),
+        None => Err(lacking("a keystore")),
+    };
+    match (held_here, &service.fleet) {
+        (Ok((_, sender)), Some(fleet)) => fleet.publish(Order { sender, ..order }).await,
+        (Ok((queue, sender)), None) => queue.submit(vec![Order { sender, ..order }]).await?.swap_remove(0),
+        (Err(_), Some(fleet)) if !order.sender.is_empty() => {
+            fleet.publish_elsewhere(Order { sender: order.sender.to_ascii_uppercase(), ..order }).await
+        }
+        (Err(failure), _) => Err(failure),
+    }
+}
+
+/// Makes a Waku message under the next message id.
+#[utoipa::path(post, path = "/v1/publish", security(("token" = [])), request_body = schemas::Publication,
+    params(("Idempotency-Key" = Option<String>, Header, description = "For an hour, a retry gets the same message and spends no id")),
+    responses((status = 200, description = "The message", body = schemas::Published),
+              (status = 429, description = "No id is to be had before `Retry-After`", body = Failure),
+              (status = "default", description = "No message was made", body = Failure)))]
+pub(super) async fn publish(
+    State(service): State<Arc<Service>>,
+    headers: HeaderMap,
+    body: Body,
+) -> Result<Response, Failure> {
+    let body = body::read(&service, body).await?;
+    let (sender, message) = only_record(&body.bytes)?;
+    let destination = match service.mesh.get() {
+        Some(mesh) => Some((mesh, route(&service, &**mesh, &message)?)),
+        None => None,
+    };
+    let key = headers.get("idempotency-key").filter(|key| !key.is_empty());
+    let order = Order { sender, message, key: key.map(|key| Sha256::digest(key).into()) };
+    let reply = make_message(&service, order).await?;
+
+    if let Some((mesh, pubsub_topic)) = destination {
+        let data = message_from_json(&reply).map_err(|error| Code::Internal.because(error))?;
+        mesh.send(Gossip { pubsub_topic, data }).await?;
+    }
+    Ok(([(header::CONTENT_TYPE, "application/json")], reply + "\n").into_response())
+}

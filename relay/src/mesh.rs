@@ -1,0 +1,47 @@
+//! The relay as a daemon sees it.
+
+use std::pin::Pin;
+use std::sync::Arc;
+
+use rlnx::{Mesh, MeshError};
+use rlnx_protocol::waku::Gossip;
+use tokio::sync::broadcast;
+
+use crate::{Relay, RelayError};
+
+impl From<RelayError> for MeshError {
+    fn from(error: RelayError) -> Self {
+        match error {
+            RelayError::Topic(_) | RelayError::Refused(_) => Self::Refused(error.to_string()),
+            RelayError::Setup(_) | RelayError::NoPeers(_) | RelayError::Busy => {
+                Self::Unavailable(error.to_string())
+            }
+        }
+    }
+}
+
+impl Mesh for Relay {
+    fn route(&self, content_topic: &str) -> Result<String, MeshError> {
+        Ok(Relay::route(self, content_topic)?)
+    }
+
+    fn send(&self, gossip: Gossip) -> Pin<Box<dyn Future<Output = Result<(), MeshError>> + Send + '_>> {
+        Box::pin(async { Ok(self.publish(gossip).await?) })
+    }
+
+    fn subscribe(&self) -> broadcast::Receiver<Arc<Gossip>> {
+        Relay::subscribe(self)
+    }
+
+    fn subscribe_to(&self, content_topics: &[String]) -> broadcast::Receiver<Arc<Gossip>> {
+        Relay::subscribe_to(self, content_topics)
+    }
+
+    fn peers(&self) -> usize {
+        Relay::peers(self)
+    }
+
+    fn panics(&self) -> u64 {
+        Relay::panics(self)
+    }
+}

@@ -1,0 +1,245 @@
+//! A keystore with its password, and the choice of a credential in it.
+
+use std::fmt;
+use std::path::PathBuf;
+
+use rayon::prelude::*;
+use rlnx_keystore::{Credential, Entry, Keystore, KeystoreError, Password};
+
+use crate::{Error, Sender};
+
+/// A shorter choice that is all digits is a tree index.
+const SHORTEST_NUMERIC_HASH: usize = 11;
+
+/// A shorter number is never taken for the start of a hash, where it could fall on another member's.
+const SHORTEST_NUMERIC_PREFIX: usize = 8;
+
+/// A keystore file, and how to open it. The file is read anew by each call.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Keys {
+    /// The file.
+    pub path: PathBuf,
+    /// What its entries are encrypted under.
+    pub password: Password,
+    /// Picks among several credentials: a membership hash, the start of one, or a tree index.
+    pub choice: Option<String>,
+    /// The quota of a credential that has none stored, as those of go-waku.
+    pub default_limit: Option<u64>,
+    /// With this, a new entry is filed under its [hardened hash](Credential::hardened_hash).
+    pub membership_password: Option<Password>,
+}
+
+/// One entry of a keystore, after an attempt to decrypt it. It displays as a line without secrets.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Unlocked {
+    /// Its membership hash.
+    pub hash: String,
+    /// What it holds.
+    pub credential: Result<Credential, KeystoreError>,
+}
+
+impl fmt::Display for Unlocked {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}  ", self.hash.escape_debug())?;
+        let credential = match &self.credential {
+            Ok(credential) => credential,
+            Err(error) => return write!(f, "{error}"),
+        };
+        let place = credential.membership();
+        let limit = credential.user_message_limit().map_or("not stored".into(), |limit| limit.to_string());
+        write!(f, "index {}, limit {limit}, ", place.tree_index)?;
+        write!(f, "chain {}, contract {}", place.chain_id.escape_debug(), place.address.escape_debug())?;
+        match credential.identity() {
+            Ok(_) => Ok(()),
+            Err(problem) => write!(f, "; {problem}"),
+        }
+    }
+}
+
+/// Each takes a fraction of a second, so they are decrypted side by side.
+fn unlock_each(entries: &[&Entry], password: &Password) -> Vec<Unlocked> {
+    let unlock = |entry: &&Entry| Unlocked {
+        hash: entry.membership_hash().into(),
+        credential: entry.unlock(password),
+    };
+    entries.par_iter().map(unlock).collect()
+}
+
+/// Fails if there are entries and none opens.
+fn unlock_some(entries: &[&Entry], password: &Password) -> Result<Vec<Unlocked>, Error> {
+    let mut all = unlock_each(entries, password);
+    if !all.is_empty() && all.iter().all(|entry| entry.credential.is_err()) {
+        all.swap_remove(0).credential?;
+    }
+    Ok(all)
+}
+
+/// The entry with this whole hash, or else those whose hash starts so.
+fn with_hash<'a>(entries: &[&'a Entry], start: &str) -> Vec<&'a Entry> {
+    let start = start.to_uppercase();
+    let starts_so = |entry: &&Entry| entry.membership_hash().to_uppercase().starts_with(&start);
+    let matching: Vec<&Entry> = entries.iter().copied().filter(starts_so).collect();
+    match matching.iter().find(|entry| entry.membership_hash().len() == start.len()) {
+        Some(whole) => vec![whole],
+        None => matching,
+    }
+}
+
+impl Keys {
+    /// Nothing is read yet, and the file need not exist.
+    pub fn new(path: impl Into<PathBuf>, password: Password) -> Self {
+        Self { path: path.into(), password, choice: None, default_limit: None, membership_password: None }
+    }
+
+    /// Every entry of `keystore`, whatever the choice.
+    ///
+    /// # Errors
+    /// If there are entries and the password opens none.
+    pub fn all_in(&self, keystore: &Keystore) -> Result<Vec<Unlocked>, Error> {
+        unlock_some(&keystore.entries(), &self.password)
+    }
+
+    /// The chosen entries of `keystore`, or all.
+    ///
+    /// # Errors
+    /// If there is none, or the password opens none of them.
+    pub fn chosen_in(&self, keystore: &Keystore) -> Result<Vec<Unlocked>, Error> {
+        let entries = keystore.entries();
+        if entries.is_empty() {
+            return Err(Error::NoCredential);
+        }
+        let Some(choice) = &self.choice else { return self.all_in(keystore) };
+
+        let index = choice.parse::<u64>().ok().filter(|_| choice.len() < SHORTEST_NUMERIC_HASH);
+        if let Some(index) = index {
+            let mut at_index = self.all_in(keystore)?;
+            at_index.retain(|it| it.credential.as_ref().is_ok_and(|it| it.membership().tree_index == index));
+            if !at_index.is_empty() {
+                return Ok(at_index);
+            }
+        }
+        let may_be_hash = index.is_none() || choice.len() >= SHORTEST_NUMERIC_PREFIX;
+        let by_hash = with_hash(&entries, choice);
+        if !may_be_hash || by_hash.is_empty() {
+            return Err(Error::NoSuchCredential(choice.clone()));
+        }
+        unlock_some(&by_hash, &self.password)
+    }
+
+    /// The one chosen credential of `keystore`, with its membership hash.
+    ///
+    /// # Errors
+    /// As [`Keys::chosen_in`], or if there are several.
+    pub fn one_in(&self, keystore: &Keystore) -> Result<(String, Credential), Error> {
+        match <[Unlocked; 1]>::try_from(self.chosen_in(keystore)?) {
+            Ok([only]) => Ok((only.hash, only.credential?)),
+            Err(several) => Err(Error::SeveralCredentials(several.iter().map(Unlocked::to_string).collect())),
+        }
+    }
+
+    fn sender_from(&self, hash: &str, credential: &Credential) -> Result<Sender, Error> {
+        let identity = credential.identity()?.clone();
+        let limit = credential.user_message_limit().or(self.default_limit).ok_or(Error::NoLimit)?;
+        Ok(Sender::new(hash, identity, limit, credential.membership().tree_index))
+    }
+
+    fn usable(&self, Unlocked { hash, credential }: Unlocked) -> Result<Sender, Error> {
+        let sender = credential.map_err(Error::from).and_then(|it| self.sender_from(&hash, &it));
+        sender.map_err(|source| Error::Credential { hash, source: source.into() })
+    }
+
+    /// The one chosen credential, ready to publish.
+    ///
+    /// # Errors
+    /// If the file cannot be read, as [`Keys::one_in`], or if the credential cannot prove or has no limit.
+    pub fn sender(&self) -> Result<Sender, Error> {
+        self.sender_in(&Keystore::open(&self.path)?)
+    }
+
+    /// As [`Keys::sender`], from a keystore that has been read.
+    ///
+    /// # Errors
+    /// As [`Keys::sender`].
+    pub fn sender_in(&self, keystore: &Keystore) -> Result<Sender, Error> {
+        let (hash, credential) = self.one_in(keystore)?;
+        self.sender_from(&hash, &credential)
+    }
+
+    /// Every chosen credential of `keystore` that can publish. Each of the others gets a warning.
+    ///
+    /// # Errors
+    /// As [`Keys::chosen_in`], or if none can publish.
+    pub fn senders_in(&self, keystore: &Keystore) -> Result<Vec<Sender>, Error> {
+        let mut senders = Vec::new();
+        let mut problems = Vec::new();
+        for entry in self.chosen_in(keystore)? {
+            match self.usable(entry) {
+                Ok(sender) => senders.push(sender),
+                Err(problem) => problems.push(problem),
+            }
+        }
+        if senders.is_empty() {
+            return Err(problems.swap_remove(0));
+        }
+        for problem in problems {
+            let cause = std::error::Error::source(&problem).expect("it names a credential and a cause");
+            tracing::warn!("{problem}: {cause}");
+        }
+        Ok(senders)
+    }
+
+    /// The senders that follow `held` now that the file may have changed, and the fault, if any, that
+    /// kept some of the old ones in use.
+    ///
+    /// A credential that has left the file always goes. One whose entry is still there but does not
+    /// open stays, as do all if the file cannot be read.
+    pub fn reload_senders(&self, held: &[Sender]) -> (Vec<Sender>, Option<Error>) {
+        let keystore = match Keystore::open(&self.path) {
+            // An editor may have cut the file short. One whose last entry was removed has its envelope.
+            Ok(keystore) if keystore.to_string().is_empty() => {
+                return (held.into(), Some(Error::NoCredential));
+            }
+            Ok(keystore) => keystore,
+            Err(error) => return (held.into(), Some(error.into())),
+        };
+        let (mut senders, mut fault) = match self.senders_in(&keystore) {
+            Ok(senders) => (senders, None),
+            Err(Error::NoCredential | Error::NoSuchCredential(_)) => (Vec::new(), None),
+            Err(error) => (Vec::new(), Some(error)),
+        };
+        for old in held {
+            let is_named = |name: &str| name.eq_ignore_ascii_case(&old.name);
+            let is_still_filed = keystore.entries().iter().any(|entry| is_named(entry.membership_hash()));
+            if is_still_filed && !senders.iter().any(|sender| is_named(&sender.name)) {
+                let source = Box::new(KeystoreError::WrongPassword.into());
+                fault.get_or_insert(Error::Credential { hash: old.name.clone(), source });
+                senders.push(old.clone());
+            }
+        }
+        (senders, fault)
+    }
+
+    /// Encrypts a credential into `keystore`.
+    ///
+    /// # Errors
+    /// If an entry has its membership hash already.
+    pub fn add_to(&self, keystore: &mut Keystore, credential: Credential) -> Result<Unlocked, KeystoreError> {
+        let hash = match &self.membership_password {
+            Some(second) => credential.hardened_hash(second),
+            None => credential.membership().hash(),
+        };
+        self.add_as(keystore, hash, credential)
+    }
+
+    pub(crate) fn add_as(
+        &self,
+        keystore: &mut Keystore,
+        hash: String,
+        credential: Credential,
+    ) -> Result<Unlocked, KeystoreError> {
+        let hash = keystore.add_as(hash, &credential, &self.password)?;
+        Ok(Unlocked { hash, credential: Ok(credential) })
+    }
+}

@@ -1,0 +1,129 @@
+//! A member's life through the library alone.
+
+#![allow(clippy::unwrap_used)]
+
+use std::path::PathBuf;
+
+use rlnx::keystore::Keystore;
+use rlnx::protocol::waku::RuleSet;
+use rlnx::prover::{IdRefusal, PublishError};
+use rlnx::*;
+
+struct Home {
+    folder: tempfile::TempDir,
+    network: Network,
+    group: GroupSource,
+    keys: Keys,
+}
+
+impl Home {
+    fn new() -> Self {
+        let folder = tempfile::tempdir().unwrap();
+        let mut network = Network::default();
+        network.clock = Clock::Fixed(Timestamp::from_seconds(1000));
+        let group = GroupSource::file(folder.path().join("members"));
+        let keys = Keys::new(folder.path().join("new-folder/keys"), Password::new("correct horse"));
+        Self { folder, network, group, keys }
+    }
+
+    fn path(&self, name: &str) -> PathBuf {
+        self.folder.path().join(name)
+    }
+
+    fn state(&self, name: &str) -> State {
+        State::open(self.path(name)).unwrap()
+    }
+
+    fn join(&self, limit: u64) -> Unlocked {
+        Join::new(&self.network, &self.group, limit).unwrap().run(&self.keys, &self.state("state")).unwrap()
+    }
+
+    fn publisher(&self, state: &str) -> Publisher {
+        Publisher::open(&self.network, &self.group, &self.keys, &self.state(state)).unwrap()
+    }
+}
+
+#[test]
+fn a_member_keeps_to_its_quota_and_a_cheat_is_exposed_and_slashed() {
+    let home = Home::new();
+    home.join(1);
+    let honest = home.publisher("state");
+    let first = honest.publish(WakuMessage::new("t", "first")).unwrap();
+    let over = honest.publish(WakuMessage::new("t", "second"));
+    assert!(matches!(over, Err(Error::Publish(PublishError::Refused(IdRefusal::QuotaSpent(_))))));
+
+    let cheat = home.publisher("blank");
+    let held = cheat.publish(WakuMessage::new("t", "second"));
+    assert!(matches!(held, Err(Error::Publish(PublishError::Refused(IdRefusal::UsedElsewhere(_))))));
+    assert!(rlnx_testkit::logged(|| cheat.assume_unused().unwrap()).contains("reveal its secret"));
+    let second = cheat.publish(WakuMessage::new("t", "second")).unwrap();
+
+    let mut relay = GroupValidator::open(&home.network, &home.group, None).unwrap();
+    let decisions = relay.validate(&[first.message, second.message]).unwrap();
+    let [Decision::Accept, Decision::Spam(spam)] = &decisions[..] else { panic!("{decisions:?}") };
+    let remover = home.group.remover(&home.network).unwrap().unwrap();
+    assert_eq!(remover.slash(&spam.identity, Some(1)).unwrap(), [0]);
+    let removed = honest.publish(WakuMessage::new("t", "third"));
+    assert!(matches!(removed, Err(Error::Group(group::GroupError::NotAMember))));
+}
+
+#[test]
+fn a_credential_is_chosen_by_index_or_hash_and_shows_no_secret() {
+    let mut home = Home::new();
+    let hashes = [3, 7].map(|limit| home.join(limit).hash);
+    assert!(matches!(home.keys.sender(), Err(Error::SeveralCredentials(lines)) if lines.len() == 2));
+    for choice in ["1".into(), hashes[1][..12].to_lowercase()] {
+        home.keys.choice = Some(choice);
+        assert_eq!(home.keys.sender().unwrap().limit, 7);
+    }
+    let sender = home.keys.sender().unwrap();
+    let shown = format!("{sender:?} {:?} {:?}", home.keys, home.publisher("state"));
+    assert!(!shown.contains(&sender.identity.secret().expose().to_string()) && !shown.contains("horse"));
+    home.keys.choice = Some("2".into());
+    assert!(matches!(home.keys.sender(), Err(Error::NoSuchCredential(_))));
+}
+
+#[test]
+fn a_reload_drops_what_left_the_keystore_and_keeps_what_it_cannot_read() {
+    let mut home = Home::new();
+    let hashes = [3, 7].map(|limit| home.join(limit).hash);
+    let (held, fault) = home.keys.reload_senders(&[]);
+    assert!(held.len() == 2 && fault.is_none());
+    let limits_after = |keys: &Keys| {
+        let (senders, fault) = keys.reload_senders(&held);
+        (senders.iter().map(|sender| sender.limit).collect::<Vec<_>>(), fault.is_some())
+    };
+
+    Keystore::edit(&home.keys.path, |keystore| keystore.remove(&hashes[0])).unwrap();
+    home.keys.password = Password::new("mistyped");
+    assert_eq!(limits_after(&home.keys), (vec![7], true));
+    Keystore::edit(&home.keys.path, |keystore| keystore.remove(&hashes[1])).unwrap();
+    assert_eq!(limits_after(&home.keys), (vec![], false));
+    for damaged in ["", "{\"applica"] {
+        std::fs::write(&home.keys.path, damaged).unwrap();
+        assert_eq!(limits_after(&home.keys), (vec![3, 7], true));
+    }
+}
+
+#[test]
+fn a_limit_or_a_key_that_cannot_work_is_refused_before_anything_is_made() {
+    let mut home = Home::new();
+    for limit in [0, 65_537] {
+        assert!(matches!(Join::new(&home.network, &home.group, limit), Err(Error::Limit(_))));
+    }
+    home.network.rules = Rules::new(RuleSet::WakuV1);
+    assert!(matches!(home.network.verifier(), Err(Error::KeyDoesNotFit(RuleSet::WakuV1))));
+    assert_eq!(std::fs::read_dir(home.path("")).unwrap().count(), 0);
+}
+
+#[test]
+fn the_readme_shows_the_examples_as_they_are() {
+    let readme = include_str!("../../README.md");
+    for example in
+        [include_str!("../examples/publish_and_validate.rs"), include_str!("../examples/verify_batch.rs")]
+    {
+        let body = example.split("fn main").nth(1).unwrap().lines().skip(1);
+        let lines: Vec<&str> = body.map(str::trim).take_while(|line| *line != "Ok(())").collect();
+        assert!(lines.len() > 3 && readme.contains(&lines.join("\n")));
+    }
+}
