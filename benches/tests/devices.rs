@@ -9,6 +9,7 @@ use rlnx_benches::zerokit::Zerokit;
 use rlnx_circuits::Circuit;
 use rlnx_kernels::{Backend, Icicle, IcicleOptions, Wgpu, WgpuOptions};
 use rlnx_prover::Prover;
+use rlnx_testkit::{Tool, needs};
 
 fn assert_zerokit_accepts(backend: Arc<dyn Backend>) {
     let (prover, zerokit) =
@@ -27,6 +28,7 @@ fn assert_zerokit_accepts(backend: Arc<dyn Backend>) {
 
 #[test]
 fn from_wgpu_in_both_widths() {
+    needs!(Tool::Vulkan);
     for only_32_bit in [false, true] {
         let mut options = WgpuOptions::from_env();
         options.only_32_bit = only_32_bit;

@@ -11,6 +11,7 @@ use rlnx_ffi::*;
 use rlnx_protocol::waku::{Rules, Timestamp, WakuMessage};
 use rlnx_protocol::{Claim, Identity, MerkleTree, field};
 use rlnx_prover::{Draft, Ledger, Member, Prover, Published};
+use rlnx_testkit::{Tool, needs};
 
 fn library(name: &str) -> PathBuf {
     std::env::current_exe().unwrap().with_file_name(name)
@@ -100,6 +101,7 @@ fn the_c_example_runs_without_leaks_under_a_checker_that_sees_them() {
 
 #[test]
 fn the_python_example_catches_a_spammer() {
+    needs!(Tool::Program("python3"));
     let (first, second, folder) = (publish("a"), publish("b"), tempfile::tempdir().unwrap());
     std::fs::write(
         folder.path().join("inbox"),

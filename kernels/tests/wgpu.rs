@@ -4,6 +4,7 @@
 #![allow(clippy::unwrap_used)]
 
 use rlnx_conformance as suite;
+use rlnx_testkit::{Tool, needs};
 
 use std::sync::LazyLock;
 
@@ -28,26 +29,31 @@ fn on_both_widths(check: fn(&dyn Backend, Effort)) {
 
 #[test]
 fn msm_g1_conforms() {
+    needs!(Tool::Vulkan);
     on_both_widths(suite::msm_g1);
 }
 
 #[test]
 fn msm_g2_conforms() {
+    needs!(Tool::Vulkan);
     on_both_widths(suite::msm_g2);
 }
 
 #[test]
 fn transforms_conform() {
+    needs!(Tool::Vulkan);
     on_both_widths(suite::transforms);
 }
 
 #[test]
 fn quotients_conform() {
+    needs!(Tool::Vulkan);
     on_both_widths(suite::quotients);
 }
 
 #[test]
 fn work_is_cut_to_small_buffers() {
+    needs!(Tool::Vulkan);
     let (gpu, effort) =
         (open(|it| it.max_buffer_bytes = Some(100_000)), Effort { largest: 600, random_cases: 1 });
     suite::msm_g1(&gpu, effort);
@@ -57,6 +63,7 @@ fn work_is_cut_to_small_buffers() {
 
 #[test]
 fn one_bucket_may_hold_more_points_than_a_loop_may_turn() {
+    needs!(Tool::Vulkan);
     let (len, generator) = (70_000, G1Affine::generator());
     let bases = BOTH_WIDTHS[0].load_g1(&vec![generator; len / 20]).unwrap();
     // At one of these widths, every digit of every scalar is a one.
@@ -70,6 +77,7 @@ fn one_bucket_may_hold_more_points_than_a_loop_may_turn() {
 
 #[test]
 fn a_lost_device_is_an_error() {
+    needs!(Tool::Vulkan);
     let gpu = open(|_| ());
     let transform = gpu.load_transform(4).unwrap();
     transform.forward(&mut [Fr::from(1); 4]).unwrap();

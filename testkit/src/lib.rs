@@ -2,9 +2,13 @@
 
 #![allow(clippy::unwrap_used)]
 
+mod tools;
+
 use std::env::consts::{DLL_PREFIX, DLL_SUFFIX};
 use std::io::Write;
 use std::path::{Path, PathBuf};
+
+pub use tools::{Tool, current_nats, has_tools, nats, node_tools};
 
 /// The path of a third-party test vector. They are not in this repository: `RLNX_VECTORS` names
 /// their folder, by default `../shared/vectors`. If it is absent this says so and returns `None`.
@@ -61,13 +65,6 @@ pub fn logged(work: impl FnOnce()) -> String {
         tracing_subscriber::fmt().with_writer(std::sync::Mutex::new(file.reopen().unwrap())).finish();
     tracing::subscriber::with_default(subscriber, work);
     std::fs::read_to_string(file.path()).unwrap()
-}
-
-/// The folder of the tools from npm, which `ci/install` fills.
-pub fn node_tools() -> PathBuf {
-    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("../ci/node");
-    assert!(folder.join("node_modules").is_dir(), "the tools from npm are missing; run ci/install");
-    folder
 }
 
 /// The folder of the depth-20 circuits in the `rln` package.

@@ -3,6 +3,7 @@
 use std::process::Command;
 
 use rlnx_testkit::install_icicle_double;
+use rlnx_testkit::{Tool, needs};
 use serde_json::Value;
 
 use crate::harness::{command, feed, json_lines, rlnx, witness};
@@ -19,6 +20,7 @@ fn with_double(args: &str, installed: &tempfile::TempDir) -> Command {
 
 #[test]
 fn backends_are_listed_with_a_device_or_a_remedy() {
+    needs!(Tool::Vulkan);
     let run = feed(command("backends --json").env("RLNX_ICICLE_DIR", "no-such-folder"), "").exits(0);
     assert_eq!(run.column("name"), ["cpu", "wgpu", "icicle"]);
     assert_eq!(

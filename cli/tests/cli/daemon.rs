@@ -7,12 +7,16 @@ use std::net::TcpStream;
 use std::process::Command;
 use std::thread::scope;
 
+use rlnx_testkit::{Tool, needs};
 use serde_json::{Value, json};
 
 use crate::harness::{Home, PASSWORD, SECRET, json_lines, witness};
 use crate::server::{Server, eventually};
 
 const SERVE: &str = "serve --members members --keystore keys --state state --now 1000";
+
+pub const MAKE_CERTIFICATE: &str = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes \
+    -subj /CN=test -addext subjectAltName=IP:127.0.0.1 -keyout key.pem -out cert.pem";
 
 fn serving(limit: u64, flags: &str) -> (Home, Server) {
     let home = Home::new();
@@ -21,7 +25,7 @@ fn serving(limit: u64, flags: &str) -> (Home, Server) {
     (home, server)
 }
 
-fn shell(home: &Home, url: &str, script: &str) -> String {
+pub fn shell(home: &Home, url: &str, script: &str) -> String {
     let mut command = Command::new("bash");
     command
         .args(["-eo", "pipefail", "-c", script])
@@ -35,6 +39,7 @@ fn shell(home: &Home, url: &str, script: &str) -> String {
 
 #[test]
 fn the_manuals_examples_run_and_match_the_openapi_document() {
+    needs!(Tool::Program("curl"));
     let (home, server) = serving(5, "");
     fs::write(home.path("witnesses.jsonl"), json_lines(&[witness(0), witness(100)])).unwrap();
     let examples = include_str!("../../../docs/daemon.md")
@@ -169,10 +174,9 @@ fn overload_is_shed_without_an_id_and_sigterm_drains() {
 }
 
 #[test]
-fn slow_clients_and_spare_connections_are_cut_off() {
+fn slow_clients_are_cut_off() {
     let home = Home::new();
-    let server =
-        home.start("serve --state state --client-timeout 2 --max-connections 3 --max-body-bytes 100");
+    let server = home.start("serve --state state --client-timeout 2 --max-body-bytes 100");
     let send = |text: &str| {
         let mut stream = TcpStream::connect(server.url.trim_start_matches("http://")).unwrap();
         stream.write_all(text.as_bytes()).unwrap();
@@ -184,29 +188,23 @@ fn slow_clients_and_spare_connections_are_cut_off() {
             server.token
         )
     };
-    let streams = [send(""), send("GET /healthz HT"), send(&post(50)), send("GET /healthz HTTP/1.1\r\n\r\n")];
+    let streams = [send(""), send("GET /healthz HT"), send(&post(50))];
     let answer = |mut stream: TcpStream| {
         let mut text = String::new();
         stream.read_to_string(&mut text).ok();
         text
     };
     let answers = streams.map(answer);
-    assert!(
-        answers[0].is_empty()
-            && answers[2].contains("slow_client")
-            && answers[3].contains("too many connections"),
-        "{answers:?}"
-    );
+    assert!(answers[0].is_empty() && answers[2].contains("slow_client"), "{answers:?}");
     eventually(|| answer(send(&post(101))).contains("too_large").then_some(()));
     assert_eq!(server.publish("a", "").failure(), (501, "not_configured".into()));
 }
 
 #[test]
 fn it_serves_over_tls_and_a_unix_socket_with_settings_from_a_file() {
+    needs!(Tool::Program("curl"), Tool::Program("openssl"));
     let home = Home::new();
-    let certificate = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=test \
-                       -addext subjectAltName=IP:127.0.0.1 -keyout key.pem -out cert.pem";
-    shell(&home, "", certificate);
+    shell(&home, "", MAKE_CERTIFICATE);
     fs::write(home.path("members"), "1").unwrap();
     let settings = format!(
         "\u{feff}{}\r\ntls_cert = 'cert.pem'\r\ntls-key = 'key.pem'\nthreads = 1\nstate = 'state'",

@@ -6,6 +6,7 @@ use std::process::Command;
 use std::thread::scope;
 
 use rlnx_protocol::waku::WakuMessage;
+use rlnx_testkit::{Tool, needs};
 use serde_json::{Value, json};
 
 use crate::harness::{Home, json_lines};
@@ -13,12 +14,7 @@ use crate::server::{Process, Server, eventually};
 
 /// Starts NATS on loopback, on `port` or on any if that is -1, and returns the port.
 pub fn start_nats(home: &Home, port: i32) -> (Process, i32) {
-    let mut command = Command::new(
-        ["/usr/sbin/nats-server", "nats-server"]
-            .into_iter()
-            .find(|it| fs::exists(it).unwrap())
-            .unwrap_or("nats-server"),
-    );
+    let mut command = Command::new(rlnx_testkit::nats());
     command.args(["-js", "-a", "127.0.0.1", "-p", &port.to_string(), "-sd"]).arg(home.path("nats"));
     let process = Process(
         command
@@ -36,7 +32,7 @@ fn host(home: &Home, port: i32, flags: &str) -> Server {
     ready(home.start(&format!("serve --members members --now 1000 --nats nats://127.0.0.1:{port} {flags}")))
 }
 
-fn ready(server: Server) -> Server {
+pub fn ready(server: Server) -> Server {
     eventually(|| (server.get("/readyz").status == 200).then_some(()));
     server
 }
@@ -46,7 +42,7 @@ fn three_hosts(home: &Home, port: i32) -> [Server; 3] {
 }
 
 /// Retries as a client would, under one key.
-fn publish(server: &Server, name: &str) -> Value {
+pub fn publish(server: &Server, name: &str) -> Value {
     eventually(|| Some(server.publish(name, name)).filter(|reply| reply.status != 503)).json()
 }
 
@@ -60,6 +56,7 @@ fn assert_distinct_ids(home: &Home, sent: &[Value]) {
 
 #[test]
 fn no_id_repeats_and_every_job_is_answered_when_a_host_is_killed_and_nats_restarts() {
+    needs!(Tool::Nats);
     let home = Home::new();
     home.join(500);
     let local = "publish --members members --keystore keys --state state --now 1000 --topic t hi";
@@ -98,6 +95,7 @@ fn no_id_repeats_and_every_job_is_answered_when_a_host_is_killed_and_nats_restar
 
 #[test]
 fn a_job_delivered_twice_spends_one_id() {
+    needs!(Tool::Nats);
     let home = Home::new();
     let hash = home.join(10)["membershipHash"].as_str().unwrap().to_owned();
     let (_nats, port) = start_nats(&home, -1);
@@ -124,6 +122,7 @@ fn a_job_delivered_twice_spends_one_id() {
 
 #[test]
 fn a_spammer_who_sends_to_two_hosts_is_caught_and_any_host_takes_jobs() {
+    needs!(Tool::Nats);
     let home = Home::new();
     let member = home.join(2);
     let (_nats, port) = start_nats(&home, -1);
@@ -154,6 +153,7 @@ fn a_spammer_who_sends_to_two_hosts_is_caught_and_any_host_takes_jobs() {
 
 #[test]
 fn a_fleet_that_has_lost_its_ids_holds_off() {
+    needs!(Tool::Nats);
     let home = Home::new();
     home.join(10);
     let (nats, port) = start_nats(&home, -1);
@@ -175,6 +175,7 @@ fn a_fleet_that_has_lost_its_ids_holds_off() {
 
 #[test]
 fn a_credential_that_comes_back_in_the_next_epoch_is_held_off() {
+    needs!(Tool::Nats);
     let home = Home::new();
     home.join(10);
     let (_nats, port) = start_nats(&home, -1);
@@ -188,6 +189,7 @@ fn a_credential_that_comes_back_in_the_next_epoch_is_held_off() {
 
 #[test]
 fn a_host_sheds_beyond_its_limit_and_answers_the_rest_after_sigterm() {
+    needs!(Tool::Nats);
     let home = Home::new();
     home.join(100);
     let (_nats, port) = start_nats(&home, -1);
@@ -206,6 +208,7 @@ fn a_host_sheds_beyond_its_limit_and_answers_the_rest_after_sigterm() {
 
 #[test]
 fn jobs_for_a_credential_whose_host_is_gone_leave_room_for_others() {
+    needs!(Tool::Nats);
     let home = Home::new();
     let gone = home.join(10);
     let present = home.run("join --members members --keystore others --state front --limit 10", "").exits(0);

@@ -5,12 +5,15 @@
 mod backends;
 mod busy;
 mod circuits;
+mod cluster;
 mod daemon;
 mod evm;
 mod fleet;
 mod harness;
+mod ids;
 mod keystore;
 mod manual;
+mod operating;
 mod proofs;
 mod registry;
 mod relay;

@@ -11,6 +11,7 @@ use rlnx_group::Group;
 use rlnx_group::chain::{Contract, RegistryTerms, Rpc, Wallet};
 use rlnx_protocol::{Fr, Identity, MerkleTree, rate_commitment};
 use rlnx_testkit::node_tools;
+use rlnx_testkit::{Tool, needs};
 use serde_json::{Value, json};
 use sha3::{Digest, Keccak256};
 
@@ -39,6 +40,7 @@ fn deploy(home: &Home, anvil: &Anvil, flags: &str) -> String {
 
 #[test]
 fn the_embedded_code_is_that_of_the_source() {
+    needs!(Tool::Npm);
     let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("../group/contract");
     let compiled = node(&["compile.js", folder.join("Registry.sol").to_str().unwrap(), "Registry"]);
     assert_eq!(compiled, fs::read_to_string(folder.join("Registry.hex")).unwrap());
@@ -46,6 +48,7 @@ fn the_embedded_code_is_that_of_the_source() {
 
 #[test]
 fn a_spammer_is_slashed_the_slasher_is_paid_and_every_relay_refuses_the_spammer() {
+    needs!(Tool::Npm);
     let (home, anvil) = (Home::new(), Anvil::start("--block-time 0.25 --mixed-mining"));
     let contract = deploy(&home, &anvil, "--reveal-delay 2");
     let (group, slasher) = (
@@ -100,6 +103,7 @@ fn a_spammer_is_slashed_the_slasher_is_paid_and_every_relay_refuses_the_spammer(
 
 #[test]
 fn a_stake_comes_back_after_the_delay_and_a_reward_cannot_be_stolen() {
+    needs!(Tool::Npm);
     let (home, anvil) = (Home::new(), Anvil::start(""));
     let thief = anvil.call("eth_accounts", json!([]))[0].clone();
     let send = |to: Value, data: String| {
@@ -162,6 +166,7 @@ fn a_stake_comes_back_after_the_delay_and_a_reward_cannot_be_stolen() {
 
 #[test]
 fn a_join_that_is_cut_off_is_finished_by_the_next_with_one_stake() {
+    needs!(Tool::Npm);
     let (home, anvil) = (Home::new(), Anvil::start(""));
     let (contract, url, keys) = (deploy(&home, &anvil, ""), anvil.url.clone(), home.path("keys"));
     // It goes down as the transaction passes, provided that the identity is stored by then.
@@ -203,6 +208,7 @@ fn a_join_that_is_cut_off_is_finished_by_the_next_with_one_stake() {
 
 #[test]
 fn a_join_leaves_the_pending_entry_of_another_alone() {
+    needs!(Tool::Npm);
     let (home, anvil) = (Arc::new(Home::new()), Anvil::start(""));
     let (contract, url, shared) = (deploy(&home, &anvil, ""), anvil.url.clone(), home.clone());
     let other = json!({"seed": "other", "chainId": 31337, "address": contract, "treeIndex": u32::MAX, "userMessageLimit": 1});
@@ -222,6 +228,7 @@ fn a_join_leaves_the_pending_entry_of_another_alone() {
 
 #[test]
 fn events_are_paged_confirmed_resumed_and_undone_and_an_outage_keeps_the_roots() {
+    needs!(Tool::Npm);
     let (home, anvil) = (Home::new(), Anvil::start(""));
     let address = deploy(&home, &anvil, "");
     let (url, queries, is_down) =
@@ -285,6 +292,7 @@ fn events_are_paged_confirmed_resumed_and_undone_and_an_outage_keeps_the_roots()
 
 #[test]
 fn an_endpoint_that_drops_wide_queries_is_asked_for_less() {
+    needs!(Tool::Npm);
     let (home, anvil) = (Home::new(), Anvil::start(""));
     let (address, url) = (deploy(&home, &anvil, "").parse().unwrap(), anvil.url.clone());
     let slow = endpoint(move |request| {
@@ -354,6 +362,7 @@ impl Deployed {
 
 #[test]
 fn the_roots_between_two_reads_are_accepted_and_those_of_joins_outlive_a_restart() {
+    needs!(Tool::Npm);
     let registry = Deployed::new(6);
     let members: Vec<u64> = (1..=55).collect();
     registry.join(1);
@@ -379,6 +388,7 @@ fn the_roots_between_two_reads_are_accepted_and_those_of_joins_outlive_a_restart
 
 #[test]
 fn events_that_are_read_again_do_not_let_a_removed_member_back_in() {
+    needs!(Tool::Npm);
     let registry = Deployed::new(2);
     registry.join(1);
     registry.join(2);
@@ -430,6 +440,7 @@ fn create_registry(anvil: &Anvil, code: &str, withdrawal_delay: u128) -> Result<
 
 #[test]
 fn a_withdrawal_delay_that_lets_a_spammer_escape_is_refused() {
+    needs!(Tool::Npm);
     let home = Home::new();
     let anvil = Anvil::start("");
     let payer = anvil.wallet(&home, "payer");
@@ -446,6 +457,7 @@ fn a_withdrawal_delay_that_lets_a_spammer_escape_is_refused() {
 
 #[test]
 fn a_registry_of_version_1_still_serves_and_its_short_delay_is_warned_of() {
+    needs!(Tool::Npm);
     let home = Home::new();
     let anvil = Anvil::start("--block-time 0.25 --mixed-mining");
     anvil.wallet(&home, "payer");
@@ -474,6 +486,7 @@ fn a_registry_of_version_1_still_serves_and_its_short_delay_is_warned_of() {
 
 #[test]
 fn joining_and_leaving_does_not_fill_the_tree() {
+    needs!(Tool::Npm);
     let registry = Deployed::new(1);
     let group = registry.follow();
     assert_eq!([1, 2].map(|member| registry.join(member)), [0, 1]);
@@ -495,7 +508,33 @@ fn joining_and_leaving_does_not_fill_the_tree() {
 }
 
 #[test]
+fn a_keystore_holds_a_departed_member_and_the_next_holder_of_its_index() {
+    needs!(Tool::Npm);
+    let home = Home::new();
+    let anvil = Anvil::start("");
+    let contract = deploy(&home, &anvil, "");
+    let flags = format!("--rpc {} --contract {contract} --confirmations 0 --keystore keys", anvil.url);
+    let join =
+        || home.run(&format!("join {flags} --wallet-key-file payer --state state --limit 1"), "").exits(0);
+    let departed = join().lines().remove(0);
+    home.run(&format!("registry leave {flags} --wallet-key-file payer"), "").exits(0);
+
+    let joined = join();
+    let newcomer = joined.lines().remove(0);
+    assert!(joined.stderr.contains("filed under another hash"), "{}", joined.stderr);
+    assert_eq!(newcomer["treeIndex"], departed["treeIndex"]);
+    assert_eq!(
+        home.run("keystore list --keystore keys --json", "").exits(0).lines(),
+        [departed, newcomer.clone()]
+    );
+    let credential = newcomer["membershipHash"].as_str().unwrap();
+    home.run(&format!("publish {flags} --state state --credential {credential} --topic t hello"), "")
+        .exits(0);
+}
+
+#[test]
 fn slashing_frees_an_index_once_and_never_removes_its_next_holder() {
+    needs!(Tool::Npm);
     let registry = Deployed::new(2);
     let Deployed { contract, wallet, anvil, .. } = &registry;
     let [leaver, stayer] = [b"leaver", b"stayer"].map(|seed| Identity::from_seed(seed));
@@ -513,6 +552,7 @@ fn slashing_frees_an_index_once_and_never_removes_its_next_holder() {
 
 #[test]
 fn a_follower_keeps_up_with_reused_indices_across_a_restart_and_a_reorganisation() {
+    needs!(Tool::Npm);
     let registry = Deployed::new(2);
     for member in 1..=3 {
         registry.join(member);

@@ -620,6 +620,7 @@ mod stored {
 
     #[test]
     fn a_registrys_events_give_the_same_root_and_only_new_logs_are_read() {
+        rlnx_testkit::needs!(rlnx_testkit::Tool::Npm);
         let home = released_home();
         let registry = &answers()["registry"];
         let address = text(&registry["contract"]);
@@ -690,6 +691,7 @@ mod stored {
 
     #[test]
     fn the_fleet_goes_on_from_its_count_and_keeps_its_replies() {
+        rlnx_testkit::needs!(rlnx_testkit::Tool::Nats);
         let home = released_home();
         let fleet = &answers()["fleet"];
         let (_nats, port) = released_fleet(&home);
@@ -708,6 +710,7 @@ mod stored {
 
     #[test]
     fn the_fleet_knows_the_nullifiers_that_it_had_seen() {
+        rlnx_testkit::needs!(rlnx_testkit::Tool::Nats);
         let home = released_home();
         let fleet = &answers()["fleet"];
         let (_nats, port) = released_fleet(&home);
@@ -720,6 +723,7 @@ mod stored {
 
     #[test]
     fn a_ledger_that_has_handed_over_does_not_vouch_to_an_empty_fleet() {
+        rlnx_testkit::needs!(rlnx_testkit::Tool::Nats);
         let home = released_home();
         let (_nats, port) = start_nats(&home, -1);
         let server = host(&home, port, &format!("{} --state state", as_member(IN_FLEET, NOW)));

@@ -2,12 +2,12 @@
 
 use std::fs::{self, File};
 use std::io::{BufRead, BufReader};
-use std::process::{Child, Command};
+use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
 
 use serde_json::{Value, json};
 
-use crate::harness::Home;
+use crate::harness::{Home, PASSWORD};
 
 /// Is killed when dropped.
 pub struct Process(pub Child);
@@ -77,8 +77,20 @@ pub fn agent() -> ureq::Agent {
 impl Home {
     /// Runs a command that serves. Its log goes to the file `log`.
     pub fn start(&self, args: &str) -> Server {
+        self.start_command(self.command(&format!("{args} --token-file token")))
+    }
+
+    /// As `start`, through a line of bash that ends by running `"$0" "$@"`.
+    pub fn start_through(&self, script: &str, args: &str) -> Server {
+        let mut bash = Command::new("bash");
+        bash.args(["-c", script, env!("CARGO_BIN_EXE_rlnx")]).args(args.split_whitespace());
+        bash.args(["--token-file", "token"]).current_dir(self.path(""));
+        bash.env("RLNX_PASSWORD", PASSWORD).stdout(Stdio::piped());
+        self.start_command(bash)
+    }
+
+    fn start_command(&self, mut command: Command) -> Server {
         let log = File::options().create(true).append(true).open(self.path("log")).unwrap();
-        let mut command = self.command(&format!("{args} --token-file token"));
         let mut process = Process(
             command
                 .env("RLNX_LISTEN", "127.0.0.1:0")

@@ -203,6 +203,7 @@ mod tests {
 
     #[test]
     fn buffers_are_zero_after_an_msm() {
+        rlnx_testkit::needs!(rlnx_testkit::Tool::Vulkan);
         let gpu = std::sync::Arc::new(Gpu::open(&WgpuOptions::default()).unwrap());
         let generator = ark_bn254::G1Affine::generator();
         let (bases, scalar) = (GpuBases::new(&gpu, &[generator; 9]).unwrap(), Fr::from(u128::MAX / 7));
