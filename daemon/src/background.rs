@@ -16,7 +16,7 @@ use rlnx_storage::{FileLock, Readers};
 use crate::error::{StartError, failed};
 use crate::health::{Health, Part};
 use crate::proofs::Proving;
-use crate::publishing::Publishing;
+use crate::publishing::{Doppelgangers, Publishing};
 use crate::settings::Slasher;
 use crate::validation::Spammers;
 
@@ -138,6 +138,15 @@ pub(crate) fn prepare_senders(
             }
         }
         TICK
+    }
+}
+
+/// Apart from validation, which must not wait for the source of ids.
+pub(crate) fn settle_suspects(doppelgangers: Arc<Doppelgangers>) -> impl FnMut() -> Duration {
+    move || match doppelgangers.settle() {
+        Ok(()) => TICK,
+        // The source of ids has reported its failure.
+        Err(_) => SECOND,
     }
 }
 

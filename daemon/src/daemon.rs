@@ -1,6 +1,7 @@
 //! Puts the parts together, and takes them apart in order.
 
 use std::fmt;
+use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
@@ -53,10 +54,10 @@ impl Base {
             let log = state.nullifier_log(&rules)?;
             let ledger = state.ledger(settings.keystore.as_deref())?;
             for commitment in settings.senders.iter().map(|sender| sender.identity.commitment()) {
+                ledger.introduce(commitment, clock.now())?;
+                // The flag may stand in a service's file, so it lifts the hold-off and overrules no count.
                 if settings.senders_unused {
-                    ledger.assume_unused(commitment, &rules, clock.now())?;
-                } else {
-                    ledger.introduce(commitment, clock.now())?;
+                    ledger.declare_unused(commitment)?;
                 }
             }
             Ok((state, log, Arc::new(ledger)))
@@ -112,10 +113,11 @@ impl Base {
         background: &mut Background,
     ) -> Result<Requests<Validation>, StartError> {
         let verifier = verifying.verifier.clone();
+        let is_gossip = Arc::new(AtomicBool::new(false));
         let validator = match &self.fleet {
             None => Validator::new(verifier, self.rules, log),
             Some((fleet, _)) => {
-                let log = FleetLog::new(fleet.clone(), log)?;
+                let log = FleetLog::new(fleet.clone(), log, is_gossip.clone())?;
                 background.repeat("refill", log.refill_task(self.spammers.clone(), self.clock))?;
                 Validator::new(verifier, self.rules, log)
             }
@@ -130,6 +132,7 @@ impl Base {
             pool: verifying.pool.clone(),
             health: self.health.clone(),
             log_part: self.fleet.is_none().then_some(Part::NullifierLog),
+            is_gossip,
         };
         self.queue(validation, self.limits.waiting_verifications)
     }
@@ -230,6 +233,8 @@ impl Daemon {
         }
         if let Some(publish) = &service.publish {
             background.repeat("preparer", background::prepare_senders(publish.work().clone(), is_idle))?;
+            background
+                .repeat("doppelgangers", background::settle_suspects(publish.work().doppelgangers.clone()))?;
             background.repeat("quotas", background::check_senders(publish.work().clone()))?;
         }
         Ok(())
@@ -290,6 +295,9 @@ impl Daemon {
             }
             if let Some(prove) = &service.prove {
                 prove.drain();
+            }
+            if let Some(publish) = &service.publish {
+                publish.work().doppelgangers.settle().ok();
             }
         };
         tokio::task::spawn_blocking(wind_down).await.ok();

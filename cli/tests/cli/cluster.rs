@@ -68,7 +68,9 @@ impl Cluster {
 
 /// Messages of a member who is in no fleet. Each call starts again from id 0.
 fn messages_from_blank_state(home: &Home, name: &str, count: usize) -> Vec<Value> {
-    let member = "--members members --keystore keys --now 1000 --unused";
+    let copy = format!("{name}-keys");
+    std::fs::copy(home.path("keys"), home.path(&copy)).unwrap();
+    let member = format!("--members members --keystore {copy} --now 1000 --unused");
     let server = home.start(&format!("serve {member} --state {name}"));
     (0..count).map(|_| server.publish(name, "").json()).collect()
 }

@@ -115,6 +115,69 @@ fn a_copy_or_a_backup_of_a_state_folder_repeats_no_id() {
 }
 
 #[test]
+fn a_keystore_that_has_moved_away_from_its_counts_is_held_off() {
+    let home = Home::new();
+    home.join(9);
+    let from = |keystore: &str, state: &str, now: u64| {
+        home.try_publish(&format!("--members members --keystore {keystore} --state {state} --now {now}"))
+    };
+    from("keys", "second", 1000);
+    assert!(from("keys", "second", 1300)["nullifier"].is_string());
+    fs::rename(home.path("keys"), home.path("moved")).unwrap();
+    assert_eq!(from("moved", "state", 1300)["retryAfter"], 500);
+    assert!(from("moved", "state", 1800)["nullifier"].is_string());
+}
+
+#[test]
+fn a_shared_file_that_cannot_be_written_is_not_passed_over() {
+    let home = Home::new();
+    home.join(9);
+    // Unlike a file's mode, this stops root too.
+    fs::remove_file(home.path(".keys.ids")).unwrap();
+    fs::create_dir(home.path(".keys.ids")).unwrap();
+    home.run(&format!("publish {MEMBER} --state state --topic t hello"), "")
+        .fails_with("make it and its folder writable");
+}
+
+#[test]
+fn a_daemon_whose_service_file_says_unused_counts_on_after_its_state_is_lost() {
+    let home = Home::new();
+    home.join(9);
+    let publish =
+        || home.start(&format!("serve {MEMBER} --state state --now 1000 --unused")).publish("a", "").json();
+    let before = publish();
+    fs::remove_dir_all(home.path("state")).unwrap();
+    assert_eq!(assert_no_nullifier_repeats(&[before, publish()]), 2);
+}
+
+#[test]
+fn a_state_folder_lets_go_when_another_hands_the_credential_to_a_fleet() {
+    needs!(Tool::Nats);
+    let home = Home::new();
+    home.join(9);
+    let (_nats, port) = start_nats(&home, -1);
+    drop(ready(home.start(&format!("serve {MEMBER} --state host --nats 127.0.0.1:{port} --now 1000"))));
+    // That host is gone, and the fleet's others may not be.
+    let refusal = home.try_publish(&format!("{MEMBER} --state state --now 9000"));
+    assert!(refusal["error"].as_str().unwrap().contains("moved to a fleet"));
+}
+
+#[test]
+fn a_bystander_on_the_same_keystore_does_not_stop_the_fleet() {
+    needs!(Tool::Nats);
+    let home = Home::new();
+    home.join(9);
+    let (_nats, port) = start_nats(&home, -1);
+    let host = ready(home.start(&format!("serve {MEMBER} --state state --nats 127.0.0.1:{port} --now 1000")));
+    let mut bystander = home.start(&format!("serve {MEMBER} --state bystander --now 1000"));
+    assert_eq!(bystander.post("/v1/validate", &settled_publish(&host).text).verdicts(), ["accept"]);
+    // It settles its suspects before it ends.
+    bystander.signal("TERM");
+    assert!(bystander.process.0.wait().unwrap().success());
+    settled_publish(&host).json();
+}
+
+#[test]
 fn a_fleet_that_gets_a_credential_back_repeats_no_id() {
     needs!(Tool::Nats);
     let home = Home::new();
@@ -201,8 +264,8 @@ fn its_own_messages_and_forged_ones_are_no_doppelganger() {
     let forged = home.publish_from_the_copy(1000).to_string().replacen("68656c6c6f", "68656c6c70", 1);
     assert_eq!(server.post("/v1/validate", &forged).verdicts(), ["reject"]);
 
-    assert_eq!(server.metric("rlnx_doppelgangers_total"), 0.0);
     server.publish("c", "").json();
+    assert_eq!(server.metric("rlnx_doppelgangers_total"), 0.0);
 }
 
 #[test]

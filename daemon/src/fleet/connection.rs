@@ -19,9 +19,6 @@ use crate::failure::{Code, Failure};
 use crate::health::Health;
 use crate::settings::FleetSettings;
 
-/// How long into an outage a batch waits for NATS. Electing a new leader takes up to about 10 s.
-const PATIENCE: Duration = Duration::from_secs(20);
-
 const PAUSE: Duration = Duration::from_millis(100);
 
 pub(crate) struct Fleet {
@@ -125,8 +122,12 @@ impl Fleet {
     }
 
     /// Runs `work` until it succeeds, so that a batch outlasts the loss of a server. Once an outage
-    /// has gone on for too long, it fails at once. `work` must be safe to repeat.
-    pub(super) fn keep_trying<T>(&self, work: impl AsyncFn(&Stores) -> Result<T, Cause>) -> Result<T, Cause> {
+    /// has gone on for `patience`, it fails at once. `work` must be safe to repeat.
+    pub(super) fn keep_trying<T>(
+        &self,
+        patience: Duration,
+        work: impl AsyncFn(&Stores) -> Result<T, Cause>,
+    ) -> Result<T, Cause> {
         let start = Instant::now();
         loop {
             let outcome = self.try_once(&work);
@@ -135,7 +136,7 @@ impl Fleet {
                 return outcome;
             }
             let outage = self.note_outcome(outcome.is_ok());
-            if outcome.is_ok() || outage.max(start.elapsed()) >= PATIENCE || self.left.is_cancelled() {
+            if outcome.is_ok() || outage.max(start.elapsed()) >= patience || self.left.is_cancelled() {
                 return outcome;
             }
             std::thread::sleep(PAUSE);

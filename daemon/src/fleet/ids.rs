@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 use std::sync::Arc;
+use std::time::Duration;
 
 use async_nats::jetstream::kv::Store;
 use bytes::Bytes;
@@ -21,6 +22,9 @@ use crate::error::Cause;
 use crate::failure::Code;
 use crate::health::Part;
 use crate::publishing::Ids;
+
+/// The messages have their timestamps already, and go stale in 20 s. A job that fails is offered again.
+const PATIENCE: Duration = Duration::from_secs(3);
 
 /// Changes a value that is stored as JSON. Nothing is written if it stays the same.
 async fn change_json<V: Clone + PartialEq + Serialize + DeserializeOwned, T>(
@@ -56,10 +60,10 @@ impl IdStore for Stores {
     }
 
     async fn claim_epoch(&self, commitment: Fr, rules: &Rules, epoch: u64) -> Result<bool, Cause> {
-        let Some(all_fleets) = &self.all_fleets else { return Ok(true) };
+        let Some(all_fleets) = self.all_fleets.get() else { return Ok(true) };
         // The key's first part is the version of its value.
         let [member, scope] = [commitment, rules.external_nullifier(0)].map(field::to_decimal);
-        let claim = |owners: &mut EpochOwners| owners.claim(epoch, &self.name);
+        let claim = |owners: &mut EpochOwners| owners.claim(rules, epoch, &self.id);
         change_json(all_fleets, &format!("1.{member}.{scope}"), EpochOwners::default(), claim).await
     }
 }
@@ -96,7 +100,7 @@ impl FleetIds {
     fn change<T>(&self, commitment: Fr, change: impl Fn(&mut Record) -> T) -> Result<T, LedgerError> {
         let Self { fleet, ledger, clock, host } = self;
         let now = clock.now();
-        // A gate may be waiting, and an unsettled suspect is looked at again before the next id.
+        // An unsettled suspect is looked at again soon, and before the next id.
         self.reported(fleet.try_once(async |stores| {
             host.hand_over(stores, ledger, &fleet.rules, now, commitment).await?;
             stores.change(commitment, held_off_record(&fleet.rules, now), &change).await
@@ -116,7 +120,7 @@ impl MessageIds for FleetIds {
             // A look at the quotas comes again soon.
             return self.reported(self.fleet.try_once(take));
         }
-        let taken = self.fleet.keep_trying(take);
+        let taken = self.fleet.keep_trying(PATIENCE, take);
         if let Err(cause) = &taken
             && !cause.is::<LedgerError>()
         {

@@ -7,7 +7,7 @@
 use std::collections::HashSet;
 use std::io;
 use std::sync::Arc;
-use std::sync::atomic::Ordering;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use futures_util::{StreamExt, TryStreamExt, stream};
@@ -24,6 +24,9 @@ use crate::health::Part;
 use crate::validation::Spammers;
 
 const SIDE_BY_SIDE: usize = 256;
+
+/// How long into an outage a batch waits for NATS. Electing a new leader takes up to about 10 s.
+const PATIENCE: Duration = Duration::from_secs(20);
 
 /// Gossip goes stale in 20 s, so a relay waits no longer than this for NATS.
 const RELAY_PATIENCE: Duration = Duration::from_secs(2);
@@ -43,6 +46,8 @@ struct Shared {
 pub(crate) struct FleetLog {
     shared: Arc<Shared>,
     alone_until: Instant,
+    /// The batch at hand is gossip. Any other is promised the fleet's verdict.
+    is_gossip: Arc<AtomicBool>,
 }
 
 /// What another process, or another message, recorded first.
@@ -113,11 +118,16 @@ impl Shared {
 }
 
 impl FleetLog {
-    pub fn new(fleet: Arc<Fleet>, local: NullifierLog) -> Result<Self, StartError> {
+    pub fn new(
+        fleet: Arc<Fleet>,
+        local: NullifierLog,
+        is_gossip: Arc<AtomicBool>,
+    ) -> Result<Self, StartError> {
         let process = random_name().map_err(failed("cannot join the fleet"))?;
         Ok(Self {
             shared: Shared { fleet, local: Mutex::new(local), process }.into(),
             alone_until: Instant::now(),
+            is_gossip,
         })
     }
 
@@ -144,7 +154,7 @@ impl FleetLog {
         let Shared { fleet, .. } = &*self.shared;
         let claim_all = async |stores: &Stores| self.shared.claim_all(stores, new).await;
         if !fleet.is_relaying() {
-            let answers = fleet.keep_trying(claim_all).map_err(|cause| {
+            let answers = fleet.keep_trying(PATIENCE, claim_all).map_err(|cause| {
                 fleet
                     .health
                     .fail(Part::Fleet, format_args!("cannot record nullifiers in the fleet: {cause}"));
@@ -192,6 +202,9 @@ impl NullifierStore for FleetLog {
     fn record(&mut self, sightings: &[Sighting<'_>]) -> Result<Vec<Option<Earlier>>, LogError> {
         let new = self.unknown(sightings)?;
         let elsewhere = if new.is_empty() { Some(Vec::new()) } else { self.ask_fleet(&new)? };
+        if elsewhere.is_none() && !self.is_gossip.load(Ordering::SeqCst) {
+            return Err(io::Error::other("the fleet cannot be reached").into());
+        }
 
         // What others saw first goes into the local log before our own, which then gives the verdicts.
         let mut seen_first = Vec::new();

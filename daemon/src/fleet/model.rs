@@ -22,6 +22,7 @@ use crate::error::Cause;
 const MEMBER: u64 = 7;
 const LIMIT: u64 = 40;
 const STATES: usize = 3;
+const REMOTE: usize = 2;
 
 fn rules(set: RuleSet, epoch_seconds: u32) -> Rules {
     let mut rules = Rules::new(set);
@@ -50,8 +51,8 @@ impl IdStore for MemoryFleet {
         if self.drops_answer.take() { Err("timed out".into()) } else { Ok(result) }
     }
 
-    async fn claim_epoch(&self, _: Fr, _: &Rules, epoch: u64) -> Result<bool, Cause> {
-        Ok(self.owners.borrow_mut().claim(epoch, self.name))
+    async fn claim_epoch(&self, _: Fr, rules: &Rules, epoch: u64) -> Result<bool, Cause> {
+        Ok(self.owners.borrow_mut().claim(rules, epoch, &self.id))
     }
 }
 
@@ -64,6 +65,9 @@ enum Sharing {
     StateFolder,
     /// Each host has its own copy of the keystore, and all are in fleets on the same servers.
     Servers,
+    /// Two state folders have long known the credential and share its keystore. One may hand it to a
+    /// fleet, which a third host, on another machine, then joins.
+    KeystoreAndRemoteHost,
 }
 
 /// A process that has a state folder open.
@@ -85,6 +89,7 @@ struct World {
     earliest: u64,
     given: HashMap<(Fr, u64), String>,
     highest_epoch: u64,
+    is_handed_over: bool,
     steps: Vec<String>,
     ids_by_source: BTreeMap<&'static str, usize>,
 }
@@ -117,12 +122,16 @@ impl World {
             earliest: 0,
             given: HashMap::new(),
             highest_epoch: 0,
+            is_handed_over: false,
             steps: Vec::new(),
             ids_by_source: BTreeMap::new(),
         };
         let first = world.open(0);
         first.declare_unused(MEMBER.into()).unwrap();
         first.introduce(MEMBER.into(), world.time()).unwrap();
+        if sharing == Sharing::KeystoreAndRemoteHost {
+            world.open(1).introduce(MEMBER.into(), world.time()).unwrap();
+        }
         world
     }
 
@@ -137,7 +146,10 @@ impl World {
     fn open(&self, state: usize) -> Ledger {
         let ledger = Ledger::open(&self.path(&format!("ledger-{state}"))).unwrap();
         match self.sharing {
-            Sharing::Keystore => ledger.shared_through(&self.path("keys")).unwrap(),
+            Sharing::KeystoreAndRemoteHost if state == REMOTE => ledger,
+            Sharing::Keystore | Sharing::KeystoreAndRemoteHost => {
+                ledger.shared_through(&self.path("keys")).unwrap()
+            }
             Sharing::Servers => ledger.shared_through(&self.path(&format!("keys-{state}"))).unwrap(),
             Sharing::StateFolder => ledger,
         }
@@ -146,7 +158,10 @@ impl World {
     fn restart(&mut self, state: usize) {
         self.processes[state] = None;
         let is_in_fleet = self.sharing == Sharing::Servers || self.random.u8(..8) == 0;
-        let fleet = is_in_fleet.then(|| self.random.usize(..self.fleets.len()));
+        let fleet = match self.sharing {
+            Sharing::KeystoreAndRemoteHost => (is_in_fleet || state == REMOTE).then_some(0),
+            _ => is_in_fleet.then(|| self.random.usize(..self.fleets.len())),
+        };
         self.steps.push(format!("start {state} in fleet {fleet:?}"));
         let ledger = self.open(state);
         ledger.introduce(MEMBER.into(), self.time()).unwrap();
@@ -154,6 +169,9 @@ impl World {
     }
 
     fn take(&mut self, state: usize, count: u64) {
+        if self.sharing == Sharing::KeystoreAndRemoteHost && state == REMOTE && !self.is_handed_over {
+            return;
+        }
         if self.processes[state].is_none() {
             self.restart(state);
         }
@@ -171,6 +189,7 @@ impl World {
                 (fleet.name, fleet.rules, taken.ok())
             }
         };
+        self.is_handed_over |= source != "ledger" && taken.is_some();
         let epoch = rules.epoch_at(self.time());
         let step = format!(
             "at {} state {state} takes from {source}, {} epoch {epoch}: {taken:?}",
@@ -208,7 +227,7 @@ impl World {
             2 if has_shared_file && self.may_lose_a_record() => {
                 ("lose the shared file of", fs::remove_file(self.path(".keys.ids")))
             }
-            3 if self.sharing != Sharing::StateFolder && self.may_lose_a_record() => {
+            3 if (has_shared_file || self.sharing == Sharing::Servers) && self.may_lose_a_record() => {
                 ("lose", fs::remove_file(&ledger))
             }
             _ => return,
@@ -272,4 +291,9 @@ fn no_id_is_given_twice_from_one_state_folder() {
 #[test]
 fn no_id_is_given_twice_by_fleets_on_the_same_servers() {
     run_histories(Sharing::Servers, &["old", "new"]);
+}
+
+#[test]
+fn no_id_is_given_twice_when_a_fleet_goes_on_elsewhere() {
+    run_histories(Sharing::KeystoreAndRemoteHost, &["ledger", "old"]);
 }

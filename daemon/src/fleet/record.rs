@@ -127,18 +127,38 @@ impl Record {
 
 /// Which fleet has each of a member's last epochs, among the fleets on the same servers.
 #[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
 pub(super) struct EpochOwners {
+    /// The numbers of epochs of different lengths lie far apart, so each length drops its own oldest.
+    by_length: BTreeMap<u32, Claims>,
+}
+
+#[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
+struct Claims {
     owners: BTreeMap<u64, String>,
+    /// The first and the last of the epochs whose owners were dropped.
+    dropped: Option<(u64, u64)>,
 }
 
 impl EpochOwners {
     /// The first fleet to ask gets the epoch. Returns whether it is this one's.
-    pub fn claim(&mut self, epoch: u64, fleet: &str) -> bool {
-        let is_ours = self.owners.entry(epoch).or_insert_with(|| fleet.into()) == fleet;
-        if self.owners.len() > KEPT_EPOCHS {
-            self.owners.pop_first();
+    pub fn claim(&mut self, rules: &Rules, epoch: u64, fleet: &str) -> bool {
+        for claims in self.by_length.values() {
+            if let Some(owner) = claims.owners.get(&epoch) {
+                return owner == fleet;
+            }
+            if claims.dropped.is_some_and(|(first, last)| (first..=last).contains(&epoch)) {
+                return false;
+            }
         }
-        is_ours
+        let claims = self.by_length.entry(rules.epoch_seconds.get()).or_default();
+        claims.owners.insert(epoch, fleet.into());
+        if claims.owners.range(..=epoch).count() > KEPT_EPOCHS {
+            let (oldest, _) = claims.owners.pop_first().expect("it has more than are kept");
+            let (first, last) = claims.dropped.unwrap_or((oldest, oldest));
+            claims.dropped = Some((first.min(oldest), last.max(oldest)));
+        }
+        true
     }
 }
 
@@ -176,6 +196,18 @@ mod tests {
         // A host that only idles with the credential does not vouch for it.
         record.last_held_epoch = 40;
         assert_eq!(come_back(record, 40), 41);
+    }
+
+    #[test]
+    fn an_epoch_has_one_owner_after_many_of_another_length_and_after_it_is_dropped() {
+        let long = Rules::default();
+        let mut short = long;
+        short.epoch_seconds = 1.try_into().unwrap();
+        let mut owners = EpochOwners::default();
+        assert!((1000..1100).all(|epoch| owners.claim(&short, epoch, "quick")));
+        assert!(owners.claim(&long, 5, "first") && owners.claim(&long, 5, "first"));
+        assert!(!owners.claim(&long, 5, "second"));
+        assert!(!owners.claim(&long, 1099, "second") && !owners.claim(&long, 1000, "second"));
     }
 
     #[test]

@@ -42,13 +42,17 @@ async fn watch(fleet: &Fleet, stores: &Stores, last_seen: &mut Option<(i64, bool
         let Some(checked) = fleet.left.run_until_cancelled(stores.check()).await else { return Ok(()) };
         let (made_at, is_empty) = checked?;
         fleet.note_outcome(true);
-        fleet.health.recover(Part::Fleet);
         let is_intact =
             last_seen.is_some_and(|(before, was_empty)| before == made_at && (was_empty || !is_empty));
         if !is_intact {
             fleet.needs_refill.store(true, Ordering::SeqCst);
         }
         *last_seen = Some((made_at, is_empty));
+
+        match fleet.left.run_until_cancelled(stores.open_all_fleets()).await {
+            Some(Err(cause)) => fleet.health.warn(Part::Fleet, cause),
+            _ => fleet.health.recover(Part::Fleet),
+        }
         fleet.left.run_until_cancelled(sleep(CHECK_EVERY)).await;
     }
 }

@@ -1,5 +1,6 @@
 //! The fleet's stream and buckets.
 
+use std::sync::OnceLock;
 use std::time::Duration;
 
 use async_nats::jetstream::kv::Store;
@@ -36,8 +37,9 @@ pub(super) struct Stores {
     pub ids: Store,
     pub nullifiers: Store,
     pub replies: Store,
-    /// `None` if the servers do not let this host have it.
-    pub all_fleets: Option<Store>,
+    /// Empty while the servers do not let this host have it.
+    pub all_fleets: OnceLock<Store>,
+    replicas: usize,
 }
 
 async fn connect(settings: &FleetSettings, servers: &[ServerAddr]) -> Result<Client, Cause> {
@@ -118,18 +120,24 @@ impl Stores {
         let replies = bucket(&context, &format!("{name}_replies"), KEPT_FOR, replicas).await?;
         let jobs = job_stream(&context, &name, replicas).await?;
 
-        // One failure may be another host making it at the same moment.
-        let open_shared = || bucket(&context, ALL_FLEETS, Duration::ZERO, replicas);
-        let all_fleets = match open_shared().await {
-            Ok(store) => Ok(store),
-            Err(_) => open_shared().await,
-        };
-        if let Err(cause) = &all_fleets {
-            tracing::warn!(
-                "without the bucket {ALL_FLEETS}, another fleet with the same credential goes unnoticed: {cause}"
-            );
+        let all_fleets = OnceLock::new();
+        let stores = Self { name, id, client, context, jobs, ids, nullifiers, replies, all_fleets, replicas };
+        // One failure may be another host making it at the same moment. The session reports a second.
+        if stores.open_all_fleets().await.is_err() {
+            stores.open_all_fleets().await.ok();
         }
-        Ok(Self { name, id, client, context, jobs, ids, nullifiers, replies, all_fleets: all_fleets.ok() })
+        Ok(stores)
+    }
+
+    /// A fleet works without this bucket, since its user may have been given only the fleet's own subjects.
+    pub async fn open_all_fleets(&self) -> Result<(), Cause> {
+        if self.all_fleets.get().is_none() {
+            let opened = bucket(&self.context, ALL_FLEETS, Duration::ZERO, self.replicas).await.map_err(|cause| {
+                format!("without the bucket {ALL_FLEETS}, another fleet with the same credential goes unnoticed: {cause}")
+            })?;
+            self.all_fleets.get_or_init(|| opened);
+        }
+        Ok(())
     }
 
     /// Fails if a stream or a bucket is gone, or the ids are another fleet's. Otherwise tells of the
@@ -137,6 +145,9 @@ impl Stores {
     pub async fn check(&self) -> Result<(i64, bool), Cause> {
         self.jobs.get_info().await?;
         self.replies.stream.get_info().await?;
+        if let Some(all_fleets) = self.all_fleets.get() {
+            all_fleets.stream.get_info().await?;
+        }
         if self.ids.get("id").await?.is_none_or(|id| id != self.id) {
             return Err("its bucket of ids has been lost".into());
         }

@@ -50,7 +50,7 @@ async fn verify(State(service): Shared, body: Body) -> Result<Response, Failure>
               (status = "default", description = "No line was answered", body = Failure)))]
 async fn validate(State(service): Shared, body: Body) -> Result<Response, Failure> {
     let queue = service.validate.as_ref().ok_or_else(|| lacking("a group"))?;
-    // A relay's log goes on alone without the fleet, which serves gossip but must not pass for the fleet's verdict.
+    // A relay does not wait for the fleet, so the proofs would be verified in vain.
     if let Some(fleet) = service.fleet.as_ref().filter(|fleet| fleet.is_relaying()) {
         fleet.check_reachable()?;
     }

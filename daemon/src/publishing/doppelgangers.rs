@@ -45,6 +45,8 @@ struct Suspect {
 struct Epoch {
     /// The `x` of each message that this process has made, by its nullifier.
     made: HashMap<Fr, Fr>,
+    /// The sender, the id and the `x` of each message of our members that others have made, by its nullifier.
+    foreign: HashMap<Fr, (Arc<Sender>, u64, Fr)>,
     /// By commitment, how many ids were known to be given out at the last look.
     used: HashMap<Fr, u64>,
     /// The commitments of the members that have been stopped.
@@ -61,6 +63,8 @@ pub(crate) struct Doppelgangers {
     epochs: Mutex<BTreeMap<u64, Epoch>>,
     /// They stay here while the source of ids fails, and nothing is published until they are settled.
     suspects: Mutex<Vec<Suspect>>,
+    /// Held while the source of ids is asked, so that new suspects need not wait for that.
+    settling: Mutex<()>,
 }
 
 impl Doppelgangers {
@@ -71,12 +75,34 @@ impl Doppelgangers {
         clock: Clock,
         health: Arc<Health>,
     ) -> Self {
-        let (tables, epochs, suspects) = Default::default();
-        Self { senders, ids, rules, clock, health, tables, epochs, suspects }
+        Self {
+            senders,
+            ids,
+            rules,
+            clock,
+            health,
+            tables: Mutex::default(),
+            epochs: Mutex::default(),
+            suspects: Mutex::default(),
+            settling: Mutex::default(),
+        }
     }
 
-    pub fn note_own(&self, epoch: u64, nullifier: Fr, x: Fr) {
-        self.epochs.lock().entry(epoch).or_default().made.insert(nullifier, x);
+    /// Notes a message that is about to leave. Returns false if it must not, because a copy's message
+    /// under the same id has come while it was being proved.
+    #[must_use]
+    pub fn may_release(&self, epoch: u64, nullifier: Fr, x: Fr) -> bool {
+        let mut epochs = self.epochs.lock();
+        let known = epochs.entry(epoch).or_default();
+        let Some((sender, id, _)) = known.foreign.get(&nullifier).filter(|(_, _, theirs)| *theirs != x)
+        else {
+            known.made.insert(nullifier, x);
+            return true;
+        };
+        let suspect = Suspect { sender: sender.clone(), epoch, id: *id, is_repeat: true };
+        drop(epochs);
+        self.add(suspect);
+        false
     }
 
     /// The tables are made again when they are next needed.
@@ -114,23 +140,22 @@ impl Doppelgangers {
         }
     }
 
+    /// Notes the suspects among these messages, for [`Doppelgangers::settle`].
     pub fn observe(&self, all_seen: impl Iterator<Item = Seen>) {
-        let mut has_suspect = false;
         for seen in all_seen {
-            let own_x =
-                self.epochs.lock().get(&seen.epoch).and_then(|it| it.made.get(&seen.nullifier).copied());
+            let table = self.table(seen.epoch);
+            let Some((sender, id)) = table.find(seen.nullifier) else { continue };
+            // One lock covers the look and the note, so that `may_release` comes before both or after both.
+            let mut epochs = self.epochs.lock();
+            let known = epochs.entry(seen.epoch).or_default();
+            let own_x = known.made.get(&seen.nullifier).copied();
             if own_x == Some(seen.x) && !seen.is_spam {
                 continue;
             }
-            if let Some((sender, id)) = self.table(seen.epoch).find(seen.nullifier) {
-                let is_repeat = seen.is_spam || own_x.is_some();
-                self.add(Suspect { sender: sender.clone(), epoch: seen.epoch, id, is_repeat });
-                has_suspect = true;
-            }
-        }
-        if has_suspect {
-            // A failure has been reported, and the next message to publish tries again.
-            self.settle().ok();
+            known.foreign.insert(seen.nullifier, (sender.clone(), id, seen.x));
+            drop(epochs);
+            let is_repeat = seen.is_spam || own_x.is_some();
+            self.add(Suspect { sender: sender.clone(), epoch: seen.epoch, id, is_repeat });
         }
     }
 
@@ -149,14 +174,22 @@ impl Doppelgangers {
 
     /// Clears each suspect, or stops its member. Call it before any id is taken.
     pub fn settle(&self) -> Result<(), LedgerError> {
-        let mut suspects = self.suspects.lock();
+        let _settling = self.settling.lock();
+        let mut suspects = std::mem::take(&mut *self.suspects.lock());
         while let Some(suspect) = suspects.last() {
-            if self.is_from_a_copy(suspect)? {
-                self.stop(suspect)?;
+            if let Err(error) = self.settle_one(suspect) {
+                for unsettled in suspects {
+                    self.add(unsettled);
+                }
+                return Err(error);
             }
             suspects.pop();
         }
         Ok(())
+    }
+
+    fn settle_one(&self, suspect: &Suspect) -> Result<(), LedgerError> {
+        if self.is_from_a_copy(suspect)? { self.stop(suspect) } else { Ok(()) }
     }
 
     fn is_from_a_copy(&self, suspect: &Suspect) -> Result<bool, LedgerError> {

@@ -81,7 +81,10 @@ impl Publishing {
             Err(error) => return Err(error.into()),
         };
         let signals = &published.proof.signals;
-        self.doppelgangers.note_own(published.epoch, signals.nullifier, signals.x);
+        if !self.doppelgangers.may_release(published.epoch, signals.nullifier, signals.x) {
+            let wait = self.clock.now().until(self.rules.start_of(published.epoch + 1));
+            return Err(PublishError::Refused(IdRefusal::UsedElsewhere(wait)).into());
+        }
         self.health()
             .metrics()
             .quota_left

@@ -3,6 +3,7 @@
 mod spammers;
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use parking_lot::Mutex;
 use rayon::ThreadPool;
@@ -30,6 +31,14 @@ pub(crate) struct Validation {
     pub health: Arc<Health>,
     /// What a failure of the nullifier log is blamed on. A fleet's log reports its own.
     pub log_part: Option<Part>,
+    /// Tells a fleet's log whose batch it has. It is set under the validator's lock.
+    pub is_gossip: Arc<AtomicBool>,
+}
+
+#[derive(PartialEq)]
+enum Origin {
+    Gossip,
+    Request,
 }
 
 fn seen_in_message(bytes: &[u8], is_spam: bool) -> Vec<Seen> {
@@ -58,11 +67,13 @@ impl Validation {
     /// `seen_in` gives the nullifiers of the message at a place, and is told whether it is spam.
     fn validate(
         &self,
+        origin: Origin,
         decide: impl FnOnce(&mut Validator, Timestamp) -> Result<Vec<Decision>, LogError> + Send,
         seen_in: impl Fn(usize, bool, Timestamp) -> Vec<Seen>,
     ) -> Result<Vec<Decision>, LogError> {
         // Locked outside the pool, whose threads may start other work while they wait for their own.
         let validator = &mut *self.validator.lock();
+        self.is_gossip.store(origin == Origin::Gossip, Ordering::SeqCst);
         let now = self.clock.now();
         let decisions = self.pool.install(|| decide(validator, now));
         if let (Err(error), Some(part)) = (&decisions, self.log_part) {
@@ -86,6 +97,7 @@ impl Validation {
 
     pub fn validate_messages(&self, messages: &[&[u8]]) -> Result<Vec<Decision>, LogError> {
         self.validate(
+            Origin::Gossip,
             |validator, now| validator.validate_batch(messages, &*self.group, now),
             |place, is_spam, _| seen_in_message(messages[place], is_spam),
         )
@@ -107,8 +119,11 @@ impl Work for Validation {
             Incoming::Waku(bytes) => seen_in_message(bytes, is_spam),
             Incoming::Signal(signal) => self.seen_in_signal(&signal.statement, is_spam, now),
         };
-        let decisions =
-            self.validate(|validator, now| validator.validate_any(&messages, &*self.group, now), seen_in);
+        let decisions = self.validate(
+            Origin::Request,
+            |validator, now| validator.validate_any(&messages, &*self.group, now),
+            seen_in,
+        );
         decisions.map_err(|error| Code::StorageFailed.because(error))
     }
 }

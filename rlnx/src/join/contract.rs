@@ -26,6 +26,10 @@ fn holds(keystore: &Keystore, keys: &Keys, hash: &str, identity: &Identity) -> b
     credential.is_some_and(|it| it.identity().is_ok_and(|it| it.commitment() == identity.commitment()))
 }
 
+fn stored_limit(keystore: &Keystore, keys: &Keys, hash: &str) -> Option<u64> {
+    entry(keystore, hash)?.unlock(&keys.password).ok()?.user_message_limit()
+}
+
 /// By now the pending entry may be that of another join, which must stay.
 fn remove_pending(
     keystore: &mut Keystore,
@@ -51,6 +55,13 @@ fn file_credential(keystore: &mut Keystore, keys: &Keys, credential: Credential)
             );
             let own_hash = credential.hardened_hash(&rlnx_keystore::Password::new(""));
             Ok(keys.add_as(keystore, own_hash, credential)?)
+        }
+        // This identity has left and joined again, and got its old index with another limit.
+        Err(KeystoreError::Exists(hash))
+            if stored_limit(keystore, keys, &hash) != credential.user_message_limit() =>
+        {
+            keystore.remove(&hash)?;
+            Ok(keys.add_to(keystore, credential)?)
         }
         added => Ok(added?),
     }

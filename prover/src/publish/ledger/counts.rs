@@ -12,6 +12,9 @@ const KEPT_EPOCHS: i64 = 1024;
 /// The holder of an epoch in which a copy of the credential was seen publishing.
 pub(super) const COPY: &str = "copy";
 
+/// What the holder of an epoch starts with if it is a fleet. The fleet's id follows.
+pub(super) const FLEET: &str = "fleet ";
+
 /// One credential under one set of rules.
 ///
 /// An external nullifier depends on the scope and on the epoch's number, and not on the epoch's

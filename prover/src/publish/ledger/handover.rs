@@ -7,7 +7,7 @@ use rlnx_protocol::Fr;
 use rlnx_protocol::waku::{Rules, Timestamp};
 
 use super::Ledger;
-use super::counts::{Account, Count};
+use super::counts::{Account, Count, FLEET};
 use super::records::{MemberRow, Records, first_epoch_after};
 use crate::LedgerError;
 
@@ -44,7 +44,7 @@ impl History {
 }
 
 fn holder_name(fleet: &str) -> String {
-    format!("fleet {fleet}")
+    format!("{FLEET}{fleet}")
 }
 
 /// The ids of an epoch that are gone, as `fleet` must count them.
@@ -92,7 +92,7 @@ impl Ledger {
     pub fn hand_to_fleet(&self, commitment: Fr, rules: &Rules) -> Result<History, LedgerError> {
         let account = Account::under(rules)(commitment);
         self.change(|records| {
-            let stranger = || MemberRow { in_fleet: true, ..MemberRow::unused() };
+            let stranger = || MemberRow { in_fleet: true, ..MemberRow::default() };
             let member = records.member(account.commitment)?.unwrap_or_else(stranger);
             let history = history(records, &account, &member, None)?;
             records.save_member(account.commitment, &MemberRow { in_fleet: true, ..member })?;
@@ -132,6 +132,8 @@ impl Ledger {
             member.in_fleet = true;
             member.fleet = Some(fleet.into());
             records.save_member(account.commitment, &member)?;
+            // The fleet may go on elsewhere when this host is gone, so other ledgers must let go too.
+            records.advance_generation(account.commitment)?;
             Ok(history)
         })
     }

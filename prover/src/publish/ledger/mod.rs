@@ -22,7 +22,7 @@ use rlnx_storage::{Durability, Schema};
 use rusqlite::{Connection, TransactionBehavior};
 
 use super::{IdRefusal, IdRequest, LedgerError, MessageIds};
-use counts::{Account, COPY, Count, Counts};
+use counts::{Account, COPY, Count, Counts, FLEET};
 pub use handover::History;
 use records::{MemberRow, Records, first_epoch_after};
 use shared::SharedFile;
@@ -85,10 +85,10 @@ impl Ledger {
     /// Shares its counts with every other ledger that uses this keystore, through the hidden file
     /// `.NAME.ids` beside it. Two state folders, or a copy of one, then never give the same id.
     ///
-    /// If nothing may be written there, it warns and goes on alone.
+    /// If there is no such file and none may be made, it warns and goes on alone.
     ///
     /// # Errors
-    /// If that file is damaged, or the disk fails.
+    /// If that file is damaged or cannot be written, or the disk fails.
     pub fn shared_through(self, keystore: &Path) -> Result<Self, LedgerError> {
         Ok(Self { shared: SharedFile::beside(keystore)?, ..self })
     }
@@ -102,8 +102,7 @@ impl Ledger {
         let shared = shared.transpose()?;
         let own = own.transaction_with_behavior(TransactionBehavior::Immediate)?;
 
-        let shared_path = self.shared.as_ref().map(SharedFile::path);
-        let result = change(&Records { own: &own, shared: shared.as_deref().zip(shared_path) })?;
+        let result = change(&Records { own: &own, shared: shared.as_deref() })?;
 
         if let (Some(transaction), Some(file)) = (shared, &self.shared) {
             transaction.commit().map_err(|error| file.failed(&error))?;
@@ -127,7 +126,10 @@ impl Ledger {
     pub fn declare_unused(&self, commitment: Fr) -> Result<(), LedgerError> {
         let commitment = field::to_le_bytes(commitment);
         self.change(|records| {
-            let member = records.member(commitment)?.unwrap_or_else(MemberRow::unused);
+            let member = match records.member(commitment)? {
+                Some(member) => member,
+                None => records.new_member(commitment)?,
+            };
             records.save_member(commitment, &MemberRow { used_elsewhere_until: None, ..member })
         })
     }
@@ -177,14 +179,19 @@ impl Ledger {
         self.change(|records| records.raise(&account, epoch as i64, &closed))
     }
 
-    /// How many of a credential's ids in an epoch are known to have been given out.
+    /// How many of a credential's ids in an epoch are known to have been given out. If a fleet gives
+    /// them out, any may have been, and this is [`History::ALL_USED`].
     ///
     /// # Errors
     /// If the ledger cannot be read.
     pub fn used(&self, commitment: Fr, rules: &Rules, epoch: u64) -> Result<u64, LedgerError> {
         let account = Account::under(rules)(commitment);
-        let count = self.change(|records| records.count(&account, epoch as i64))?;
-        Ok(count.map_or(0, |count| count.used as u64))
+        self.change(|records| {
+            let Some(count) = records.count(&account, epoch as i64)? else { return Ok(0) };
+            let is_reserved = count.holder.is_some_and(|holder| holder.starts_with(FLEET));
+            let is_handed_over = records.member(account.commitment)?.is_some_and(|member| member.in_fleet);
+            Ok(if is_reserved || is_handed_over { History::ALL_USED } else { count.used as u64 })
+        })
     }
 
     /// Writes to the disk as taking an id does, and takes none.
@@ -204,7 +211,12 @@ impl Ledger {
         request: &IdRequest,
     ) -> rusqlite::Result<Result<Range<u64>, IdRefusal>> {
         let epoch = rules.epoch_at(now) as i64;
-        let member = records.introduce(account.commitment, now)?;
+        let mut member = records.introduce(account.commitment, now)?;
+        if !member.in_fleet && member.generation < records.generation(account.commitment)? {
+            // Another user of the keystore has handed it over. That must outlast the shared file.
+            member.in_fleet = true;
+            records.save_member(account.commitment, &member)?;
+        }
         if member.in_fleet {
             return Ok(Err(IdRefusal::InFleet));
         }

@@ -1,7 +1,6 @@
 //! What a ledger and its shared file know together, within one transaction.
 
 use std::ops::RangeInclusive;
-use std::path::Path;
 
 use rlnx_protocol::waku::Timestamp;
 use rusqlite::{Connection, OptionalExtension, Result, params};
@@ -9,11 +8,14 @@ use rusqlite::{Connection, OptionalExtension, Result, params};
 use super::counts::{Account, Count, Counts};
 
 /// A credential's row in `members`. Times are seconds since 1970.
+#[derive(Clone, Default, PartialEq)]
 pub(super) struct MemberRow {
     pub used_elsewhere_until: Option<i64>,
     pub in_fleet: bool,
     pub fleet: Option<String>,
     pub unknown_to_fleet_until: Option<i64>,
+    pub shared_file: Option<Vec<u8>>,
+    pub generation: i64,
 }
 
 /// The first epoch that starts after `second`, or 0 if there is no such time.
@@ -23,17 +25,17 @@ pub(super) fn first_epoch_after(second: Option<i64>, account: &Account) -> i64 {
 
 pub(super) struct Records<'a> {
     pub own: &'a Connection,
-    pub shared: Option<(&'a Connection, &'a Path)>,
+    pub shared: Option<&'a Connection>,
 }
 
 impl<'a> Records<'a> {
     pub fn files(&self) -> impl Iterator<Item = Counts<'a>> {
-        let shared = self.shared.map(|(connection, _)| connection);
-        [self.own].into_iter().chain(shared).map(Counts)
+        [self.own].into_iter().chain(self.shared).map(Counts)
     }
 
     pub fn member(&self, commitment: [u8; 32]) -> Result<Option<MemberRow>> {
-        let query = "SELECT used_elsewhere_until, in_fleet, fleet, unknown_to_fleet_until
+        let query =
+            "SELECT used_elsewhere_until, in_fleet, fleet, unknown_to_fleet_until, shared_file, generation
                      FROM members WHERE commitment = ?1";
         let member = |row: &rusqlite::Row<'_>| {
             Ok(MemberRow {
@@ -41,57 +43,74 @@ impl<'a> Records<'a> {
                 in_fleet: row.get(1)?,
                 fleet: row.get(2)?,
                 unknown_to_fleet_until: row.get(3)?,
+                shared_file: row.get(4)?,
+                generation: row.get(5)?,
             })
         };
         self.own.prepare_cached(query)?.query_row([commitment], member).optional()
     }
 
     pub fn save_member(&self, commitment: [u8; 32], member: &MemberRow) -> Result<()> {
-        let MemberRow { used_elsewhere_until, in_fleet, fleet, unknown_to_fleet_until } = member;
-        let row = params![commitment, used_elsewhere_until, in_fleet, fleet, unknown_to_fleet_until];
-        self.own
-            .prepare_cached("INSERT OR REPLACE INTO members VALUES (?1, ?2, ?3, ?4, ?5)")?
-            .execute(row)?;
+        let upsert = "INSERT OR REPLACE INTO members VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7)";
+        self.own.prepare_cached(upsert)?.execute(params![
+            commitment,
+            member.used_elsewhere_until,
+            member.in_fleet,
+            member.fleet,
+            member.unknown_to_fleet_until,
+            member.shared_file,
+            member.generation,
+        ])?;
         Ok(())
+    }
+
+    /// How often a user of the keystore has handed the credential to a fleet.
+    pub fn generation(&self, commitment: [u8; 32]) -> Result<i64> {
+        let Some(shared) = self.shared else { return Ok(0) };
+        let query = "SELECT generation FROM generations WHERE commitment = ?1";
+        let stored = shared.prepare_cached(query)?.query_row([commitment], |row| row.get(0)).optional()?;
+        Ok(stored.unwrap_or(0))
+    }
+
+    pub fn advance_generation(&self, commitment: [u8; 32]) -> Result<()> {
+        if let Some(shared) = self.shared {
+            let upsert = "INSERT INTO generations VALUES (?1, 1) ON CONFLICT DO UPDATE SET generation = generation + 1";
+            shared.execute(upsert, [commitment])?;
+        }
+        Ok(())
+    }
+
+    /// The row for a credential that is new here, and that nothing else has used.
+    pub fn new_member(&self, commitment: [u8; 32]) -> Result<MemberRow> {
+        Ok(MemberRow { generation: self.generation(commitment)?, ..MemberRow::default() })
     }
 
     /// A credential's row. One that is new here, or whose shared file was lost, may have been used
     /// elsewhere until `now`.
     pub fn introduce(&self, commitment: [u8; 32], now: Timestamp) -> Result<MemberRow> {
         let second = Some(now.seconds() as i64);
-        let was_lost = self.join_shared_file(commitment)?;
-        let mut member = match self.member(commitment)? {
-            Some(member) if !was_lost => return Ok(member),
+        let stored = self.member(commitment)?;
+        let mut member = match stored.clone() {
             Some(member) => member,
-            None => MemberRow::unused(),
+            None => MemberRow { used_elsewhere_until: second, ..self.new_member(commitment)? },
         };
-        member.used_elsewhere_until = member.used_elsewhere_until.max(second);
-        if was_lost {
-            member.unknown_to_fleet_until = member.unknown_to_fleet_until.max(second);
+        if let Some(shared) = self.shared {
+            let id = Some(shared.prepare_cached("SELECT id FROM file")?.query_row([], |row| row.get(0))?);
+            if member.shared_file != id {
+                Counts(shared).copy_from(Counts(self.own), commitment)?;
+                // What other ledgers wrote to the earlier file is out of sight.
+                if member.shared_file.is_some() {
+                    member.used_elsewhere_until = member.used_elsewhere_until.max(second);
+                    member.unknown_to_fleet_until = member.unknown_to_fleet_until.max(second);
+                    member.generation = 0;
+                }
+                member.shared_file = id;
+            }
         }
-        self.save_member(commitment, &member)?;
+        if stored.as_ref() != Some(&member) {
+            self.save_member(commitment, &member)?;
+        }
         Ok(member)
-    }
-
-    /// Gives the shared file this ledger's counts, unless it has them. Returns whether it stands in
-    /// the place of another, whose counts are lost.
-    fn join_shared_file(&self, commitment: [u8; 32]) -> Result<bool> {
-        let Some((shared, path)) = self.shared else { return Ok(false) };
-        let path = path.as_os_str().as_encoded_bytes();
-        let id: Vec<u8> = shared.prepare_cached("SELECT id FROM file")?.query_row([], |row| row.get(0))?;
-        let query = "SELECT id FROM shared_files WHERE (commitment, path) = (?1, ?2)";
-        let known: Option<Vec<u8>> = self
-            .own
-            .prepare_cached(query)?
-            .query_row(params![commitment, path], |row| row.get(0))
-            .optional()?;
-        if known.as_ref() == Some(&id) {
-            return Ok(false);
-        }
-        Counts(shared).copy_from(Counts(self.own), commitment)?;
-        let upsert = "INSERT OR REPLACE INTO shared_files VALUES (?1, ?2, ?3)";
-        self.own.execute(upsert, params![commitment, path, id])?;
-        Ok(known.is_some())
     }
 
     /// An epoch's count by both files, or `None` if either has dropped it.
@@ -121,12 +140,5 @@ impl<'a> Records<'a> {
             }
         }
         Ok(spans)
-    }
-}
-
-impl MemberRow {
-    /// For a credential that nothing else has used.
-    pub fn unused() -> Self {
-        Self { used_elsewhere_until: None, in_fleet: false, fleet: None, unknown_to_fleet_until: None }
     }
 }

@@ -22,4 +22,8 @@ CREATE TABLE forgotten (
     PRIMARY KEY (commitment, scope, epoch_seconds)
 ) STRICT, WITHOUT ROWID;
 
+-- Each hand-over to a fleet advances a credential's generation, which is 0 with no row. A ledger that
+-- came to the credential in an earlier one has lost it.
+CREATE TABLE generations (commitment BLOB PRIMARY KEY, generation INTEGER NOT NULL) STRICT, WITHOUT ROWID;
+
 CREATE TABLE write_checks (id INTEGER PRIMARY KEY, value BLOB) STRICT;

@@ -18,10 +18,11 @@ const SCHEMA: Schema = Schema {
     durability: Durability::PowerCut,
 };
 
-/// It is opened for each transaction, so that one that was deleted is never written to.
+/// It is found and opened for each transaction, so that one that was deleted, or that a link no longer
+/// leads to, is never written to.
 #[derive(Debug)]
 pub(super) struct SharedFile {
-    path: PathBuf,
+    keystore: PathBuf,
 }
 
 fn is_not_allowed(error: &io::Error) -> bool {
@@ -32,15 +33,23 @@ fn is_not_allowed(error: &io::Error) -> bool {
 }
 
 impl SharedFile {
-    /// `None`, with a warning, if the keystore is a pipe or nothing may be written beside it.
+    /// `None`, with a warning, if the keystore is a pipe, or the file is missing and may not be made.
     pub fn beside(keystore: &Path) -> Result<Option<Self>, LedgerError> {
         let is_pipe = keystore.metadata().is_ok_and(|metadata| !metadata.is_file());
         if !is_pipe {
-            let file = Self { path: Self::path_beside(keystore) };
+            let absolute = std::path::absolute(keystore).map_err(|error| LedgerError(error.to_string()))?;
+            let file = Self { keystore: absolute };
             match file.try_writing() {
                 Ok(()) => return Ok(Some(file)),
-                Err(error) if is_not_allowed(&error) => {}
-                Err(error) => return Err(file.failed(&error)),
+                Err(error) if !is_not_allowed(&error) => return Err(file.failed(&error)),
+                // Whoever made it counts on every other user of the keystore to write there too.
+                Err(error) if file.path().exists() => {
+                    return Err(file.failed(&format_args!(
+                        "{error}; make it and its folder writable, or delete it if no other state folder \
+                         uses this keystore"
+                    )));
+                }
+                Err(_) => {}
             }
         }
         tracing::warn!(
@@ -52,19 +61,12 @@ impl SharedFile {
     }
 
     /// Links are followed, so that all names of a keystore lead to one file.
-    fn path_beside(keystore: &Path) -> PathBuf {
-        let folder = keystore.parent().filter(|folder| *folder != Path::new("")).unwrap_or(Path::new("."));
-        let in_real_folder = || Ok(folder.canonicalize()?.join(keystore.file_name().unwrap_or_default()));
-        let real: io::Result<PathBuf> = keystore.canonicalize().or_else(|_| in_real_folder());
-        let real = real.unwrap_or_else(|_| keystore.into());
+    fn path(&self) -> PathBuf {
+        let real = self.keystore.canonicalize().unwrap_or_else(|_| self.keystore.clone());
         let mut name = OsString::from(".");
         name.push(real.file_name().unwrap_or_default());
         name.push(".ids");
         real.with_file_name(name)
-    }
-
-    pub fn path(&self) -> &Path {
-        &self.path
     }
 
     pub fn open(&self) -> Result<Connection, LedgerError> {
@@ -72,23 +74,24 @@ impl SharedFile {
     }
 
     pub fn failed(&self, cause: &dyn std::fmt::Display) -> LedgerError {
-        LedgerError(format!("cannot use {}: {cause}", self.path.display()))
+        LedgerError(format!("cannot use {}: {cause}", self.path().display()))
     }
 
     fn connect(&self) -> io::Result<Connection> {
-        self.create_if_missing()?;
-        SCHEMA.open_with_rollback_journal(&self.path)
+        let path = self.path();
+        Self::create_if_missing(&path)?;
+        SCHEMA.open_with_rollback_journal(&path)
     }
 
     /// The file tells when its members publish, so it is made for the owner alone.
-    fn create_if_missing(&self) -> io::Result<()> {
+    fn create_if_missing(path: &Path) -> io::Result<()> {
         // Closing a file drops every lock that the process has on it, so no thread may use it meanwhile.
         static CREATING: Mutex<()> = Mutex::new(());
         let _creating = CREATING.lock();
         let mut options = File::options();
         #[cfg(unix)]
         std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
-        match options.write(true).create_new(true).open(&self.path) {
+        match options.write(true).create_new(true).open(path) {
             Err(error) if error.kind() != ErrorKind::AlreadyExists => Err(error),
             _ => Ok(()),
         }

@@ -10,14 +10,12 @@ ALTER TABLE members ADD COLUMN unknown_to_fleet_until INTEGER;
 -- publishing. NULL if ledgers share it.
 ALTER TABLE epochs ADD COLUMN holder TEXT;
 
--- The shared files that each credential's counts have been written to. Another id at the same path
--- shows that the file was lost.
-CREATE TABLE shared_files (
-    commitment BLOB,
-    path BLOB,
-    id BLOB NOT NULL,
-    PRIMARY KEY (commitment, path)
-) STRICT, WITHOUT ROWID;
+-- The id of the shared file that was last given the credential's counts. Another id shows that the
+-- file was lost, or that the keystore has moved away from it.
+ALTER TABLE members ADD COLUMN shared_file BLOB;
+
+-- The credential's generation in that file when this ledger came to it.
+ALTER TABLE members ADD COLUMN generation INTEGER NOT NULL DEFAULT 0;
 
 -- A row that is written only to see that writing works.
 CREATE TABLE write_checks (id INTEGER PRIMARY KEY, value BLOB) STRICT;
