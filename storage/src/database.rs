@@ -9,7 +9,7 @@ use rusqlite::{Connection, TransactionBehavior};
 use crate::FileLock;
 
 /// How long a transaction waits for another process's.
-const PATIENCE: Duration = Duration::from_secs(60);
+const BUSY_TIMEOUT: Duration = Duration::from_secs(60);
 
 type Cause = Box<dyn std::error::Error + Send + Sync>;
 
@@ -41,7 +41,8 @@ impl Schema {
     pub fn open(&self, path: &Path) -> io::Result<Connection> {
         // Turning on the write-ahead log does not wait for other processes by itself.
         let _setting_up = FileLock::acquire(path)?;
-        self.set_up(Connection::open(std::path::absolute(path)?), "WAL").map_err(io::Error::other)
+        let connection = Connection::open(std::path::absolute(path)?);
+        self.set_up(connection, "WAL").map_err(io::Error::other)
     }
 
     /// As [`Schema::open`], with slower commits and no shared memory. So several hosts may share the
@@ -50,7 +51,8 @@ impl Schema {
     /// # Errors
     /// As [`Schema::open`].
     pub fn open_with_rollback_journal(&self, path: &Path) -> io::Result<Connection> {
-        self.set_up(Connection::open(std::path::absolute(path)?), "TRUNCATE").map_err(io::Error::other)
+        let connection = Connection::open(std::path::absolute(path)?);
+        self.set_up(connection, "TRUNCATE").map_err(io::Error::other)
     }
 
     /// A database that ends with its connection.
@@ -63,10 +65,13 @@ impl Schema {
 
     fn set_up(&self, connection: rusqlite::Result<Connection>, journal: &str) -> Result<Connection, Cause> {
         let mut connection = connection?;
-        connection.busy_timeout(PATIENCE)?;
-        // This comes first, so that a stranger's file is left as it is.
+        connection.busy_timeout(BUSY_TIMEOUT)?;
+        // This comes before any write, so that another program's file is left as it is.
         let is_current = self.missing_steps(&connection)?.is_empty();
-        let sync = if self.durability == Durability::PowerCut { "FULL" } else { "NORMAL" };
+        let sync = match self.durability {
+            Durability::Crash => "NORMAL",
+            Durability::PowerCut => "FULL",
+        };
         connection.pragma_update(None, "journal_mode", journal)?;
         connection.pragma_update(None, "synchronous", sync)?;
         connection.pragma_update(None, "fullfsync", true)?;
@@ -80,6 +85,7 @@ impl Schema {
         i32::from_be_bytes(self.application_id)
     }
 
+    /// The statements that lead from the file's version to the last.
     fn missing_steps(&self, connection: &Connection) -> Result<&'static [&'static str], Cause> {
         let header =
             "SELECT *, (SELECT count(*) FROM sqlite_schema) FROM pragma_application_id, pragma_user_version";
@@ -89,11 +95,14 @@ impl Schema {
         if id != self.id() && !is_blank {
             return Err("it is another program's database".into());
         }
-        let too_new = || format!("it has version {version}, from a later release").into();
-        self.versions.get(version as usize..).ok_or_else(too_new)
+        match self.versions.get(version as usize..) {
+            Some(steps) => Ok(steps),
+            None => Err(format!("it has version {version}, from a later release").into()),
+        }
     }
 
-    /// All steps or none. The version is read again under the lock, as another process may have come first.
+    /// Takes all missing steps or none. The version is read again under the write lock, as another
+    /// process may have migrated the file first.
     fn migrate(&self, connection: &mut Connection) -> Result<(), Cause> {
         let transaction = connection.transaction_with_behavior(TransactionBehavior::Immediate)?;
         for step in self.missing_steps(&transaction)? {

@@ -48,7 +48,7 @@ struct Line<A> {
 }
 
 /// The lines of a batch of records, and the faults of those that did not read.
-#[derive(Default)]
+#[derive(Debug, Default)]
 pub struct Pending(Vec<(u64, Option<InputError>)>);
 
 impl Pending {
@@ -64,27 +64,29 @@ impl Pending {
     }
 
     /// Writes a line for each record, given an answer for each item. Returns whether any was refused.
+    ///
+    /// # Errors
+    /// If `out` fails, or there are fewer answers than items.
     pub fn answer<A: Answer>(self, out: &mut impl Write, answers: Vec<A>) -> io::Result<bool> {
-        let (mut answers, mut any_refused) = (answers.into_iter(), false);
+        let mut answers = answers.into_iter();
+        let mut any_refused = false;
         for (line, fault) in self.0 {
-            let is_refusal = match fault {
-                Some(fault) => {
-                    serde_json::to_writer(
-                        &mut *out,
-                        &Line { answer: A::unreadable(fault.to_string()), line: Some(line) },
-                    )?;
-                    true
-                }
-                None => {
-                    let answer = answers.next().ok_or_else(|| io::Error::other("a record got no answer"))?;
-                    let is_refusal = answer.is_refusal();
-                    serde_json::to_writer(&mut *out, &Line { answer, line: is_refusal.then_some(line) })?;
-                    is_refusal
-                }
-            };
+            if let Some(fault) = fault {
+                let answer = A::unreadable(fault.to_string());
+                write_line(out, &Line { answer, line: Some(line) })?;
+                any_refused = true;
+                continue;
+            }
+            let answer = answers.next().ok_or_else(|| io::Error::other("a record got no answer"))?;
+            let is_refusal = answer.is_refusal();
+            write_line(out, &Line { answer, line: is_refusal.then_some(line) })?;
             any_refused |= is_refusal;
-            out.write_all(b"\n")?;
         }
         Ok(any_refused)
     }
+}
+
+fn write_line(out: &mut impl Write, line: &impl Serialize) -> io::Result<()> {
+    serde_json::to_writer(&mut *out, line)?;
+    out.write_all(b"\n")
 }

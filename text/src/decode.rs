@@ -20,7 +20,7 @@ pub(crate) struct Decoded<R> {
     ended: bool,
 }
 
-/// Goes by the byte-order mark, or else by the zero bytes that ASCII has in UTF-16.
+/// Tells the encoding by the byte-order mark, or else by the zero bytes that ASCII has in UTF-16.
 fn sniff(start: &[u8]) -> io::Result<&'static Encoding> {
     match start {
         [0xff, 0xfe, 0, 0, ..]
@@ -41,10 +41,12 @@ impl<R: Read> Decoded<R> {
         Self::for_length(reader, CHUNK)
     }
 
-    /// Wiping the buffers would cost a short input more than reading it.
+    /// With buffers sized for `len` bytes. Wiping full-sized ones would take longer than reading a short input.
     pub fn for_length(reader: R, len: usize) -> Self {
         let chunk = len.clamp(4, CHUNK);
-        let (raw, text) = (Zeroizing::new(vec![0; chunk]), Zeroizing::new(vec![0; 3 * chunk + 16]));
+        let raw = Zeroizing::new(vec![0; chunk]);
+        // An invalid byte becomes the three bytes of U+FFFD.
+        let text = Zeroizing::new(vec![0; 3 * chunk + 16]);
         Self { reader, decoder: None, raw, text, unread: 0..0, after_return: false, ended: false }
     }
 
@@ -62,24 +64,30 @@ impl<R: Read> Decoded<R> {
     }
 
     fn decode_next(&mut self) -> io::Result<()> {
+        // It takes two bytes to tell the encoding.
         let wanted = if self.decoder.is_some() { 1 } else { 2 };
         let mut len = 0;
         while len < wanted && !self.ended {
             match self.reader.read(&mut self.raw[len..]) {
-                Ok(count) => (len, self.ended) = (len + count, count == 0),
+                Ok(0) => self.ended = true,
+                Ok(count) => len += count,
                 Err(error) if error.kind() == ErrorKind::Interrupted => {}
                 Err(error) => return Err(error),
             }
         }
         let decoder = match &mut self.decoder {
             Some(decoder) => decoder,
-            none => none.insert(sniff(&self.raw[..len])?.new_decoder_with_bom_removal()),
+            None => {
+                let encoding = sniff(&self.raw[..len])?;
+                self.decoder.insert(encoding.new_decoder_with_bom_removal())
+            }
         };
         let (_, _, written, _) = decoder.decode_to_utf8(&self.raw[..len], &mut self.text, self.ended);
         self.unread = 0..self.unify_line_ends(written);
         Ok(())
     }
 
+    /// Turns `\r\n` and `\r` into `\n` in the first `len` bytes of the text, and returns the new length.
     fn unify_line_ends(&mut self, len: usize) -> usize {
         if !self.after_return && !self.text[..len].contains(&b'\r') {
             return len;
@@ -109,16 +117,22 @@ pub fn append_wiped(buffer: &mut Zeroizing<Vec<u8>>, bytes: &[u8]) {
 }
 
 pub(crate) fn into_text(mut bytes: Zeroizing<Vec<u8>>) -> Zeroizing<String> {
-    Zeroizing::new(
-        String::from_utf8(std::mem::take(&mut *bytes)).unwrap_or_else(|error| {
-            String::from_utf8_lossy(&Zeroizing::new(error.into_bytes())).into_owned()
-        }),
-    )
+    match String::from_utf8(std::mem::take(&mut *bytes)) {
+        Ok(text) => Zeroizing::new(text),
+        Err(error) => {
+            let bytes = Zeroizing::new(error.into_bytes());
+            Zeroizing::new(String::from_utf8_lossy(&bytes).into_owned())
+        }
+    }
 }
 
 /// All of a reader's text, which may be up to `limit` bytes as UTF-8.
+///
+/// # Errors
+/// If the reader fails, or the text is UTF-32 or longer than `limit`.
 pub fn read_text(reader: impl Read, limit: usize) -> io::Result<Zeroizing<String>> {
-    let (mut decoded, mut text) = (Decoded::new(reader), Zeroizing::new(Vec::new()));
+    let mut decoded = Decoded::new(reader);
+    let mut text = Zeroizing::new(Vec::new());
     loop {
         let piece = decoded.fill()?;
         let len = piece.len();

@@ -17,6 +17,13 @@ struct Text<'a>(#[serde(borrow)] Cow<'a, str>);
 /// The keys and values of one object.
 pub struct Object<'a>(Vec<(Text<'a>, &'a RawValue)>);
 
+/// Shows neither keys nor values, since the object may be a witness.
+impl fmt::Debug for Object<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Object").field("entries", &self.0.len()).finish_non_exhaustive()
+    }
+}
+
 struct Entries;
 
 impl<'a> Visitor<'a> for Entries {
@@ -27,36 +34,53 @@ impl<'a> Visitor<'a> for Entries {
     }
 
     fn visit_map<M: MapAccess<'a>>(self, mut map: M) -> Result<Object<'a>, M::Error> {
-        std::iter::from_fn(|| map.next_entry().transpose()).collect::<Result<_, _>>().map(Object)
+        let mut entries = Vec::new();
+        while let Some(entry) = map.next_entry()? {
+            entries.push(entry);
+        }
+        Ok(Object(entries))
+    }
+}
+
+fn syntax_error(error: serde_json::Error) -> InputError {
+    if error.is_eof() {
+        InputError::Syntax("the record is cut short".into())
+    } else {
+        InputError::Syntax(format!("{error} of the record"))
     }
 }
 
 impl<'a> Object<'a> {
     /// Checks that `text` is one JSON object.
+    ///
+    /// # Errors
+    /// If it is anything else.
     pub fn parse(text: &'a str) -> Result<Self, InputError> {
         // serde would quote a stray string or number in its error.
         if !text.trim_start().starts_with('{') {
             return Err(InputError::NotAnObject);
         }
         let mut json = serde_json::Deserializer::from_str(text);
-        let object = json.deserialize_map(Entries).and_then(|object| json.end().map(|()| object));
-        object.map_err(|error| {
-            InputError::Syntax(match error.is_eof() {
-                true => "the record is cut short".into(),
-                false => format!("{error} of the record"),
-            })
-        })
+        let object = json.deserialize_map(Entries).map_err(syntax_error)?;
+        json.end().map_err(syntax_error)?;
+        Ok(object)
     }
 
-    /// The value of `key`, unless it is absent or null. A repeated key is an error, since readers
-    /// disagree on which value counts.
+    /// The value of `key`, unless it is absent or null.
+    ///
+    /// # Errors
+    /// If the key is repeated, since readers disagree on which value counts.
     pub fn get(&self, key: &'a str) -> Result<Option<Value<'a>>, InputError> {
-        let mut values = self.0.iter().filter(|(name, _)| name.0 == key);
-        let value = values.next().map(|(_, raw)| Value { key, index: None, raw: raw.get() });
-        match (value, values.next()) {
-            (Some(value), Some(_)) => Err(value.error("appears twice")),
-            _ => Ok(value.filter(|value| value.raw != "null")),
+        let mut matches = self.0.iter().filter(|(name, _)| name.0 == key);
+        let Some((_, raw)) = matches.next() else { return Ok(None) };
+        let value = Value { key, index: None, raw: raw.get() };
+        if matches.next().is_some() {
+            return Err(value.error("appears twice"));
         }
+        if value.raw == "null" {
+            return Ok(None);
+        }
+        Ok(Some(value))
     }
 
     /// Every key and its value, in order.
@@ -65,6 +89,9 @@ impl<'a> Object<'a> {
     }
 
     /// The value of `key`, which must be there.
+    ///
+    /// # Errors
+    /// If the key is absent, null or repeated.
     pub fn require(&self, key: &'a str) -> Result<Value<'a>, InputError> {
         self.get(key)?.ok_or_else(|| InputError::Key { key: key.into(), problem: "is missing".into() })
     }
@@ -76,6 +103,13 @@ pub struct Value<'a> {
     key: &'a str,
     index: Option<usize>,
     raw: &'a str,
+}
+
+/// Shows what an error would: the key, and not the value.
+impl fmt::Debug for Value<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Value").field("key", &self.key).field("index", &self.index).finish_non_exhaustive()
+    }
 }
 
 impl<'a> Value<'a> {
@@ -104,12 +138,23 @@ impl<'a> Value<'a> {
     }
 
     /// A string's content.
+    ///
+    /// # Errors
+    /// If the value is not a string.
     pub fn string(&self) -> Result<Cow<'a, str>, InputError> {
-        let text = self.raw.starts_with('"').then(|| serde_json::from_str::<Text<'a>>(self.raw).ok());
-        text.flatten().map(|text| text.0).ok_or_else(|| self.error("must be a string"))
+        // serde would copy a stray number, which may be a secret, into its error.
+        if self.raw.starts_with('"')
+            && let Ok(Text(content)) = serde_json::from_str(self.raw)
+        {
+            return Ok(content);
+        }
+        Err(self.error("must be a string"))
     }
 
     /// A number as it is written, or a string's content.
+    ///
+    /// # Errors
+    /// If the value is neither a number nor a string.
     pub fn numeral(&self) -> Result<Cow<'a, str>, InputError> {
         match self.raw.as_bytes().first() {
             Some(b'-' | b'0'..=b'9') => Ok(self.raw.into()),
@@ -118,6 +163,9 @@ impl<'a> Value<'a> {
     }
 
     /// An integer below 2^64: a number, or a string of decimal or `0x` digits.
+    ///
+    /// # Errors
+    /// If the value is anything else.
     pub fn integer(&self) -> Result<u64, InputError> {
         let numeral = self.numeral()?;
         let digits = numeral.trim();
@@ -129,15 +177,23 @@ impl<'a> Value<'a> {
     }
 
     /// An array's elements.
+    ///
+    /// # Errors
+    /// If the value is not an array.
     pub fn array(&self) -> Result<Vec<Value<'a>>, InputError> {
-        let elements = self.is_array().then(|| serde_json::from_str::<Vec<&'a RawValue>>(self.raw).ok());
-        let elements = elements.flatten().ok_or_else(|| self.error("must be an array"))?;
-        let element =
-            |(index, raw): (usize, &'a RawValue)| Value { key: self.key, index: Some(index), raw: raw.get() };
-        Ok(elements.into_iter().enumerate().map(element).collect())
+        let not_an_array = || self.error("must be an array");
+        if !self.is_array() {
+            return Err(not_an_array());
+        }
+        let elements: Vec<&'a RawValue> = serde_json::from_str(self.raw).map_err(|_| not_an_array())?;
+        let numbered = elements.into_iter().enumerate();
+        Ok(numbered.map(|(index, raw)| Value { key: self.key, index: Some(index), raw: raw.get() }).collect())
     }
 
     /// A nested object.
+    ///
+    /// # Errors
+    /// If the value is not an object.
     pub fn object(&self) -> Result<Object<'a>, InputError> {
         Object::parse(self.raw).map_err(|_| self.error("must be an object"))
     }

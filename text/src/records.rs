@@ -1,5 +1,6 @@
 //! Finds where each JSON record ends, so that one bad record costs no other its answer.
 
+use std::fmt;
 use std::io::{self, Read};
 
 use zeroize::Zeroizing;
@@ -18,6 +19,14 @@ pub struct Record {
     pub text: Result<Zeroizing<String>, InputError>,
 }
 
+/// Shows the text's length only, since it may be a witness.
+impl fmt::Debug for Record {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let bytes = self.text.as_ref().map(|text| text.len());
+        f.debug_struct("Record").field("line", &self.line).field("bytes", &bytes).finish_non_exhaustive()
+    }
+}
+
 /// The records of JSON Lines, of pretty-printed objects or of arrays, each as soon as it is whole.
 pub struct Records<R> {
     input: Decoded<R>,
@@ -26,6 +35,16 @@ pub struct Records<R> {
     /// The current record was refused for its length, and the rest of it is dropped.
     refused: bool,
     ended: bool,
+}
+
+/// Shows how far the input has been read, and none of it.
+impl<R> fmt::Debug for Records<R> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Records")
+            .field("lines", &self.scanner.lines)
+            .field("ended", &self.ended)
+            .finish_non_exhaustive()
+    }
 }
 
 #[derive(Clone, Copy, PartialEq, Default)]
@@ -80,6 +99,18 @@ fn is_filler(byte: u8) -> bool {
 }
 
 impl Scanner {
+    /// Counts the leading bytes of `piece` that are kept, and says what to do with the one after them.
+    /// That is `Keep` if there is none.
+    fn scan(&mut self, piece: &[u8]) -> (usize, Action) {
+        for (position, &byte) in piece.iter().enumerate() {
+            let action = self.look_at(byte);
+            if action != Action::Keep {
+                return (position, action);
+            }
+        }
+        (piece.len(), Action::Keep)
+    }
+
     fn look_at(&mut self, byte: u8) -> Action {
         let action = match self.state {
             State::Between => self.between(byte),
@@ -93,13 +124,24 @@ impl Scanner {
         if matches!(action, Action::EndAfter | Action::EndBefore) {
             self.state = State::Between;
         }
-        match byte {
-            _ if action == Action::EndBefore => {}
-            b'\n' => (self.lines, self.column, self.line_has_text) = (self.lines + 1, 0, false),
-            _ if is_filler(byte) => self.column += usize::from(byte.is_ascii()),
-            _ => (self.column, self.line_has_text) = (self.column + 1, true),
+        if action != Action::EndBefore {
+            self.advance_position(byte);
         }
         action
+    }
+
+    #[inline]
+    fn advance_position(&mut self, byte: u8) {
+        if byte == b'\n' {
+            self.lines += 1;
+            self.column = 0;
+            self.line_has_text = false;
+        } else if is_filler(byte) {
+            self.column += usize::from(byte.is_ascii());
+        } else {
+            self.column += 1;
+            self.line_has_text = true;
+        }
     }
 
     fn junk(&mut self) -> Action {
@@ -108,18 +150,26 @@ impl Scanner {
     }
 
     fn between(&mut self, byte: u8) -> Action {
-        if is_filler(byte) || byte == b',' || (byte == b']' && self.array.take().is_some()) {
+        if is_filler(byte) || byte == b',' {
             return Action::Skip;
         }
-        (self.start_line, self.start_column) = (self.lines + 1, self.column);
+        if byte == b']' && self.array.is_some() {
+            self.array = None;
+            return Action::Skip;
+        }
+        self.start_line = self.lines + 1;
+        self.start_column = self.column;
         match (byte, self.array) {
             (b'[', None) => {
                 self.state = State::Bracket;
                 Action::Skip
             }
             (b'{', _) | (_, Some(_)) => {
-                (self.state, self.depth, self.pretty) = (State::Inside, 0, false);
-                (self.in_string, self.escaped) = (false, false);
+                self.state = State::Inside;
+                self.depth = 0;
+                self.pretty = false;
+                self.in_string = false;
+                self.escaped = false;
                 self.inside(byte)
             }
             _ => self.junk(),
@@ -130,7 +180,8 @@ impl Scanner {
         if !matches!(byte, b'{' | b']' | b'\n') {
             return if is_filler(byte) { Action::Skip } else { self.junk() };
         }
-        (self.state, self.array) = (State::Between, Some(self.start_line));
+        self.state = State::Between;
+        self.array = Some(self.start_line);
         self.between(byte)
     }
 
@@ -155,7 +206,8 @@ impl Scanner {
             b'}' | b']' if self.depth == 1 && self.array.is_some() => return Action::EndAfter,
             b'}' | b']' if self.depth == 1 => self.state = State::Closed,
             b'}' | b']' if self.depth > 1 => {
-                (self.depth, self.containers) = (self.depth - 1, self.containers >> 1)
+                self.depth -= 1;
+                self.containers >>= 1;
             }
             _ => {}
         }
@@ -164,12 +216,16 @@ impl Scanner {
     }
 
     fn line_end(&mut self) -> Action {
-        self.pretty |= self.lines + 1 == self.start_line && self.depth == 1 && self.last_token == b'{';
+        let is_first_line = self.lines + 1 == self.start_line;
+        if is_first_line && self.depth == 1 && self.last_token == b'{' {
+            self.pretty = true;
+        }
         // No string spans lines, so a line that ends inside one was cut short.
         if self.depth == 0 || (self.in_string && !self.pretty) {
             return Action::EndBefore;
         }
-        (self.in_string, self.escaped) = (false, false);
+        self.in_string = false;
+        self.escaped = false;
         Action::Keep
     }
 
@@ -200,10 +256,14 @@ impl<R: Read> Records<R> {
         Self { input, scanner: Scanner::default(), text: Zeroizing::default(), refused: false, ended: false }
     }
 
+    /// The record that has just ended, unless it was already refused for its length.
     fn take(&mut self) -> Option<Record> {
         let text = into_text(std::mem::take(&mut self.text));
-        (!std::mem::take(&mut self.refused))
-            .then_some(Record { line: self.scanner.start_line, text: Ok(text) })
+        if self.refused {
+            self.refused = false;
+            return None;
+        }
+        Some(Record { line: self.scanner.start_line, text: Ok(text) })
     }
 
     fn at_end(&mut self) -> Option<Record> {
@@ -222,19 +282,15 @@ impl<R: Read> Records<R> {
             if piece.is_empty() {
                 return Ok(self.at_end());
             }
-            let mut action = Action::Keep;
-            let stop = piece.iter().position(|&byte| {
-                action = self.scanner.look_at(byte);
-                action != Action::Keep
-            });
-            let seen = stop.unwrap_or(piece.len());
+            let (seen, action) = self.scanner.scan(piece);
             let kept = seen + usize::from(action == Action::EndAfter);
             let too_long = !self.refused && self.text.len() + kept > MAX_RECORD_BYTES;
             self.refused |= too_long;
             if !self.refused {
                 append_wiped(&mut self.text, &piece[..kept]);
             }
-            self.input.consume(seen + usize::from(matches!(action, Action::Skip | Action::EndAfter)));
+            let skipped = usize::from(action == Action::Skip);
+            self.input.consume(kept + skipped);
 
             let line = self.scanner.start_line;
             let whole =
@@ -255,6 +311,10 @@ impl<R: Read> Iterator for Records<R> {
     type Item = io::Result<Record>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        self.read().inspect_err(|_| self.ended = true).transpose()
+        let record = self.read();
+        if record.is_err() {
+            self.ended = true;
+        }
+        record.transpose()
     }
 }
