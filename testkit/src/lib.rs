@@ -1,6 +1,8 @@
 //! What the tests of several crates share.
 
-#![allow(clippy::unwrap_used)]
+#![allow(clippy::unwrap_used, clippy::missing_panics_doc, reason = "a panic fails the calling test")]
+
+pub mod messages;
 
 mod tools;
 
@@ -24,7 +26,8 @@ pub fn vector_path(name: &str) -> Option<PathBuf> {
 
 /// A JSON test vector, found as [`vector_path`] finds it.
 pub fn vector(name: &str) -> Option<serde_json::Value> {
-    vector_path(name).map(|path| serde_json::from_slice(&std::fs::read(path).unwrap()).unwrap())
+    let bytes = std::fs::read(vector_path(name)?).unwrap();
+    Some(serde_json::from_slice(&bytes).unwrap())
 }
 
 /// Says what a test leaves out. It is written directly, since the harness hides what a passing test prints.
@@ -54,7 +57,9 @@ pub fn install_icicle_double() -> tempfile::TempDir {
     std::fs::create_dir_all(folder.path().join("lib/backend/cuda")).unwrap();
     std::fs::copy(double, &device).unwrap();
     // Links to one file load as one library, with one state.
-    others.iter().for_each(|other| std::fs::hard_link(&device, other).unwrap());
+    for other in others {
+        std::fs::hard_link(&device, other).unwrap();
+    }
     folder
 }
 
