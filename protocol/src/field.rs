@@ -24,23 +24,39 @@ pub enum FieldError {
     TooLarge,
 }
 
+/// As many digits as fit a `u64` in either radix, with the radix to that power.
+const DIGITS_PER_WORD: usize = 15;
+
+fn strip_hex_prefix(text: &str) -> Option<&str> {
+    text.strip_prefix("0x").or(text.strip_prefix("0X"))
+}
+
+/// Says what is wrong with text that is not plain digits.
+fn why_no_integer(text: &str) -> FieldError {
+    // `inf` and `NaN` parse as floats too.
+    let is_number = text.parse::<f64>().is_ok() && text.bytes().any(|byte| byte.is_ascii_digit());
+    if !is_number || text.starts_with('+') {
+        FieldError::NotAnInteger
+    } else if text.starts_with('-') {
+        FieldError::Negative
+    } else {
+        FieldError::FloatingPoint
+    }
+}
+
 /// An unsigned integer of up to 256 bits, from decimal or from `0x` and big-endian hex.
 pub(crate) fn parse_integer(text: &str) -> Result<BigInt<4>, FieldError> {
     let text = text.trim();
-    let (digits, radix) = match text.strip_prefix("0x").or(text.strip_prefix("0X")) {
+    let (digits, radix) = match strip_hex_prefix(text) {
         Some(digits) => (digits, 16),
         None => (text, 10),
     };
     if digits.is_empty() || !digits.chars().all(|digit| digit.is_digit(radix)) {
-        let is_number = text.parse::<f64>().is_ok() && text.bytes().any(|byte| byte.is_ascii_digit());
-        return Err(match is_number {
-            true if text.starts_with('-') => FieldError::Negative,
-            true if !text.starts_with('+') => FieldError::FloatingPoint,
-            _ => FieldError::NotAnInteger,
-        });
+        return Err(why_no_integer(text));
     }
     let mut words = [0u64; 4];
-    for chunk in digits.as_bytes().chunks(15) {
+    for chunk in digits.as_bytes().chunks(DIGITS_PER_WORD) {
+        // words = words · radix^len + chunk
         let digits = chunk.iter().filter_map(|&digit| char::from(digit).to_digit(radix));
         let mut carry = digits.fold(0, |sum, digit| sum * u64::from(radix) + u64::from(digit));
         let scale = u64::from(radix).pow(chunk.len() as u32);
@@ -55,11 +71,17 @@ pub(crate) fn parse_integer(text: &str) -> Result<BigInt<4>, FieldError> {
 }
 
 /// From decimal, or from `0x` and big-endian hex.
+///
+/// # Errors
+/// If the text is not such an integer, or is r or more.
 pub fn parse(text: &str) -> Result<Fr, FieldError> {
     Fr::from_bigint(parse_integer(text)?).ok_or(FieldError::TooLarge)
 }
 
 /// From a JSON string as [`parse`] takes it, or a JSON integer of any length.
+///
+/// # Errors
+/// As [`parse`], with the value's key named.
 pub fn from_json(value: Value<'_>) -> Result<Fr, InputError> {
     parse(&value.numeral()?).map_err(|problem| value.error(problem))
 }
@@ -71,22 +93,26 @@ pub(crate) fn list_from_json(value: Value<'_>) -> Result<Vec<Fr>, InputError> {
 
 /// From a JSON array of 0 and 1, or of false and true.
 pub(crate) fn bits_from_json(value: Value<'_>) -> Result<Vec<bool>, InputError> {
-    let bit = |bit: Value<'_>| {
-        let number = bit.integer().ok().filter(|number| *number < 2);
-        number
-            .map(|number| number == 1)
-            .or(bit.json().parse().ok())
-            .ok_or_else(|| bit.error("must be 0 or 1"))
-    };
-    value.array()?.into_iter().map(bit).collect()
+    value.array()?.into_iter().map(bit_from_json).collect()
+}
+
+fn bit_from_json(value: Value<'_>) -> Result<bool, InputError> {
+    match value.integer() {
+        Ok(0) => Ok(false),
+        Ok(1) => Ok(true),
+        _ => value.json().parse::<bool>().map_err(|_| value.error("must be 0 or 1")),
+    }
 }
 
 /// Raw bytes from a JSON string of hex digits, with or without `0x`.
+///
+/// # Errors
+/// If the value is not a string of an even number of hex digits.
 pub fn bytes_from_json(value: Value<'_>) -> Result<Vec<u8>, InputError> {
     let text = value.string()?;
-    let digits = text.trim();
-    hex::decode(digits.strip_prefix("0x").or(digits.strip_prefix("0X")).unwrap_or(digits))
-        .map_err(|_| value.error("must be an even number of hex digits"))
+    let text = text.trim();
+    let digits = strip_hex_prefix(text).unwrap_or(text);
+    hex::decode(digits).map_err(|_| value.error("must be an even number of hex digits"))
 }
 
 /// In decimal.
@@ -95,6 +121,9 @@ pub fn to_decimal(value: Fr) -> String {
 }
 
 /// From 32 little-endian bytes, as on the wire and in keystores.
+///
+/// # Errors
+/// If the number is r or more.
 pub fn from_le_bytes(bytes: &[u8; 32]) -> Result<Fr, FieldError> {
     let words = std::array::from_fn(|i| u64::from_le_bytes(bytes.as_chunks().0[i]));
     Fr::from_bigint(BigInt(words)).ok_or(FieldError::TooLarge)

@@ -15,15 +15,16 @@ pub(crate) fn poseidon_many<const N: usize>(inputs: &[Fr], out: &mut [Fr]) {
     const { assert!(N >= 1 && N <= 3, "RLN hashes one, two or three elements") };
     static HASHERS: [OnceLock<Poseidon>; 3] = [const { OnceLock::new() }; 3];
     let hasher = HASHERS[N - 1].get_or_init(|| {
-        let parameters = get_poseidon_parameters::<Fr>(N as u8 + 1).ok();
-        parameters
-            .and_then(|it| Poseidon::new(Cpu::detect(), it.full_rounds, &it.ark, &it.mds))
-            .expect("circomlib's parameters exist for these widths")
+        let width = N as u8 + 1;
+        let parameters =
+            get_poseidon_parameters::<Fr>(width).expect("circomlib has parameters for these widths");
+        Poseidon::new(Cpu::detect(), parameters.full_rounds, &parameters.ark, &parameters.mds)
+            .expect("circomlib's parameters are well formed")
     });
     hasher.hash(inputs, out);
 }
 
-/// circomlib's Poseidon of one, two or three elements.
+/// circomlib's [Poseidon](https://eprint.iacr.org/2019/458) of one, two or three elements.
 pub fn poseidon<const N: usize>(inputs: [Fr; N]) -> Fr {
     let mut out = [Fr::default()];
     poseidon_many::<N>(&*Zeroizing::new(inputs), &mut out);
@@ -39,6 +40,7 @@ pub fn hash_to_field(bytes: &[u8]) -> Fr {
 pub(crate) fn hash_parts_to_field(parts: &[&[u8]]) -> Fr {
     let digest = parts.iter().fold(Keccak256::new(), Keccak256::chain_update).finalize();
     let mut value = BigInt(std::array::from_fn(|i| u64::from_le_bytes(digest.as_chunks().0[i])));
+    // 2^256 is less than 6r, so a few subtractions are quicker than a division.
     while value >= Fr::MODULUS {
         value.sub_with_borrow(&Fr::MODULUS);
     }

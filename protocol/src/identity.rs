@@ -22,6 +22,9 @@ pub struct Identity {
 
 impl Identity {
     /// A new identity from the operating system's randomness.
+    ///
+    /// # Errors
+    /// If the operating system gives no random bytes.
     pub fn random() -> Result<Self, RandomnessError> {
         Ok(Self::from_parts(Secret::random()?, Secret::random()?))
     }
@@ -39,13 +42,15 @@ impl Identity {
 
     /// What zerokit's extended key generation makes of `seed`.
     pub fn from_seed(seed: &[u8]) -> Self {
-        let mut draw = seeded_draws(seed);
-        Self::from_parts(draw(), draw())
+        let mut rng = seeded_rng(seed);
+        let trapdoor = sample_secret(&mut rng);
+        let nullifier = sample_secret(&mut rng);
+        Self::from_parts(trapdoor, nullifier)
     }
 
     /// What zerokit's simple key generation makes of `seed`.
     pub fn from_seed_simple(seed: &[u8]) -> Self {
-        Self::from_secret(seeded_draws(seed)())
+        Self::from_secret(sample_secret(&mut seeded_rng(seed)))
     }
 
     /// The trapdoor and the nullifier, if the secret was made from them.
@@ -74,7 +79,7 @@ impl Identity {
         for (input, id) in inputs.iter_mut().zip(ids) {
             *input = [*self.secret.expose(), external_nullifier, Fr::from(id)];
         }
-        // A slope and its message reveal the secret.
+        // A slope and one share reveal the secret, so the slopes are wiped too.
         let mut slopes = Wiped::new(inputs.len());
         poseidon_many::<3>(inputs.as_flattened(), &mut slopes);
         let mut nullifiers = vec![Fr::default(); slopes.len()];
@@ -96,16 +101,17 @@ pub fn rate_commitments(commitment: Fr, limits: impl IntoIterator<Item = u64>) -
     leaves
 }
 
+fn seeded_rng(seed: &[u8]) -> ChaCha20Rng {
+    ChaCha20Rng::from_seed(Keccak256::digest(seed).into())
+}
+
 /// Samples as arkworks does: 254 bits, again if they reach r, taken as the Montgomery form.
-fn seeded_draws(seed: &[u8]) -> impl FnMut() -> Secret {
-    let mut rng = ChaCha20Rng::from_seed(Keccak256::digest(seed).into());
-    move || {
-        loop {
-            let mut words = [(); 4].map(|()| rng.next_u64());
-            words[3] &= u64::MAX >> 2;
-            if BigInt(words) < Fr::MODULUS {
-                return Secret::new(Fr::new_unchecked(BigInt(words)));
-            }
+fn sample_secret(rng: &mut ChaCha20Rng) -> Secret {
+    loop {
+        let mut words: [u64; 4] = std::array::from_fn(|_| rng.next_u64());
+        words[3] &= u64::MAX >> 2;
+        if BigInt(words) < Fr::MODULUS {
+            return Secret::new(Fr::new_unchecked(BigInt(words)));
         }
     }
 }

@@ -25,8 +25,8 @@ pub struct SignalMessage {
 
 impl SignalMessage {
     /// A signal and its proof.
-    pub fn new(signal: impl Into<Vec<u8>>, statement: AnyProof) -> Self {
-        Self { signal: signal.into(), statement }
+    pub fn new(signal: impl Into<Vec<u8>>, proof: AnyProof) -> Self {
+        Self { signal: signal.into(), statement: proof }
     }
 
     /// As [`Incoming::from_json`] reads it.
@@ -39,15 +39,21 @@ impl SignalMessage {
 
 impl Incoming {
     /// From a record that has `message`, or else `signal` beside a proof's keys. Both are hex.
+    ///
+    /// # Errors
+    /// If the record has both keys or neither, or a value does not read.
     pub fn from_json(text: &str) -> Result<Self, InputError> {
         let object = Object::parse(text)?;
-        match (object.get("message")?, object.get("signal")?) {
-            (None, Some(signal)) => Ok(Self::Signal(Box::new(SignalMessage::new(
-                field::bytes_from_json(signal)?,
-                AnyProof::from_object(&object)?,
-            )))),
-            (Some(_), Some(signal)) => Err(signal.error("cannot stand beside `message`")),
-            _ => field::bytes_from_json(object.require("message")?).map(Self::Waku),
+        let has_message = object.get("message")?.is_some();
+        let Some(signal) = object.get("signal")? else {
+            let message = field::bytes_from_json(object.require("message")?)?;
+            return Ok(Self::Waku(message));
+        };
+        if has_message {
+            return Err(signal.error("cannot stand beside `message`"));
         }
+        let signal = field::bytes_from_json(signal)?;
+        let proof = AnyProof::from_object(&object)?;
+        Ok(Self::Signal(Box::new(SignalMessage::new(signal, proof))))
     }
 }

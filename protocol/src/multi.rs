@@ -22,27 +22,39 @@ pub struct MultiSignals {
 impl MultiSignals {
     /// From the circuit's order. `None` unless that has two slots or more, and each selector is a bit.
     pub fn from_public_inputs(inputs: &[Fr]) -> Option<Self> {
-        let slots = (inputs.len() / 3)
-            .checked_sub(1)
-            .filter(|slots| *slots >= 2 && inputs.len().is_multiple_of(3))?;
-        let bit = |value: &Fr| [false, true].into_iter().find(|bit| Fr::from(*bit) == *value);
+        // Three values are shared, and each slot has three of its own.
+        let slots = inputs.len().saturating_sub(3) / 3;
+        if slots < 2 || inputs.len() != 3 + 3 * slots {
+            return None;
+        }
+        let (ys, rest) = inputs.split_at(slots);
+        let (&root, rest) = rest.split_first()?;
+        let (nullifiers, rest) = rest.split_at(slots);
+        let (&[x, external_nullifier], selectors) = rest.split_first_chunk()?;
+        let selector_used = selectors.iter().map(as_bit).collect::<Option<_>>()?;
         Some(Self {
-            ys: inputs[..slots].into(),
-            root: inputs[slots],
-            nullifiers: inputs[slots + 1..][..slots].into(),
-            x: inputs[2 * slots + 1],
-            external_nullifier: inputs[2 * slots + 2],
-            selector_used: inputs[2 * slots + 3..].iter().map(bit).collect::<Option<_>>()?,
+            root,
+            external_nullifier,
+            x,
+            ys: ys.into(),
+            nullifiers: nullifiers.into(),
+            selector_used,
         })
     }
 
     /// In the circuit's order. `None` if the lists differ in length.
     pub fn public_inputs(&self) -> Option<Vec<Fr>> {
-        let selectors: Vec<Fr> = self.selector_used.iter().copied().map(Fr::from).collect();
-        let inputs =
-            [&self.ys, &[self.root][..], &self.nullifiers, &[self.x, self.external_nullifier], &selectors]
-                .concat();
-        ([self.ys.len(), self.nullifiers.len()] == [selectors.len(); 2]).then_some(inputs)
+        let slots = self.selector_used.len();
+        if self.ys.len() != slots || self.nullifiers.len() != slots {
+            return None;
+        }
+        let mut inputs = Vec::with_capacity(3 + 3 * slots);
+        inputs.extend(&self.ys);
+        inputs.push(self.root);
+        inputs.extend(&self.nullifiers);
+        inputs.extend([self.x, self.external_nullifier]);
+        inputs.extend(self.selector_used.iter().copied().map(Fr::from));
+        Some(inputs)
     }
 
     /// The nullifier and the share of each slot that is used.
@@ -50,4 +62,8 @@ impl MultiSignals {
         let slots = self.nullifiers.iter().zip(&self.ys).zip(&self.selector_used);
         slots.filter(|(_, used)| **used).map(|((nullifier, y), _)| (*nullifier, Share { x: self.x, y: *y }))
     }
+}
+
+fn as_bit(value: &Fr) -> Option<bool> {
+    [false, true].into_iter().find(|bit| Fr::from(*bit) == *value)
 }

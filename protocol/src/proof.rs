@@ -1,4 +1,4 @@
-//! A proof and the public values that it speaks of.
+//! A proof and the public values that it is about.
 
 use std::fmt;
 
@@ -89,7 +89,7 @@ impl Signals {
     }
 }
 
-/// A point on a line whose value at zero is a member's secret.
+/// A Shamir share of a member's secret: a point on a line whose value at zero is the secret.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Share {
     /// The hash of a message.
@@ -100,6 +100,9 @@ pub struct Share {
 
 impl Share {
     /// The secret behind two shares under one nullifier, or `None` if they have the same `x`.
+    ///
+    /// It is the value at zero of the line through both. See Shamir, "How to Share a Secret",
+    /// <https://doi.org/10.1145/359168.359176>.
     pub fn recover_secret(&self, other: &Self) -> Option<Secret> {
         let slope = (other.y - self.y) * (other.x - self.x).inverse()?;
         Some(Secret::new(self.y - slope * self.x))
@@ -135,9 +138,7 @@ impl From<RlnProof> for AnyProof {
 impl AnyProof {
     /// As the proof of one message, if it has five public inputs.
     pub fn single(&self) -> Option<RlnProof> {
-        Some(RlnProof {
-            proof: self.proof,
-            signals: Signals::from_public_inputs(self.public_inputs[..].try_into().ok()?),
-        })
+        let inputs: [Fr; 5] = self.public_inputs.as_slice().try_into().ok()?;
+        Some(RlnProof { proof: self.proof, signals: Signals::from_public_inputs(inputs) })
     }
 }

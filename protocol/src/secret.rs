@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use ark_ff::PrimeField;
+use ark_ff::BigInt;
 use zeroize::{Zeroize, Zeroizing};
 
 use crate::Fr;
@@ -10,7 +10,7 @@ use crate::Fr;
 /// The operating system gave no random bytes.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("the operating system gave no random bytes: {0}")]
-pub struct RandomnessError(getrandom::Error);
+pub struct RandomnessError(#[source] getrandom::Error);
 
 /// A secret field element. It lives on the heap, so that moves leave no copies, and is wiped when
 /// dropped. It has no `Display`, and its `Debug` shows nothing.
@@ -18,19 +18,23 @@ pub struct RandomnessError(getrandom::Error);
 pub struct Secret(Box<Fr>);
 
 impl Secret {
-    /// Takes a value into care.
+    /// Moves a value to the heap, where it will be wiped.
     pub fn new(value: Fr) -> Self {
         Self(Box::new(value))
     }
 
     /// A uniform value from the operating system.
+    ///
+    /// # Errors
+    /// If the operating system gives no random bytes.
     pub fn random() -> Result<Self, RandomnessError> {
         let mut bytes = Zeroizing::new([0; 48]);
         getrandom::fill(&mut *bytes).map_err(RandomnessError)?;
-        // arkworks' reduction of long inputs would copy them to the heap, unwiped.
-        let part = |i: usize| Fr::from(u128::from_le_bytes(bytes.as_chunks().0[i]));
-        let shift = Fr::from_bigint(ark_ff::BigInt([0, 0, 1, 0])).unwrap_or_default();
-        Ok(Self::new((part(2) * shift + part(1)) * shift + part(0)))
+        // The 384 bits are reduced mod r by Horner's rule. arkworks' own reduction would copy them to
+        // the heap and not wipe them.
+        let limb = |i: usize| Fr::from(u128::from_le_bytes(bytes.as_chunks().0[i]));
+        let two_to_128 = Fr::new(BigInt([0, 0, 1, 0]));
+        Ok(Self::new((limb(2) * two_to_128 + limb(1)) * two_to_128 + limb(0)))
     }
 
     /// The value. Each call is a place to check for leaks.

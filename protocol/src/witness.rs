@@ -26,6 +26,9 @@ pub struct Witness {
 
 impl Witness {
     /// From the circuit's own inputs as JSON, as snarkjs takes them.
+    ///
+    /// # Errors
+    /// As [`AnyWitness::from_json`], or if the inputs are those of another circuit than RLN-V2.
     pub fn from_json(text: &str) -> Result<Self, InputError> {
         let AnyWitness { identity_secret, spend, path, x, external_nullifier } = AnyWitness::from_json(text)?;
         let Spend::Id { limit: user_message_limit, id: message_id } = spend else {
@@ -36,26 +39,28 @@ impl Witness {
 
     /// As [`Witness::from_json`] reads it, secret and all.
     pub fn to_json(&self) -> Zeroizing<String> {
-        let Self { user_message_limit: limit, message_id: id, x, external_nullifier: scope, .. } = self;
+        let Self { user_message_limit: limit, message_id: id, x, external_nullifier, .. } = self;
         let siblings: Vec<String> = self.path.siblings().iter().copied().map(field::to_decimal).collect();
         let turns: Vec<u8> = self.path.turns().map(u8::from).collect();
         let rest = format!(
-            r#"","userMessageLimit":{limit},"messageId":{id},"pathElements":{siblings:?},"identityPathIndex":{turns:?},"x":"{x}","externalNullifier":"{scope}"}}"#
+            r#"","userMessageLimit":{limit},"messageId":{id},"pathElements":{siblings:?},"identityPathIndex":{turns:?},"x":"{x}","externalNullifier":"{external_nullifier}"}}"#
         );
+        // `concat` allocates once, so it leaves no copy of the secret behind, as a growing string would.
         let secret = Zeroizing::new(field::to_decimal(*self.identity_secret.expose()));
         Zeroizing::new([r#"{"identitySecret":""#, &secret, &rest].concat())
     }
 
     /// The public values that a proof of this witness has, computed without the circuit.
     pub fn signals(&self) -> Signals {
-        let (secret, x, external_nullifier) =
-            (self.identity_secret.expose(), self.x, self.external_nullifier);
-        let slope = Secret::new(poseidon([*secret, external_nullifier, Fr::from(self.message_id)]));
+        let secret = self.identity_secret.expose();
+        let commitment = poseidon([*secret]);
+        let leaf = rate_commitment(commitment, self.user_message_limit);
+        let slope = Secret::new(poseidon([*secret, self.external_nullifier, Fr::from(self.message_id)]));
         Signals {
-            root: self.path.root(rate_commitment(poseidon([*secret]), self.user_message_limit)),
-            external_nullifier,
-            x,
-            y: *secret + x * slope.expose(),
+            root: self.path.root(leaf),
+            external_nullifier: self.external_nullifier,
+            x: self.x,
+            y: *secret + self.x * slope.expose(),
             nullifier: poseidon([*slope.expose()]),
         }
     }
@@ -63,8 +68,7 @@ impl Witness {
 
 impl fmt::Debug for Witness {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let mut public = f.debug_struct("Witness");
-        public
+        f.debug_struct("Witness")
             .field("x", &self.x)
             .field("external_nullifier", &self.external_nullifier)
             .finish_non_exhaustive()

@@ -6,10 +6,13 @@ use ark_ff::{Field, PrimeField};
 use light_poseidon::{Poseidon, PoseidonHasher};
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
+use rand_chacha::ChaCha20Rng;
+use rand_chacha::rand_core::{Rng, SeedableRng};
 use rlnx_protocol::field::{self, FieldError};
-use rlnx_protocol::{Fr, Identity, MerkleTree, Secret, TreeError, Witness, hash_to_field, poseidon};
+use rlnx_protocol::{Fr, Identity, MerkleTree, Secret, Spend, TreeError, Witness, hash_to_field, poseidon};
 use rlnx_testkit::vector;
 use serde_json::Value;
+use sha3::{Digest, Keccak256};
 
 fn element(value: &Value) -> Fr {
     field::parse(value.as_str().unwrap()).unwrap()
@@ -79,11 +82,16 @@ fn a_tree_refuses_what_does_not_fit_and_stays_as_it_was() {
     assert_eq!(tree.path(2), Err(error));
 
     let mut deep = MerkleTree::new(63).unwrap();
-    let (empty, last) = (deep.root(), u64::MAX >> 1);
+    let empty = deep.root();
+    let last = u64::MAX >> 1;
     deep.set(&[(last, Fr::ONE)]).unwrap();
     assert_eq!(deep.path(last).unwrap().root(Fr::ONE), deep.root());
     deep.remove(last).unwrap();
     assert_eq!(deep.root(), empty);
+}
+
+fn plain_poseidon(inputs: &[Fr]) -> Fr {
+    Poseidon::<Fr>::new_circom(inputs.len()).unwrap().hash(inputs).unwrap()
 }
 
 fn plain_root(mut level: Vec<Fr>) -> Fr {
@@ -109,10 +117,13 @@ proptest! {
 
     #[test]
     fn the_tree_matches_a_plain_one(batches in prop::collection::vec(prop::collection::vec((0..128u64, 0..3u64), 0..90), 1..4)) {
-        let (mut tree, mut leaves) = (MerkleTree::new(7).unwrap(), vec![Fr::from(0); 128]);
+        let mut tree = MerkleTree::new(7).unwrap();
+        let mut leaves = vec![Fr::from(0); 128];
         for batch in batches {
             let batch: Vec<_> = batch.into_iter().map(|(index, leaf)| (index, Fr::from(leaf))).collect();
-            batch.iter().for_each(|&(index, leaf)| leaves[index as usize] = leaf);
+            for &(index, leaf) in &batch {
+                leaves[index as usize] = leaf;
+            }
             tree.set(&batch).unwrap();
             prop_assert_eq!(tree.root(), plain_root(leaves.clone()));
             prop_assert_eq!(tree.path(77).unwrap().root(leaves[77]), tree.root());
@@ -123,9 +134,88 @@ proptest! {
 }
 
 #[test]
+fn debug_shows_no_limit_and_no_message_id() {
+    let one = Spend::Id { limit: 7654, id: 4321 };
+    let several = Spend::Ids { limit: 7654, slots: vec![(4321, true)] };
+    assert_eq!(format!("{one:?} {several:?}"), "Id { .. } Ids { .. }");
+}
+
+#[test]
+fn poseidon_matches_light_poseidon() {
+    for a in [Fr::from(0), Fr::ONE, -Fr::ONE, hash_to_field(b"any")] {
+        let b = a.square() + Fr::from(7);
+        assert_eq!(poseidon([a]), plain_poseidon(&[a]));
+        assert_eq!(poseidon([a, b]), plain_poseidon(&[a, b]));
+        assert_eq!(poseidon([b, a, -b]), plain_poseidon(&[b, a, -b]));
+    }
+}
+
+#[test]
+fn hash_to_field_is_little_endian_keccak_mod_r() {
+    for len in 0..300 {
+        let bytes = vec![0xa5; len];
+        assert_eq!(hash_to_field(&bytes), Fr::from_le_bytes_mod_order(&Keccak256::digest(&bytes)));
+    }
+}
+
+/// The elements that zerokit draws from a seed: numbers of 254 bits below r, divided by 2^256.
+fn plain_draws(seed: &[u8]) -> [Fr; 2] {
+    let mut stream = [[0; 32]; 64];
+    ChaCha20Rng::from_seed(Keccak256::digest(seed).into()).fill_bytes(stream.as_flattened_mut());
+    let mut draws = Vec::new();
+    for mut bytes in stream {
+        bytes[31] &= 0x3f;
+        if let Ok(number) = field::from_le_bytes(&bytes) {
+            draws.push(number / Fr::from(2).pow([256]));
+        }
+    }
+    [draws[0], draws[1]]
+}
+
+#[test]
+fn seeded_identities_match_a_plain_derivation() {
+    // A quarter of all draws are r or more, so some of these seeds draw again.
+    for seed in 0..20 {
+        let [first, second] = plain_draws(&[seed]);
+        assert_eq!(*Identity::from_seed_simple(&[seed]).secret().expose(), first);
+
+        let extended = Identity::from_seed(&[seed]);
+        let secret = plain_poseidon(&[first, second]);
+        assert_eq!(extended.parts(), Some((&Secret::new(first), &Secret::new(second))));
+        assert_eq!(*extended.secret().expose(), secret);
+        assert_eq!(extended.commitment(), plain_poseidon(&[secret]));
+    }
+}
+
+#[test]
+fn a_lone_members_path_and_root_match_plain_hashing_at_depth_20() {
+    let identity = Identity::from_seed(b"member");
+    let leaf = plain_poseidon(&[identity.commitment(), Fr::from(100)]);
+    assert_eq!(identity.leaf(100), leaf);
+    for index in [0, 1, 0xa5a5a, (1 << 20) - 1] {
+        let mut siblings = Vec::new();
+        let mut empty = Fr::from(0);
+        let mut node = leaf;
+        for height in 0..20 {
+            siblings.push(empty);
+            let is_left = (index >> height) & 1 == 0;
+            node = if is_left { plain_poseidon(&[node, empty]) } else { plain_poseidon(&[empty, node]) };
+            empty = plain_poseidon(&[empty, empty]);
+        }
+
+        let mut tree = MerkleTree::new(20).unwrap();
+        assert_eq!(tree.root(), empty);
+        tree.set(&[(index, leaf)]).unwrap();
+        assert_eq!(tree.root(), node);
+        assert_eq!(tree.path(index).unwrap().siblings(), siblings);
+    }
+}
+
+#[test]
 fn hashes_match_nwaku() {
     let Some(vectors) = vector("hashes/poseidon-and-hash-to-field.json") else { return };
-    let (pair, bytes_case) = (&vectors["poseidon"][0], &vectors["hash_to_field"][0]);
+    let pair = &vectors["poseidon"][0];
+    let bytes_case = &vectors["hash_to_field"][0];
     assert_eq!(poseidon([0, 1].map(|i| element(&pair["inputs"][i]))), element(&pair["output"]));
     assert_eq!(hash_to_field(&bytes(&bytes_case["input_hex"])), element(&bytes_case["output"]));
 }
@@ -152,7 +242,8 @@ fn roots_and_paths_match_zerokit() {
     for case in vectors["single_leaf"].as_array().unwrap() {
         let identity = Identity::from_secret(Secret::new(element(&case["secret"])));
         let leaf = case["limit"].as_u64().map_or(identity.commitment(), |limit| identity.leaf(limit));
-        let (mut tree, index) = (empty.clone(), case["index"].as_u64().unwrap());
+        let mut tree = empty.clone();
+        let index = case["index"].as_u64().unwrap();
         tree.set(&[(index, leaf)]).unwrap();
         assert_eq!((leaf, tree.root()), (element(&case["leaf"]), element(&case["root"])));
         let siblings: Vec<Fr> = case["path"].as_array().unwrap().iter().map(element).collect();

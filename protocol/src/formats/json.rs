@@ -3,92 +3,46 @@
 use rlnx_text::{InputError, Object, Value};
 use serde::ser::{Serialize, SerializeMap, Serializer};
 
+use super::bytes::UNCOMPRESSED_BYTES;
 use crate::{AnyProof, Fr, MultiSignals, Proof, RlnProof, Signals, field};
 
-fn named_inputs(object: &Object<'_>) -> Result<Vec<Fr>, InputError> {
-    let element = |key| field::from_json(object.require(key)?);
-    let (root, external_nullifier, x) = (element("root")?, element("externalNullifier")?, element("x")?);
-    // They would not be verified, and a caller might trust them.
-    let other_form =
-        if object.get("selectorUsed")?.is_some() { ["y", "nullifier"] } else { ["ys", "nullifiers"] };
-    if let Some(stray) = object.get(other_form[0])?.or(object.get(other_form[1])?) {
-        return Err(stray.error("belongs to a proof with another number of slots"));
-    }
-    let Some(selectors) = object.get("selectorUsed")? else {
-        return Ok(Signals {
-            root,
-            external_nullifier,
-            x,
-            y: element("y")?,
-            nullifier: element("nullifier")?,
-        }
-        .public_inputs()
-        .into());
-    };
-    let (selector_used, list) =
-        (field::bits_from_json(selectors)?, |key| field::list_from_json(object.require(key)?));
-    let signals = MultiSignals {
-        root,
-        external_nullifier,
-        x,
-        ys: list("ys")?,
-        nullifiers: list("nullifiers")?,
-        selector_used,
-    };
-    signals.public_inputs().ok_or_else(|| selectors.error("must be as long as `ys` and `nullifiers`"))
-}
+/// Every key under which a record can name a public value.
+const VALUE_KEYS: [&str; 8] =
+    ["root", "externalNullifier", "x", "y", "nullifier", "ys", "nullifiers", "selectorUsed"];
 
 impl AnyProof {
     /// From a record with a `proof` and its public values.
     ///
     /// The proof is hex or snarkjs's object. The values are named as `rlnx prove` names them, or
     /// listed in `publicSignals`, or are part of the hex if that is one of zerokit's outputs.
+    ///
+    /// # Errors
+    /// If the proof or a value is missing or does not read, or the record gives the values in two
+    /// ways that differ.
     pub fn from_json(text: &str) -> Result<Self, InputError> {
         Self::from_object(&Object::parse(text)?)
     }
 
     pub(crate) fn from_object(object: &Object<'_>) -> Result<Self, InputError> {
-        let value: Value<'_> = object.require("proof")?;
-        let proof = match value.is_object() {
-            true => Proof::from_snarkjs(&value.object()?)?,
-            false => match field::bytes_from_json(value)? {
-                bytes if bytes.len() > 256 => return Self::with_zerokits_values(&bytes, object, value),
-                bytes => Proof::from_bytes(&bytes).map_err(|problem| value.error(problem))?,
-            },
-        };
-        Ok(Self { proof, public_inputs: Self::inputs_in(object)? })
-    }
-
-    fn inputs_in(object: &Object<'_>) -> Result<Vec<Fr>, InputError> {
-        let Some(listed) = object.get("publicSignals")? else { return named_inputs(object) };
-        let inputs = field::list_from_json(listed)?;
-        Self::check_names(object, &inputs).map(|()| inputs)
-    }
-
-    fn with_zerokits_values(bytes: &[u8], object: &Object<'_>, value: Value<'_>) -> Result<Self, InputError> {
-        let statement = Self::from_zerokit(bytes).map_err(|problem| value.error(problem))?;
-        match object.get("publicSignals")? {
-            Some(listed) if field::list_from_json(listed)? != statement.public_inputs => {
-                Err(listed.error("differs from the values in `proof`"))
+        let value = object.require("proof")?;
+        let proof = if value.is_object() {
+            Proof::from_snarkjs(&value.object()?)?
+        } else {
+            let bytes = field::bytes_from_json(value)?;
+            if bytes.len() > UNCOMPRESSED_BYTES {
+                return from_zerokit_output(object, value, &bytes);
             }
-            _ => Self::check_names(object, &statement.public_inputs).map(|()| statement),
-        }
-    }
-
-    /// A caller may trust a named value of a record that is found valid, so none may differ from
-    /// what is verified.
-    fn check_names(object: &Object<'_>, inputs: &[Fr]) -> Result<(), InputError> {
-        let keys = ["root", "externalNullifier", "x", "y", "nullifier", "ys", "nullifiers", "selectorUsed"];
-        match keys.into_iter().find_map(|key| object.get(key).transpose()).transpose()? {
-            Some(named) if named_inputs(object).ok().as_deref() != Some(inputs) => Err(named
-                .error("and the other named values must be absent, or be all of the proof's public values")),
-            _ => Ok(()),
-        }
+            Proof::from_bytes(&bytes).map_err(|problem| value.error(problem))?
+        };
+        Ok(Self { proof, public_inputs: public_inputs(object)? })
     }
 }
 
 impl RlnProof {
     /// As [`AnyProof::from_json`], for one message.
+    ///
+    /// # Errors
+    /// As [`AnyProof::from_json`], or if there are not five public values.
     pub fn from_json(text: &str) -> Result<Self, InputError> {
         let not_five =
             || InputError::Key { key: "proof".into(), problem: "must have five public values".into() };
@@ -96,29 +50,97 @@ impl RlnProof {
     }
 }
 
+/// For a record whose `proof` has the public values in its `bytes`.
+fn from_zerokit_output(object: &Object<'_>, value: Value<'_>, bytes: &[u8]) -> Result<AnyProof, InputError> {
+    let proof = AnyProof::from_zerokit(bytes).map_err(|problem| value.error(problem))?;
+    if let Some(listed) = object.get("publicSignals")?
+        && field::list_from_json(listed)? != proof.public_inputs
+    {
+        return Err(listed.error("differs from the values in `proof`"));
+    }
+    check_named_values(object, &proof.public_inputs)?;
+    Ok(proof)
+}
+
+/// The list in `publicSignals`, or else the named values.
+fn public_inputs(object: &Object<'_>) -> Result<Vec<Fr>, InputError> {
+    let Some(listed) = object.get("publicSignals")? else { return named_inputs(object) };
+    let inputs = field::list_from_json(listed)?;
+    check_named_values(object, &inputs)?;
+    Ok(inputs)
+}
+
+/// The named values, in the circuit's order.
+fn named_inputs(object: &Object<'_>) -> Result<Vec<Fr>, InputError> {
+    let element = |key| field::from_json(object.require(key)?);
+    let root = element("root")?;
+    let external_nullifier = element("externalNullifier")?;
+    let x = element("x")?;
+
+    let Some(selectors) = object.get("selectorUsed")? else {
+        refuse_keys_of_other_form(object, ["ys", "nullifiers"])?;
+        let y = element("y")?;
+        let nullifier = element("nullifier")?;
+        let signals = Signals { root, external_nullifier, x, y, nullifier };
+        return Ok(signals.public_inputs().into());
+    };
+    refuse_keys_of_other_form(object, ["y", "nullifier"])?;
+    let selector_used = field::bits_from_json(selectors)?;
+    let ys = field::list_from_json(object.require("ys")?)?;
+    let nullifiers = field::list_from_json(object.require("nullifiers")?)?;
+    let signals = MultiSignals { root, external_nullifier, x, ys, nullifiers, selector_used };
+    signals.public_inputs().ok_or_else(|| selectors.error("must be as long as `ys` and `nullifiers`"))
+}
+
+/// The values under these keys would not be verified, and a caller might trust them.
+fn refuse_keys_of_other_form(object: &Object<'_>, keys: [&'static str; 2]) -> Result<(), InputError> {
+    let first = object.get(keys[0])?;
+    let second = object.get(keys[1])?;
+    match first.or(second) {
+        Some(stray) => Err(stray.error("belongs to a proof with another number of slots")),
+        None => Ok(()),
+    }
+}
+
+/// A caller may trust a named value of a record that is found valid, so none may differ from the
+/// `inputs` that are verified.
+fn check_named_values(object: &Object<'_>, inputs: &[Fr]) -> Result<(), InputError> {
+    for key in VALUE_KEYS {
+        let Some(value) = object.get(key)? else { continue };
+        if named_inputs(object).is_ok_and(|named| named == inputs) {
+            return Ok(());
+        }
+        return Err(
+            value.error("and the other named values must be absent, or be all of the proof's public values")
+        );
+    }
+    Ok(())
+}
+
+fn decimals(values: &[Fr]) -> Vec<String> {
+    values.iter().copied().map(field::to_decimal).collect()
+}
+
 impl Serialize for AnyProof {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let list = |values: &[Fr]| values.iter().copied().map(field::to_decimal).collect::<Vec<_>>();
         let mut object = serializer.serialize_map(None)?;
         object.serialize_entry("proof", &hex::encode(self.proof.0))?;
-        let mut put = |keys: &[&str], values: &[Fr]| {
-            keys.iter().zip(list(values)).try_for_each(|(key, value)| object.serialize_entry(key, &value))
-        };
-        if let Some(RlnProof { signals: it, .. }) = self.single() {
-            put(
-                &["root", "externalNullifier", "x", "y", "nullifier"],
-                &[it.root, it.external_nullifier, it.x, it.y, it.nullifier],
-            )?;
-        } else if let Some(it) = MultiSignals::from_public_inputs(&self.public_inputs) {
-            put(&["root", "externalNullifier", "x"], &[it.root, it.external_nullifier, it.x])?;
-            object.serialize_entry("ys", &list(&it.ys))?;
-            object.serialize_entry("nullifiers", &list(&it.nullifiers))?;
-            object.serialize_entry(
-                "selectorUsed",
-                &it.selector_used.into_iter().map(u8::from).collect::<Vec<_>>(),
-            )?;
+        if let Some(RlnProof { signals, .. }) = self.single() {
+            object.serialize_entry("root", &field::to_decimal(signals.root))?;
+            object.serialize_entry("externalNullifier", &field::to_decimal(signals.external_nullifier))?;
+            object.serialize_entry("x", &field::to_decimal(signals.x))?;
+            object.serialize_entry("y", &field::to_decimal(signals.y))?;
+            object.serialize_entry("nullifier", &field::to_decimal(signals.nullifier))?;
+        } else if let Some(signals) = MultiSignals::from_public_inputs(&self.public_inputs) {
+            let selectors: Vec<u8> = signals.selector_used.iter().copied().map(u8::from).collect();
+            object.serialize_entry("root", &field::to_decimal(signals.root))?;
+            object.serialize_entry("externalNullifier", &field::to_decimal(signals.external_nullifier))?;
+            object.serialize_entry("x", &field::to_decimal(signals.x))?;
+            object.serialize_entry("ys", &decimals(&signals.ys))?;
+            object.serialize_entry("nullifiers", &decimals(&signals.nullifiers))?;
+            object.serialize_entry("selectorUsed", &selectors)?;
         } else {
-            object.serialize_entry("publicSignals", &list(&self.public_inputs))?;
+            object.serialize_entry("publicSignals", &decimals(&self.public_inputs))?;
         }
         object.end()
     }

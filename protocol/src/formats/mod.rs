@@ -5,6 +5,7 @@ mod json;
 pub mod snarkjs;
 
 use ark_bn254::{G1Affine, G2Affine};
+use ark_ec::AffineRepr;
 use ark_serialize::{CanonicalDeserialize, CanonicalSerialize};
 pub use bytes::ByteFormat;
 
@@ -31,28 +32,31 @@ pub enum FormatError {
     InputCount(usize),
 }
 
+/// A, B and C of a Groth16 proof.
 type Points = (G1Affine, G2Affine, G1Affine);
 
+/// Refuses a point that is infinite or off its curve.
+fn check_points((a, b, c): &Points) -> Result<(), FormatError> {
+    let all_on_curve = a.is_on_curve() && b.is_on_curve() && c.is_on_curve();
+    let any_infinite = a.is_zero() || b.is_zero() || c.is_zero();
+    if !all_on_curve || any_infinite {
+        return Err(FormatError::Point);
+    }
+    Ok(())
+}
+
 impl Proof {
-    /// Compressing keeps only the sign of y, so a point off its curve must not get that far.
     fn from_points(points: Points) -> Result<Self, FormatError> {
-        use ark_ec::AffineRepr;
-        let (a, b, c) = points;
-        let is_sound = a.is_on_curve()
-            && b.is_on_curve()
-            && c.is_on_curve()
-            && !(a.is_zero() || b.is_zero() || c.is_zero());
+        // Compressing keeps only the sign of y, so it could turn a point off its curve into one on it.
+        check_points(&points)?;
         let mut bytes = [0; 128];
-        points
-            .serialize_compressed(&mut bytes[..])
-            .ok()
-            .filter(|()| is_sound)
-            .map(|()| Self(bytes))
-            .ok_or(FormatError::Point)
+        points.serialize_compressed(&mut bytes[..]).map_err(|_| FormatError::Point)?;
+        Ok(Self(bytes))
     }
 
     fn points(&self) -> Result<Points, FormatError> {
         let points = Points::deserialize_compressed_unchecked(&self.0[..]).map_err(|_| FormatError::Point)?;
-        Self::from_points(points).map(|_| points)
+        check_points(&points)?;
+        Ok(points)
     }
 }

@@ -15,25 +15,37 @@ fn coordinate(value: Value<'_>) -> Result<Fq, InputError> {
     integer.and_then(Fq::from_bigint).ok_or_else(|| value.error("is no coordinate of BN254"))
 }
 
+/// From `[x, y]`, or from `[x, y, z]` where z is 1, or 0 for the point at infinity.
 fn point<C: SWCurveConfig>(
     value: Value<'_>,
     coordinate: impl Fn(Value<'_>) -> Result<C::BaseField, InputError>,
 ) -> Result<Affine<C>, InputError> {
-    let point = match value.array()?.into_iter().map(coordinate).collect::<Result<Vec<_>, _>>()?[..] {
+    let off_curve = || value.error("is no point on its curve");
+    let coordinates: Vec<_> = value.array()?.into_iter().map(coordinate).collect::<Result<_, _>>()?;
+    let point = match coordinates[..] {
         [_, _, z] if z.is_zero() => return Ok(Affine::identity()),
-        [x, y] => Some(Affine::new_unchecked(x, y)),
-        [x, y, z] if z.is_one() => Some(Affine::new_unchecked(x, y)),
-        _ => None,
+        [x, y, z] if z.is_one() => Affine::new_unchecked(x, y),
+        [x, y] => Affine::new_unchecked(x, y),
+        _ => return Err(off_curve()),
     };
-    point.filter(Affine::is_on_curve).ok_or_else(|| value.error("is no point on its curve"))
+    if !point.is_on_curve() {
+        return Err(off_curve());
+    }
+    Ok(point)
 }
 
 /// A point on the curve.
+///
+/// # Errors
+/// If the value is not the coordinates of such a point.
 pub fn g1_from_json(value: Value<'_>) -> Result<G1Affine, InputError> {
     point(value, coordinate)
 }
 
 /// A point on the twist, which may still lie outside G2.
+///
+/// # Errors
+/// If the value is not the coordinates of such a point.
 pub fn g2_from_json(value: Value<'_>) -> Result<G2Affine, InputError> {
     point(value, |pair| match pair.array()?[..] {
         [real, imaginary] => Ok(Fq2::new(coordinate(real)?, coordinate(imaginary)?)),
@@ -43,30 +55,41 @@ pub fn g2_from_json(value: Value<'_>) -> Result<G2Affine, InputError> {
 
 /// x, y and z.
 pub fn g1_to_json(point: &G1Affine) -> serde_json::Value {
-    point.xy().map_or(json!(["0", "1", "0"]), |(x, y)| {
-        json!([x.into_bigint().to_string(), y.into_bigint().to_string(), "1"])
-    })
+    let coordinates = match point.xy() {
+        Some((x, y)) => [x, y, Fq::one()],
+        None => [Fq::zero(), Fq::one(), Fq::zero()],
+    };
+    json!(coordinates.map(to_decimal))
 }
 
 /// x, y and z, each as its real and imaginary part.
 pub fn g2_to_json(point: &G2Affine) -> serde_json::Value {
-    let (zero, one) = (Fq2::zero(), Fq2::one());
-    json!(
-        point
-            .xy()
-            .map_or([zero, one, zero], |(x, y)| [x, y, one])
-            .map(|it| [it.c0, it.c1].map(|part| part.into_bigint().to_string()))
-    )
+    let coordinates = match point.xy() {
+        Some((x, y)) => [x, y, Fq2::one()],
+        None => [Fq2::zero(), Fq2::one(), Fq2::zero()],
+    };
+    json!(coordinates.map(|pair| [to_decimal(pair.c0), to_decimal(pair.c1)]))
+}
+
+fn to_decimal(coordinate: Fq) -> String {
+    coordinate.into_bigint().to_string()
 }
 
 /// Refuses a file for another proof system or another curve.
+///
+/// # Errors
+/// If `protocol` is there and is not Groth16, or `curve` is there and is not BN254.
 pub fn check_kind(object: &Object<'_>) -> Result<(), InputError> {
-    for (key, known) in [("protocol", &["groth16"][..]), ("curve", &["bn128", "bn254", "alt_bn128"])] {
-        if let Some(value) = object.get(key)?
-            && !known.contains(&&*value.string()?.to_lowercase())
-        {
-            return Err(value.error(format_args!("must be {}", known[0])));
-        }
+    check_name(object, "protocol", &["groth16"])?;
+    check_name(object, "curve", &["bn128", "bn254", "alt_bn128"])
+}
+
+/// If `key` is there, its value must be one of `names`, in any case. The error gives the first.
+fn check_name(object: &Object<'_>, key: &'static str, names: &[&str]) -> Result<(), InputError> {
+    let Some(value) = object.get(key)? else { return Ok(()) };
+    let name = value.string()?.to_lowercase();
+    if !names.contains(&name.as_str()) {
+        return Err(value.error(format_args!("must be {}", names[0])));
     }
     Ok(())
 }
@@ -75,16 +98,27 @@ impl Proof {
     /// From the object in a `proof.json`.
     pub(crate) fn from_snarkjs(object: &Object<'_>) -> Result<Self, InputError> {
         check_kind(object)?;
-        let (a, b, c) = (object.require("pi_a")?, object.require("pi_b")?, object.require("pi_c")?);
+        let a = object.require("pi_a")?;
+        let b = object.require("pi_b")?;
+        let c = object.require("pi_c")?;
+        let points = (g1_from_json(a)?, g2_from_json(b)?, g1_from_json(c)?);
+        // The points are on their curves, so this is the only fault left.
         let infinite = |_| InputError::Key { key: "proof".into(), problem: "has a point at infinity".into() };
-        Self::from_points((g1_from_json(a)?, g2_from_json(b)?, g1_from_json(c)?)).map_err(infinite)
+        Self::from_points(points).map_err(infinite)
     }
 
     /// As in a `proof.json`.
+    ///
+    /// # Errors
+    /// If a point does not decode, or is infinite.
     pub fn to_snarkjs(&self) -> Result<serde_json::Value, FormatError> {
         let (a, b, c) = self.points()?;
-        Ok(
-            json!({"pi_a": g1_to_json(&a), "pi_b": g2_to_json(&b), "pi_c": g1_to_json(&c), "protocol": "groth16", "curve": "bn128"}),
-        )
+        Ok(json!({
+            "pi_a": g1_to_json(&a),
+            "pi_b": g2_to_json(&b),
+            "pi_c": g1_to_json(&c),
+            "protocol": "groth16",
+            "curve": "bn128",
+        }))
     }
 }

@@ -26,6 +26,7 @@ impl Level {
     /// Both children of each of `parents`, which stand one level up.
     pub fn children_of(&self, parents: &[u64]) -> Vec<Fr> {
         let mut children = Vec::with_capacity(2 * parents.len());
+        // Parents whose children share a page need one look-up between them.
         for run in parents.chunk_by(|a, b| 2 * a / PAGE == 2 * b / PAGE) {
             let page = self.pages.get(&(2 * run[0] / PAGE));
             let places = run.iter().flat_map(|parent| [2 * parent % PAGE, 2 * parent % PAGE + 1]);
@@ -34,6 +35,7 @@ impl Level {
         children
     }
 
+    /// Neighbours that follow each other in `nodes` share one look-up. A page that ends up empty is dropped.
     pub fn set(&mut self, nodes: impl Iterator<Item = (u64, Fr)>) {
         let mut nodes = nodes.peekable();
         while let Some(number) = nodes.peek().map(|(index, _)| index / PAGE) {
@@ -47,6 +49,7 @@ impl Level {
         }
     }
 
+    /// The nodes that are not empty, with their indices, in order.
     pub fn filled(&self) -> impl Iterator<Item = (u64, Fr)> {
         let nodes = self.pages.iter().flat_map(|(number, page)| (number * PAGE..).zip(page.iter().copied()));
         nodes.filter(|(_, node)| *node != self.empty)

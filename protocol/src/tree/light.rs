@@ -18,17 +18,19 @@ pub struct LightTree {
 
 impl LightTree {
     /// An empty tree.
+    ///
+    /// # Errors
+    /// If the depth is 0 or above [`MAX_DEPTH`](crate::MAX_DEPTH).
     pub fn new(depth: usize) -> Result<Self, TreeError> {
         check_index(0, depth)?;
-        Ok(Self {
-            root: EMPTY[depth],
-            own: None,
-            frontier: Some(MerklePath::new(0, EMPTY[..depth].to_vec())?),
-            depth,
-        })
+        let frontier = MerklePath::new(0, EMPTY[..depth].to_vec())?;
+        Ok(Self { root: EMPTY[depth], own: None, frontier: Some(frontier), depth })
     }
 
     /// What the member at `index` needs to keep of a full tree.
+    ///
+    /// # Errors
+    /// If the tree has no leaf at `index`.
     pub fn from_tree(tree: &MerkleTree, index: u64) -> Result<Self, TreeError> {
         let frontier = tree.path(tree.next_index()).ok();
         Ok(Self { root: tree.root(), own: Some(tree.path(index)?), frontier, depth: tree.depth() })
@@ -45,12 +47,18 @@ impl LightTree {
     }
 
     /// Adds another member after the last, and returns its index.
+    ///
+    /// # Errors
+    /// If the tree is full.
     pub fn push(&mut self, leaf: Fr) -> Result<u64, TreeError> {
-        let path =
-            self.frontier.take().ok_or(TreeError::Index { index: 1 << self.depth, depth: self.depth })?;
+        let Some(path) = self.frontier.take() else {
+            return Err(TreeError::Index { index: 1 << self.depth, depth: self.depth });
+        };
         let nodes = self.change(&path, leaf);
-        // The next leaf is the leftmost under the sibling of the highest node that this one completes.
-        let (index, height) = (path.index(), path.index().trailing_ones() as usize);
+        let index = path.index();
+        // This leaf completes a subtree of this height. The next leaf is the leftmost of that subtree's
+        // sibling: below it all is empty, and above it the path stays the same.
+        let height = index.trailing_ones() as usize;
         if height < self.depth {
             let siblings = [&EMPTY[..height], &[nodes[height]], &path.siblings()[height + 1..]].concat();
             self.frontier = Some(MerklePath::new(index + 1, siblings)?);
@@ -59,12 +67,20 @@ impl LightTree {
     }
 
     /// Adds the member whose path is kept, and returns its index.
+    ///
+    /// # Errors
+    /// If the tree is full.
     pub fn push_own(&mut self, leaf: Fr) -> Result<u64, TreeError> {
         let path = self.frontier.clone();
-        self.push(leaf).inspect(|_| self.own = path)
+        let index = self.push(leaf)?;
+        self.own = path;
+        Ok(index)
     }
 
     /// Replaces the leaf `old` at the end of `path`. To remove a member, `new` is zero.
+    ///
+    /// # Errors
+    /// If `path` is of a leaf that was never added, or does not lead from `old` to the current root.
     pub fn replace(&mut self, path: &MerklePath, old: Fr, new: Fr) -> Result<(), TreeError> {
         let is_taken = self.frontier.as_ref().is_none_or(|frontier| path.index() < frontier.index());
         if !is_taken || path.siblings().len() != self.depth || path.root(old) != self.root {
@@ -74,11 +90,13 @@ impl LightTree {
         Ok(())
     }
 
-    /// Returns the leaf and its ancestors.
+    /// Sets the leaf at the end of `path`, and updates the root and the kept paths. Returns the leaf and
+    /// its ancestors.
     fn change(&mut self, path: &MerklePath, leaf: Fr) -> Vec<Fr> {
         let nodes: Vec<Fr> = [leaf].into_iter().chain(path.nodes(leaf)).collect();
         self.root = nodes[self.depth];
         for kept in self.own.iter_mut().chain(&mut self.frontier) {
+            // Two paths are siblings at the highest bit in which their indices differ.
             if let Some(height) = (kept.index() ^ path.index()).checked_ilog2() {
                 kept.set_sibling(height as usize, nodes[height as usize]);
             }

@@ -5,6 +5,7 @@ mod light;
 mod path;
 mod roots;
 
+use std::fmt;
 use std::sync::LazyLock;
 
 use crate::hash::poseidon_many;
@@ -18,7 +19,7 @@ pub use roots::{ROOT_WINDOW, RootWindow, Roots};
 pub const MAX_DEPTH: usize = 63;
 
 /// Parents that are hashed at a time, which bounds the memory of a large update.
-const SLAB: usize = 1 << 15;
+const PARENTS_PER_BATCH: usize = 1 << 15;
 
 /// The root of an empty tree of each depth.
 static EMPTY: LazyLock<Vec<Fr>> = LazyLock::new(|| {
@@ -63,8 +64,21 @@ pub struct MerkleTree {
     next_index: u64,
 }
 
+impl fmt::Debug for MerkleTree {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("MerkleTree")
+            .field("depth", &self.depth())
+            .field("next_index", &self.next_index)
+            .field("root", &self.root())
+            .finish_non_exhaustive()
+    }
+}
+
 impl MerkleTree {
     /// An empty tree with room for 2^`depth` leaves.
+    ///
+    /// # Errors
+    /// If the depth is 0 or above [`MAX_DEPTH`].
     pub fn new(depth: usize) -> Result<Self, TreeError> {
         check_index(0, depth)?;
         Ok(Self { levels: EMPTY[..=depth].iter().copied().map(Level::new).collect(), next_index: 0 })
@@ -88,9 +102,13 @@ impl MerkleTree {
     /// The root if all leaves after the first `count` were empty.
     pub fn root_of_first(&self, count: u64) -> Fr {
         let Ok(mut path) = self.path(count) else { return self.root() };
-        (0..self.depth())
-            .filter(|height| count >> height & 1 == 0)
-            .for_each(|height| path.set_sibling(height, EMPTY[height]));
+        // Take the path of the first leaf that is left out, and empty all that is to its right.
+        for height in 0..self.depth() {
+            let sibling_is_right = (count >> height) & 1 == 0;
+            if sibling_is_right {
+                path.set_sibling(height, EMPTY[height]);
+            }
+        }
         path.root(Fr::default())
     }
 
@@ -105,17 +123,27 @@ impl MerkleTree {
     }
 
     /// Adds a member after the last, and returns its index.
+    ///
+    /// # Errors
+    /// If the tree is full.
     pub fn push(&mut self, leaf: Fr) -> Result<u64, TreeError> {
         let index = self.next_index;
-        self.set(&[(index, leaf)]).map(|()| index)
+        self.set(&[(index, leaf)])?;
+        Ok(index)
     }
 
     /// Removes a member. Its index is not given out again.
+    ///
+    /// # Errors
+    /// If the tree has no leaf at `index`.
     pub fn remove(&mut self, index: u64) -> Result<(), TreeError> {
         self.set(&[(index, Fr::default())])
     }
 
-    /// Sets many leaves at once, which is far faster than one by one. On an error none is set.
+    /// Sets many leaves at once, which is far faster than one by one.
+    ///
+    /// # Errors
+    /// If an index is past the last leaf. Then none is set.
     pub fn set(&mut self, leaves: &[(u64, Fr)]) -> Result<(), TreeError> {
         let Some(highest) = leaves.iter().map(|(index, _)| *index).max() else { return Ok(()) };
         check_index(highest, self.depth())?;
@@ -124,9 +152,11 @@ impl MerkleTree {
         let mut changed: Vec<u64> = leaves.iter().map(|(index, _)| *index).collect();
         changed.sort_unstable();
         for height in 1..self.levels.len() {
-            changed.iter_mut().for_each(|index| *index /= 2);
+            for index in &mut changed {
+                *index /= 2;
+            }
             changed.dedup();
-            for parents in changed.chunks(SLAB) {
+            for parents in changed.chunks(PARENTS_PER_BATCH) {
                 let children = self.levels[height - 1].children_of(parents);
                 let mut hashes = vec![Fr::default(); parents.len()];
                 poseidon_many::<2>(&children, &mut hashes);
@@ -137,8 +167,12 @@ impl MerkleTree {
     }
 
     /// The path from the leaf at `index` to the root.
+    ///
+    /// # Errors
+    /// If the tree has no leaf at `index`.
     pub fn path(&self, index: u64) -> Result<MerklePath, TreeError> {
         let below_root = self.levels[..self.depth()].iter().enumerate();
-        MerklePath::new(index, below_root.map(|(height, level)| level.get(index >> height ^ 1)).collect())
+        let siblings = below_root.map(|(height, level)| level.get((index >> height) ^ 1)).collect();
+        MerklePath::new(index, siblings)
     }
 }

@@ -17,8 +17,12 @@ pub struct MerklePath {
 impl MerklePath {
     /// `siblings` starts at the leaf's level. Bit `i` of `index` is set where the path is the right
     /// child at level `i`.
+    ///
+    /// # Errors
+    /// If there are no siblings or more than [`MAX_DEPTH`], or a tree of that depth has no leaf at `index`.
     pub fn new(index: u64, siblings: Vec<Fr>) -> Result<Self, TreeError> {
-        check_index(index, siblings.len()).map(|()| Self { index, siblings })
+        check_index(index, siblings.len())?;
+        Ok(Self { index, siblings })
     }
 
     /// The leaf's index.
@@ -54,7 +58,8 @@ impl MerklePath {
     }
 
     pub(crate) fn from_json(elements: Value<'_>, turns: Value<'_>) -> Result<Self, InputError> {
-        let (siblings, bits) = (field::list_from_json(elements)?, field::bits_from_json(turns)?);
+        let siblings = field::list_from_json(elements)?;
+        let bits = field::bits_from_json(turns)?;
         if !(1..=MAX_DEPTH).contains(&siblings.len()) {
             return Err(
                 elements.error(format_args!("has {} entries; it needs one for each level", siblings.len()))
@@ -67,7 +72,8 @@ impl MerklePath {
                 siblings.len()
             )));
         }
-        Ok(Self { index: bits.into_iter().rev().fold(0, |index, bit| index << 1 | u64::from(bit)), siblings })
+        let index = bits.into_iter().rev().fold(0, |index, bit| (index << 1) | u64::from(bit));
+        Ok(Self { index, siblings })
     }
 }
 

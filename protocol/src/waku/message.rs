@@ -113,6 +113,9 @@ pub struct WakuMessage {
 }
 
 /// The bytes of a message, from a record that has them in hex under `message`.
+///
+/// # Errors
+/// If the text is not a JSON object, or `message` is missing or is not hex.
 pub fn message_from_json(text: &str) -> Result<Vec<u8>, InputError> {
     field::bytes_from_json(Object::parse(text)?.require("message")?)
 }
@@ -135,7 +138,8 @@ impl RateLimitProof {
         let element = |name, bytes| {
             field::from_le_bytes(&sized(name, bytes)?).map_err(|_| DecodeError::OutOfRange(name))
         };
-        let (proof, epoch_field) = (Proof(sized("proof", &wire.proof)?), sized::<32>("epoch", &wire.epoch)?);
+        let proof = Proof(sized("proof", &wire.proof)?);
+        let epoch_field: [u8; 32] = sized("epoch", &wire.epoch)?;
         let epoch = u64::from_le_bytes(epoch_field.as_chunks().0[0]);
         if epoch_field[8..] != [0; 24] {
             return Err(DecodeError::OutOfRange("epoch"));
@@ -151,12 +155,16 @@ impl RateLimitProof {
     }
 
     fn encode(&self) -> Vec<u8> {
-        let [merkle_root, share_x, share_y, nullifier] =
-            [self.root, self.share.x, self.share.y, self.nullifier]
-                .map(|value| field::to_le_bytes(value).into());
-        let (proof, epoch, rln_identifier) =
-            (self.proof.0.into(), epoch_bytes(self.epoch).into(), self.rln_identifier.into());
-        WireProof { proof, merkle_root, epoch, share_x, share_y, nullifier, rln_identifier }.encode_to_vec()
+        let wire = WireProof {
+            proof: self.proof.0.into(),
+            merkle_root: field::to_le_bytes(self.root).into(),
+            epoch: epoch_bytes(self.epoch).into(),
+            share_x: field::to_le_bytes(self.share.x).into(),
+            share_y: field::to_le_bytes(self.share.y).into(),
+            nullifier: field::to_le_bytes(self.nullifier).into(),
+            rln_identifier: self.rln_identifier.into(),
+        };
+        wire.encode_to_vec()
     }
 }
 
@@ -167,12 +175,17 @@ impl WakuMessage {
     }
 
     /// From the bytes that are gossiped.
+    ///
+    /// # Errors
+    /// If they are not protobuf, the payload or the content topic is absent, `meta` is too long, or a field
+    /// of the proof has the wrong length or is out of range.
     pub fn decode(bytes: &[u8]) -> Result<Self, DecodeError> {
         let wire: WireMessage = decode(bytes)?;
         let meta = wire.meta.unwrap_or_default();
         if meta.len() > MAX_META_BYTES {
             return Err(DecodeError::Length { field: "meta", expected: MAX_META_BYTES, actual: meta.len() });
         }
+        // An empty proof field stands for no proof.
         let proof = wire.rate_limit_proof.filter(|bytes| !bytes.is_empty());
         Ok(Self {
             payload: wire.payload.ok_or(DecodeError::Missing("payload"))?,

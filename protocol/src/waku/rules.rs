@@ -13,11 +13,14 @@ use super::{Timestamp, WakuMessage};
 use crate::hash::hash_parts_to_field;
 use crate::{Fr, field, hash_to_field, poseidon};
 
+/// The Waku Network's.
+const DEFAULT_EPOCH_SECONDS: NonZeroU32 = NonZeroU32::new(600).unwrap();
+
 /// How far a message's time may be from a node's clock.
 const TOLERANCE_SECONDS: u64 = 20;
 
-/// The same in nanoseconds, since a fraction of a second does not count.
-const LEEWAY: i64 = (TOLERANCE_SECONDS as i64 + 1) * SECOND - 1;
+/// The same in nanoseconds. Only whole seconds are compared, so it ends just before the next one.
+const TOLERANCE_NANOSECONDS: i64 = (TOLERANCE_SECONDS as i64 + 1) * SECOND - 1;
 
 /// The rules of a range of nwaku's releases. Nothing on the wire tells them apart, so a mismatch
 /// looks like a bad proof.
@@ -64,12 +67,11 @@ impl FromStr for RuleSet {
     type Err = String;
 
     fn from_str(name: &str) -> Result<Self, String> {
-        let names = || Self::ALL.iter().map(|set| set.name()).collect::<Vec<_>>().join(", ");
-        Self::ALL
-            .iter()
-            .copied()
-            .find(|set| set.name() == name)
-            .ok_or_else(|| format!("expected one of {}", names()))
+        if let Some(set) = Self::ALL.iter().find(|set| set.name() == name) {
+            return Ok(*set);
+        }
+        let names: Vec<&str> = Self::ALL.iter().map(|set| set.name()).collect();
+        Err(format!("expected one of {}", names.join(", ")))
     }
 }
 
@@ -86,7 +88,10 @@ pub enum NullifierOrder {
 impl NullifierOrder {
     /// The external nullifier of this epoch and application.
     pub fn external_nullifier(self, epoch: Fr, identifier: Fr) -> Fr {
-        poseidon(if self == Self::EpochFirst { [epoch, identifier] } else { [identifier, epoch] })
+        match self {
+            Self::EpochFirst => poseidon([epoch, identifier]),
+            Self::IdentifierFirst => poseidon([identifier, epoch]),
+        }
     }
 }
 
@@ -138,7 +143,7 @@ impl Rules {
             RuleSet::WakuV1 => field::to_le_bytes(hash_to_field(b"zerokit/rln/010203040506070809")),
             _ => *b"rln/waku-rln-relay/v2.0.0\0\0\0\0\0\0\0",
         };
-        let epoch_seconds = const { NonZeroU32::new(600).unwrap() };
+        let epoch_seconds = DEFAULT_EPOCH_SECONDS;
         Self { set, epoch_seconds, rln_identifier, nullifier_order: NullifierOrder::default() }
     }
 
@@ -173,41 +178,49 @@ impl Rules {
         self.nullifier_order.external_nullifier(epoch, identifier)
     }
 
+    /// How many epochs a message may be from the clock's, where the proof does not cover the timestamp.
     fn epoch_gap(&self) -> u64 {
         (TOLERANCE_SECONDS / u64::from(self.epoch_seconds.get())).max(1)
     }
 
     /// Whether a message with this timestamp and epoch is fresh at `now`.
+    ///
+    /// # Errors
+    /// If it is not. The error says whether the timestamp or the epoch is at fault.
     pub fn check_time(&self, timestamp: Timestamp, epoch: u64, now: Timestamp) -> Result<(), Untimely> {
-        let seconds_ahead = timestamp.0.saturating_sub(now.0) / SECOND;
-        let (expected, gap) = match self.set.covers_timestamp() {
-            true if seconds_ahead.unsigned_abs() > TOLERANCE_SECONDS => {
-                return Err(Untimely::Timestamp { seconds_ahead });
-            }
-            true => (self.epoch_at(timestamp), 0),
-            false => (self.epoch_at(now), self.epoch_gap()),
-        };
-        if epoch.abs_diff(expected) <= gap {
-            Ok(())
-        } else {
-            Err(Untimely::Epoch { expected, actual: epoch })
+        if !self.set.covers_timestamp() {
+            return check_epoch(epoch, self.epoch_at(now), self.epoch_gap());
         }
+        let seconds_ahead = timestamp.0.saturating_sub(now.0) / SECOND;
+        if seconds_ahead.unsigned_abs() > TOLERANCE_SECONDS {
+            return Err(Untimely::Timestamp { seconds_ahead });
+        }
+        check_epoch(epoch, self.epoch_at(timestamp), 0)
     }
 
     /// The epochs of which a message can be fresh at `now`.
     pub fn fresh_epochs(&self, now: Timestamp) -> RangeInclusive<u64> {
-        let newest = match self.set.covers_timestamp() {
-            true => self.epoch_at(Timestamp(now.0.saturating_add(LEEWAY))),
-            false => self.epoch_at(now) + self.epoch_gap(),
+        let newest = if self.set.covers_timestamp() {
+            self.epoch_at(Timestamp(now.0.saturating_add(TOLERANCE_NANOSECONDS)))
+        } else {
+            self.epoch_at(now) + self.epoch_gap()
         };
         self.oldest_fresh_epoch(now)..=newest
     }
 
     /// The earliest epoch of which a message can still be fresh at `now`.
     pub fn oldest_fresh_epoch(&self, now: Timestamp) -> u64 {
-        match self.set.covers_timestamp() {
-            true => self.epoch_at(Timestamp(now.0.saturating_sub(LEEWAY))),
-            false => self.epoch_at(now).saturating_sub(self.epoch_gap()),
+        if self.set.covers_timestamp() {
+            self.epoch_at(Timestamp(now.0.saturating_sub(TOLERANCE_NANOSECONDS)))
+        } else {
+            self.epoch_at(now).saturating_sub(self.epoch_gap())
         }
     }
+}
+
+fn check_epoch(actual: u64, expected: u64, allowed_gap: u64) -> Result<(), Untimely> {
+    if actual.abs_diff(expected) > allowed_gap {
+        return Err(Untimely::Epoch { expected, actual });
+    }
+    Ok(())
 }

@@ -54,8 +54,11 @@ impl Cluster {
         let ([application, version, _, _] | ["0", application, version, _, _]) = parts[..] else {
             return None;
         };
+        if parts.contains(&"") {
+            return None;
+        }
         let hash = Sha256::new_with_prefix(application).chain_update(version).finalize();
         let shard = u64::from_be_bytes(*hash.last_chunk()?) % u64::from(self.shard_count.get());
-        (!parts.contains(&"")).then_some(shard as u16)
+        Some(shard as u16)
     }
 }

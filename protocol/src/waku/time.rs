@@ -28,9 +28,9 @@ impl Timestamp {
 
 impl From<SystemTime> for Timestamp {
     fn from(time: SystemTime) -> Self {
-        Self(
-            i64::try_from(time.duration_since(UNIX_EPOCH).unwrap_or_default().as_nanos()).unwrap_or(i64::MAX),
-        )
+        // A time before 1970 counts as 1970.
+        let elapsed = time.duration_since(UNIX_EPOCH).unwrap_or(Duration::ZERO);
+        Self(i64::try_from(elapsed.as_nanos()).unwrap_or(i64::MAX))
     }
 }
 
@@ -39,11 +39,15 @@ impl FromStr for Timestamp {
     type Err = &'static str;
 
     fn from_str(text: &str) -> Result<Self, Self::Err> {
+        const EXPECTED: &str = "expected seconds since 1970, such as 1760000000";
         let (whole, fraction) = text.split_once('.').unwrap_or((text, ""));
         let is_plain = !whole.is_empty()
             && fraction.len() <= 9
             && text.bytes().all(|byte| byte == b'.' || byte.is_ascii_digit());
-        let nanoseconds = format!("{whole}{fraction:0<9}").parse().ok().filter(|_| is_plain);
-        nanoseconds.map(Self).ok_or("expected seconds since 1970, such as 1760000000")
+        if !is_plain {
+            return Err(EXPECTED);
+        }
+        let nanoseconds = format!("{whole}{fraction:0<9}");
+        nanoseconds.parse().map(Self).map_err(|_| EXPECTED)
     }
 }
