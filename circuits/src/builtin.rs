@@ -14,6 +14,7 @@ macro_rules! embedded {
 }
 
 /// The verifying key of the Waku Network's circuit.
+#[allow(clippy::missing_panics_doc, reason = "the build checks the file's hash")]
 pub fn builtin_verifying_key() -> VerifyingKey {
     let mut cursor = Cursor::new("verifying key", embedded!("verifying_key"));
     arkzkey::verifying_key(&mut cursor, Compress::No).expect("the embedded key parses")
@@ -22,11 +23,13 @@ pub fn builtin_verifying_key() -> VerifyingKey {
 #[cfg(feature = "builtin-proving-key")]
 impl crate::Circuit {
     /// The Waku Network's circuit: RLN-V2 of depth 20, with its ceremony's key.
+    #[allow(clippy::missing_panics_doc, reason = "the build checks the files' hashes")]
     pub fn builtin() -> Self {
-        let parse = || {
-            let key = arkzkey::read(embedded!("rln_final.arkzkey"), Compress::No)?;
-            Self::new(key, crate::graph::Graph::from_bytes(embedded!("graph.bin"))?)
-        };
-        Self { trusted: true, ..parse().expect("the embedded circuit parses") }
+        let key =
+            arkzkey::read(embedded!("rln_final.arkzkey"), Compress::No).expect("the embedded key parses");
+        let graph =
+            crate::graph::Graph::from_bytes(embedded!("graph.bin")).expect("the embedded graph parses");
+        let circuit = Self::new(key, graph).expect("the embedded key and graph are of one circuit");
+        Self { trusted: true, ..circuit }
     }
 }

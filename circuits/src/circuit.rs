@@ -1,6 +1,6 @@
 //! A proving key together with the program that computes its wires.
 
-use rlnx_protocol::{Fr, Identity};
+use rlnx_protocol::{Fr, Identity, MAX_DEPTH};
 
 use crate::graph::Graph;
 use crate::{CircuitError, ProvingKey};
@@ -45,42 +45,57 @@ impl Default for Shape {
 }
 
 impl Shape {
-    /// Fails unless the inputs are those of an RLN circuit.
+    /// The shape of the circuit that takes the graph's inputs.
+    ///
+    /// # Errors
+    /// If the inputs are not those of an RLN circuit.
     pub fn of(graph: &Graph) -> Result<Self, CircuitError> {
-        let len = |name| graph.input(name).map(|slots| slots.len());
-        let depth = len("pathElements")
-            .ok_or(CircuitError::Unsupported("its graph has no input `pathElements`".into()))?;
-        let (scheme, more): (_, &[_]) = match (len("messageId"), len("selectorUsed")) {
-            (None, _) => (Scheme::V1, &[]),
-            (_, None) => (Scheme::V2, &[("userMessageLimit", 1), ("messageId", 1)]),
-            (_, Some(slots)) => (
-                Scheme::Multi(slots),
-                &[("userMessageLimit", 1), ("messageId", slots), ("selectorUsed", slots)],
-            ),
+        let input_len = |name| graph.input(name).map(|slots| slots.len());
+        let Some(depth) = input_len("pathElements") else {
+            return Err(CircuitError::Unsupported("its graph has no input `pathElements`".into()));
         };
-        let always = [
+        let scheme = match (input_len("messageId"), input_len("selectorUsed")) {
+            (None, _) => Scheme::V1,
+            (Some(_), None) => Scheme::V2,
+            (Some(_), Some(slots)) => Scheme::Multi(slots),
+        };
+        let shape = Self { scheme, depth };
+
+        let expected_inputs = shape.inputs();
+        for &(name, expected) in &expected_inputs {
+            if input_len(name) != Some(expected) {
+                let problem = format!("its graph has no input `{name}` of length {expected}");
+                return Err(CircuitError::Unsupported(problem));
+            }
+        }
+        if graph.input_count() != expected_inputs.len() || !(1..=MAX_DEPTH).contains(&depth) {
+            return Err(CircuitError::Unsupported("its graph has inputs that no RLN circuit has".into()));
+        }
+        Ok(shape)
+    }
+
+    /// The name and the length of each input.
+    fn inputs(self) -> Vec<(&'static str, usize)> {
+        let mut inputs = vec![
             ("identitySecret", 1),
-            ("pathElements", depth),
-            ("identityPathIndex", depth),
+            ("pathElements", self.depth),
+            ("identityPathIndex", self.depth),
             ("x", 1),
             ("externalNullifier", 1),
         ];
-        match always.iter().chain(more).find(|(name, expected)| len(name) != Some(*expected)) {
-            Some((name, expected)) => Err(CircuitError::Unsupported(format!(
-                "its graph has no input `{name}` of length {expected}"
-            ))),
-            None if graph.input_count() != always.len() + more.len()
-                || !(1..=rlnx_protocol::MAX_DEPTH).contains(&depth) =>
-            {
-                Err(CircuitError::Unsupported("its graph has inputs that no RLN circuit has".into()))
+        match self.scheme {
+            Scheme::V1 => {}
+            Scheme::V2 => inputs.extend([("userMessageLimit", 1), ("messageId", 1)]),
+            Scheme::Multi(slots) => {
+                inputs.extend([("userMessageLimit", 1), ("messageId", slots), ("selectorUsed", slots)]);
             }
-            None => Ok(Self { scheme, depth }),
         }
+        inputs
     }
 }
 
 /// All that a prover needs of a circuit.
-#[derive(Clone)]
+#[derive(Clone, Debug)]
 pub struct Circuit {
     pub(crate) key: ProvingKey,
     pub(crate) program: Option<(Graph, Shape)>,
@@ -89,18 +104,15 @@ pub struct Circuit {
 
 impl Circuit {
     /// Checks that the program computes the wires that the key has.
+    ///
+    /// # Errors
+    /// If the graph is not of an RLN circuit, or it and the key differ in their counts of wires or public
+    /// inputs.
     pub fn new(key: ProvingKey, graph: Graph) -> Result<Self, CircuitError> {
         let shape = Shape::of(&graph)?;
-        let counts = [
-            ("wires", graph.wires().len(), key.wires()),
-            ("public inputs", shape.scheme.public_inputs(), key.public_wires() - 1),
-        ];
-        match counts.into_iter().find(|(_, of_graph, of_key)| of_graph != of_key) {
-            Some((what, of_graph, of_key)) => {
-                Err(CircuitError::Mismatch(format!("the graph has {of_graph} {what} and the key {of_key}")))
-            }
-            None => Ok(Self { key, program: Some((graph, shape)), trusted: false }),
-        }
+        check_count("wires", graph.wires().len(), key.wires())?;
+        check_count("public inputs", shape.scheme.public_inputs(), key.public_wires() - 1)?;
+        Ok(Self { key, program: Some((graph, shape)), trusted: false })
     }
 
     /// For proving from wires that another program has computed.
@@ -127,4 +139,11 @@ impl Circuit {
     pub fn is_builtin(&self) -> bool {
         self.trusted
     }
+}
+
+fn check_count(what: &str, of_graph: usize, of_key: usize) -> Result<(), CircuitError> {
+    if of_graph != of_key {
+        return Err(CircuitError::Mismatch(format!("the graph has {of_graph} {what} and the key {of_key}")));
+    }
+    Ok(())
 }

@@ -37,6 +37,14 @@ impl<'a> Cursor<'a> {
         Ok(usize::try_from(u64::from_le_bytes(self.array()?)).unwrap_or(usize::MAX))
     }
 
+    /// Fails unless the rest of the file can hold `count` items of at least `item_bytes` each.
+    pub fn check_room(&self, count: usize, item_bytes: usize) -> Result<(), CircuitError> {
+        if count > self.rest.len() / item_bytes {
+            return Err(self.damaged(format!("it is too short for the {count} entries that it announces")));
+        }
+        Ok(())
+    }
+
     /// `count` items that take at least `item_bytes` each. Memory is set aside only if the file is
     /// long enough to hold them.
     pub fn items<T>(
@@ -45,9 +53,7 @@ impl<'a> Cursor<'a> {
         item_bytes: usize,
         mut read: impl FnMut(&mut Self) -> Result<T, CircuitError>,
     ) -> Result<Vec<T>, CircuitError> {
-        if count > self.rest.len() / item_bytes {
-            return Err(self.damaged(format!("it is too short for the {count} entries that it announces")));
-        }
+        self.check_room(count, item_bytes)?;
         let mut items = Vec::with_capacity(count);
         for _ in 0..count {
             items.push(read(self)?);

@@ -23,70 +23,20 @@ pub struct CircuitFolder {
     verification_key: Option<PathBuf>,
 }
 
-fn in_file<T>(
-    path: &Path,
-    read: impl FnOnce(File) -> io::Result<Result<T, CircuitError>>,
-) -> Result<T, CircuitError> {
-    let unreadable = |cause| CircuitError::Read { path: path.into(), cause };
-    File::open(path)
-        .and_then(read)
-        .map_err(unreadable)?
-        .map_err(|problem| CircuitError::InFile { path: path.into(), problem: problem.into() })
-}
-
-fn in_bytes<T>(path: &Path, parse: impl FnOnce(&[u8]) -> Result<T, CircuitError>) -> Result<T, CircuitError> {
-    in_file(path, |file| {
-        let mut bytes = Vec::new();
-        if file.metadata()?.len() > MAX_FILE_BYTES
-            || file.take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes)? as u64 > MAX_FILE_BYTES
-        {
-            return Err(io::Error::other("it is longer than the limit of 1 GiB"));
-        }
-        Ok(parse(&bytes))
-    })
-}
-
 impl CircuitFolder {
     /// Finds the files, and reads none yet. `path` may also be a lone key.
+    ///
+    /// # Errors
+    /// If the folder cannot be listed, or has several files of one kind and not just one of them has
+    /// `final` in its name.
     pub fn open(path: &Path) -> Result<Self, CircuitError> {
-        let list = || fs::read_dir(path)?.map(|entry| Ok(entry?.path())).collect::<io::Result<Vec<_>>>();
-        let mut files = if path.is_file() {
-            vec![path.into()]
-        } else {
-            list().map_err(|cause| CircuitError::Read { path: path.into(), cause })?
-        };
-        files.sort();
-        let find = |is_wanted: &dyn Fn(&str) -> bool| {
-            let name = |file: &PathBuf| file.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
-            let found: Vec<&PathBuf> =
-                files.iter().filter(|file| !name(file).starts_with('.') && is_wanted(&name(file))).collect();
-            // A ceremony leaves its earlier keys beside the last.
-            let last: Vec<_> = found.iter().filter(|file| name(file).contains("final")).collect();
-            match (&found[..], &last[..]) {
-                ([], _) => Ok(None),
-                ([only], _) | (_, &[only]) => Ok(Some(PathBuf::clone(only))),
-                ([first, second, ..], _) => Err(CircuitError::Mismatch(format!(
-                    "{} has both {:?} and {:?}; keep one",
-                    path.display(),
-                    name(first),
-                    name(second)
-                ))),
-            }
-        };
-        let is_key_name =
-            |name: &str| path.is_file() || name.contains("verification_key") || name.contains("vkey");
-        // One key is often kept in both forms.
-        let proving_key = find(&|name| name.ends_with(".zkey") || name.ends_with(".arkzkey"))
-            .or_else(|several| find(&|name| name.ends_with(".zkey"))?.map(Some).ok_or(several))?;
+        let listing = Listing::of(path).map_err(unreadable(path))?;
+        let is_lone_file = path.is_file();
         Ok(Self {
             path: path.into(),
-            proving_key,
-            graph: find(&|name| {
-                name.ends_with(".graph")
-                    || name.ends_with(".wcd")
-                    || (name.contains("graph") && name.ends_with(".bin"))
-            })?,
-            verification_key: find(&|name| name.ends_with(".json") && is_key_name(name))?,
+            proving_key: listing.proving_key()?,
+            graph: listing.find(is_graph)?,
+            verification_key: listing.find(|name| is_verification_key(name, is_lone_file))?,
         })
     }
 
@@ -96,37 +46,42 @@ impl CircuitFolder {
     }
 
     /// The witness program, if there is one.
+    ///
+    /// # Errors
+    /// If its file cannot be read, or as [`Graph::from_bytes`].
     pub fn graph(&self) -> Result<Option<Graph>, CircuitError> {
-        self.graph.as_ref().map(|path| in_bytes(path, Graph::from_bytes)).transpose()
+        let Some(path) = &self.graph else { return Ok(None) };
+        parse_file(path, Graph::from_bytes).map(Some)
     }
 
-    /// The verification key, or else that of the proving key. If there are both, they must agree.
+    /// The verification key, or else that of the proving key.
+    ///
+    /// # Errors
+    /// If there is neither, a file cannot be read or is damaged, or there are both and they differ.
     pub fn verifying_key(&self) -> Result<VerifyingKey, CircuitError> {
-        let from_json =
-            |file| rlnx_text::read_text(file, MAX_JSON_BYTES).map(|text| verification_key::read(&text));
-        let listed = self.verification_key.as_ref().map(|path| in_file(path, from_json)).transpose()?;
-        let embedded = |bytes: &[u8]| {
-            if bytes.starts_with(zkey::MAGIC) {
-                zkey::verifying_key(bytes)
-            } else {
-                arkzkey::verifying_key_of(bytes)
-            }
+        let from_json = self.verification_key.as_deref().map(read_verification_key).transpose()?;
+        let Some(path) = &self.proving_key else {
+            return from_json.ok_or_else(|| self.lacks("verification_key.json, .zkey or .arkzkey"));
         };
-        match (listed, self.proving_key.as_ref().map(|path| in_bytes(path, embedded)).transpose()?) {
-            (Some(listed), Some(embedded)) if listed != embedded => {
-                Err(CircuitError::Mismatch("the verification key is not the proving key's".into()))
-            }
-            (listed, embedded) => {
-                listed.or(embedded).ok_or_else(|| self.lacks("verification_key.json, .zkey or .arkzkey"))
-            }
+        let embedded = parse_file(path, embedded_verifying_key)?;
+        if from_json.is_some_and(|key| key != embedded) {
+            return Err(CircuitError::Mismatch("the verification key is not the proving key's".into()));
         }
+        Ok(embedded)
     }
 
     /// The proving key, whose points are checked, with the graph if there is one.
+    ///
+    /// # Errors
+    /// If there is no proving key, a file cannot be read or is damaged, or the files are not all of one
+    /// RLN circuit.
     pub fn circuit(&self) -> Result<Circuit, CircuitError> {
         let path = self.proving_key.as_ref().ok_or_else(|| self.lacks(".zkey or .arkzkey"))?;
-        let key = in_bytes(path, ProvingKey::from_bytes)?;
-        self.verification_key.iter().try_for_each(|_| self.verifying_key().map(drop))?;
+        let key = parse_file(path, ProvingKey::from_bytes)?;
+        if self.verification_key.is_some() {
+            // This checks that the two keys agree.
+            self.verifying_key()?;
+        }
         match self.graph()? {
             Some(graph) => Circuit::new(key, graph),
             None => Ok(Circuit::from_key(key)),
@@ -136,4 +91,116 @@ impl CircuitFolder {
     fn lacks(&self, what: &'static str) -> CircuitError {
         CircuitError::Missing { path: self.path.clone(), what }
     }
+}
+
+/// The files of a folder that are not hidden, in order, each with its name in lower case.
+struct Listing<'a> {
+    folder: &'a Path,
+    files: Vec<(PathBuf, String)>,
+}
+
+impl<'a> Listing<'a> {
+    /// A lone file is listed as if it were a folder that holds only itself.
+    fn of(folder: &'a Path) -> io::Result<Self> {
+        let mut paths = Vec::new();
+        if folder.is_file() {
+            paths.push(folder.to_path_buf());
+        } else {
+            for entry in fs::read_dir(folder)? {
+                paths.push(entry?.path());
+            }
+        }
+        paths.sort();
+
+        let mut files = Vec::new();
+        for path in paths {
+            let Some(name) = path.file_name() else { continue };
+            let name = name.to_string_lossy().to_lowercase();
+            if !name.starts_with('.') {
+                files.push((path, name));
+            }
+        }
+        Ok(Self { folder, files })
+    }
+
+    /// The one file of a kind, if there is any.
+    fn find(&self, is_wanted: impl Fn(&str) -> bool) -> Result<Option<PathBuf>, CircuitError> {
+        let found: Vec<_> = self.files.iter().filter(|(_, name)| is_wanted(name)).collect();
+        // A ceremony leaves its earlier keys beside the final one.
+        let finals: Vec<_> = found.iter().filter(|(_, name)| name.contains("final")).collect();
+        if let [(path, _)] = finals[..] {
+            return Ok(Some(path.clone()));
+        }
+        match found[..] {
+            [] => Ok(None),
+            [(path, _)] => Ok(Some(path.clone())),
+            [(_, first), (_, second), ..] => {
+                let folder = self.folder.display();
+                Err(CircuitError::Mismatch(format!("{folder} has both {first:?} and {second:?}; keep one")))
+            }
+        }
+    }
+
+    fn proving_key(&self) -> Result<Option<PathBuf>, CircuitError> {
+        let in_either_form = self.find(|name| name.ends_with(".zkey") || name.ends_with(".arkzkey"));
+        // One key is often kept in both forms. Then the `.zkey` is taken.
+        if in_either_form.is_err()
+            && let Some(zkey) = self.find(|name| name.ends_with(".zkey"))?
+        {
+            return Ok(Some(zkey));
+        }
+        in_either_form
+    }
+}
+
+fn is_graph(name: &str) -> bool {
+    name.ends_with(".graph") || name.ends_with(".wcd") || (name.contains("graph") && name.ends_with(".bin"))
+}
+
+/// A JSON file that is given by itself may have any name.
+fn is_verification_key(name: &str, is_lone_file: bool) -> bool {
+    name.ends_with(".json") && (is_lone_file || name.contains("verification_key") || name.contains("vkey"))
+}
+
+fn embedded_verifying_key(proving_key: &[u8]) -> Result<VerifyingKey, CircuitError> {
+    if proving_key.starts_with(zkey::MAGIC) {
+        zkey::verifying_key(proving_key)
+    } else {
+        arkzkey::verifying_key_of(proving_key)
+    }
+}
+
+fn read_verification_key(path: &Path) -> Result<VerifyingKey, CircuitError> {
+    let file = File::open(path).map_err(unreadable(path))?;
+    let text = rlnx_text::read_text(file, MAX_JSON_BYTES).map_err(unreadable(path))?;
+    verification_key::read(&text).map_err(in_file(path))
+}
+
+/// Reads a binary file and parses it. Every error names the file.
+fn parse_file<T>(path: &Path, parse: fn(&[u8]) -> Result<T, CircuitError>) -> Result<T, CircuitError> {
+    let bytes = read_bounded(path).map_err(unreadable(path))?;
+    parse(&bytes).map_err(in_file(path))
+}
+
+fn read_bounded(path: &Path) -> io::Result<Vec<u8>> {
+    let too_long = || io::Error::other("it is longer than the limit of 1 GiB");
+    let file = File::open(path)?;
+    if file.metadata()?.len() > MAX_FILE_BYTES {
+        return Err(too_long());
+    }
+    // A pipe or a device does not say how long it is, so the read is bounded too.
+    let mut bytes = Vec::new();
+    file.take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes)?;
+    if bytes.len() as u64 > MAX_FILE_BYTES {
+        return Err(too_long());
+    }
+    Ok(bytes)
+}
+
+fn unreadable(path: &Path) -> impl FnOnce(io::Error) -> CircuitError {
+    |cause| CircuitError::Read { path: path.into(), cause }
+}
+
+fn in_file(path: &Path) -> impl FnOnce(CircuitError) -> CircuitError {
+    |problem| CircuitError::InFile { path: path.into(), problem: Box::new(problem) }
 }

@@ -33,6 +33,7 @@ pub enum CircuitError {
         /// Its path.
         path: std::path::PathBuf,
         /// What the system said.
+        #[source]
         cause: std::io::Error,
     },
     /// A folder lacks a file.
@@ -49,6 +50,7 @@ pub enum CircuitError {
         /// The file.
         path: std::path::PathBuf,
         /// The error.
+        #[source]
         problem: Box<Self>,
     },
     /// A file is not what its format demands.

@@ -6,13 +6,16 @@ use ark_poly::EvaluationDomain;
 use ark_relations::gr1cs::{ConstraintSystemRef, Matrix, SynthesisError};
 
 /// With this, `ark_groth16::Groth16` makes and uses keys in the form of [`crate::ProvingKey`].
+#[derive(Debug)]
 pub struct SnarkjsReduction;
 
 /// The domain of `size` points, and its shift to the odd powers of the next root of unity.
 fn domain_and_coset<F: PrimeField, D: EvaluationDomain<F>>(size: usize) -> Result<(D, D), SynthesisError> {
-    let both = D::new(size)
-        .and_then(|domain| Some((domain, domain.get_coset(D::new(2 * domain.size())?.group_gen())?)));
-    both.ok_or(SynthesisError::PolynomialDegreeTooLarge)
+    let too_large = || SynthesisError::PolynomialDegreeTooLarge;
+    let domain = D::new(size).ok_or_else(too_large)?;
+    let doubled = D::new(2 * domain.size()).ok_or_else(too_large)?;
+    let coset = domain.get_coset(doubled.group_gen()).ok_or_else(too_large)?;
+    Ok((domain, coset))
 }
 
 impl R1CSToQAP for SnarkjsReduction {
@@ -33,7 +36,8 @@ impl R1CSToQAP for SnarkjsReduction {
         let row_values = |matrix: &Matrix<F>| -> Vec<F> {
             matrix.iter().map(|row| row.iter().map(|(factor, wire)| *factor * wires[*wire]).sum()).collect()
         };
-        let (mut a, b) = (row_values(&matrices[0]), row_values(&matrices[1]));
+        let mut a = row_values(&matrices[0]);
+        let b = row_values(&matrices[1]);
         let c = a.iter().zip(&b).map(|(a, b)| *a * b).collect();
         a.extend(&wires[..public_wires]);
         let [a, b, c] = [a, b, c].map(|values| coset.fft(&domain.ifft(&values)));

@@ -6,6 +6,11 @@ use ark_serialize::{CanonicalDeserialize, CanonicalSerialize, Compress, Validate
 use crate::cursor::Cursor;
 use crate::{CircuitError, Matrix, ProvingKey, VerifyingKey};
 
+const COUNT_BYTES: usize = 8;
+
+/// A coefficient and its wire.
+const TERM_BYTES: usize = 32 + 8;
+
 fn value<T: CanonicalDeserialize + CanonicalSerialize + Default>(
     cursor: &mut Cursor<'_>,
     form: Compress,
@@ -23,15 +28,20 @@ fn list<T: CanonicalDeserialize + CanonicalSerialize + Default>(
     cursor.items(count, T::default().serialized_size(form), |cursor| value(cursor, form))
 }
 
+fn term(cursor: &mut Cursor<'_>) -> Result<(Fr, usize), CircuitError> {
+    let coefficient = value(cursor, Compress::No)?;
+    let wire = cursor.u64()?;
+    Ok((coefficient, wire))
+}
+
 fn matrix(cursor: &mut Cursor<'_>) -> Result<Matrix, CircuitError> {
-    let (rows, mut matrix) = (cursor.u64()?, Matrix::default());
-    cursor.items(rows, 8, |cursor| {
+    let rows = cursor.u64()?;
+    cursor.check_room(rows, COUNT_BYTES)?;
+    let mut matrix = Matrix::default();
+    for _ in 0..rows {
         let terms = cursor.u64()?;
-        matrix.push_row(
-            cursor.items(terms, 40, |cursor| Ok((value::<Fr>(cursor, Compress::No)?, cursor.u64()?)))?,
-        );
-        Ok(())
-    })?;
+        matrix.push_row(cursor.items(terms, TERM_BYTES, term)?);
+    }
     Ok(matrix)
 }
 
@@ -60,11 +70,17 @@ pub(crate) fn write(
     a: &[Vec<(Fr, usize)>],
     b: &[Vec<(Fr, usize)>],
 ) -> Result<Vec<u8>, ark_serialize::SerializationError> {
-    let (mut bytes, terms) = (Vec::new(), |matrix: &[Vec<_>]| matrix.iter().map(Vec::len).sum());
+    let terms = |matrix: &[Vec<_>]| matrix.iter().map(Vec::len).sum();
+    // A prover needs no C matrix, so it is written empty.
+    let c = &[];
+    let counts = [points.vk.gamma_abc_g1.len(), points.l_query.len(), a.len(), terms(a), terms(b), terms(c)];
+
+    let mut bytes = Vec::new();
     points.serialize_uncompressed(&mut bytes)?;
-    [points.vk.gamma_abc_g1.len(), points.l_query.len(), a.len(), terms(a), terms(b), 0]
-        .serialize_uncompressed(&mut bytes)?;
-    [a, b, &[]].into_iter().try_for_each(|matrix| matrix.serialize_uncompressed(&mut bytes))?;
+    counts.serialize_uncompressed(&mut bytes)?;
+    for matrix in [a, b, c] {
+        matrix.serialize_uncompressed(&mut bytes)?;
+    }
     Ok(bytes)
 }
 
@@ -82,7 +98,9 @@ pub(crate) fn read(bytes: &[u8], form: Compress) -> Result<ProvingKey, CircuitEr
         l_query: list(cursor, form)?,
     };
     // Six counts of wires, rows and terms, which the lists repeat.
-    cursor.take(6 * 8)?;
-    let (a, b, _c) = (matrix(cursor)?, matrix(cursor)?, matrix(cursor)?);
+    cursor.take(6 * COUNT_BYTES)?;
+    let a = matrix(cursor)?;
+    let b = matrix(cursor)?;
+    let _c = matrix(cursor)?;
     ProvingKey::new(points, a, b)
 }

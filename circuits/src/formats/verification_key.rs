@@ -9,7 +9,8 @@ use crate::{CircuitError, VerifyingKey};
 fn parse(text: &str) -> Result<VerifyingKey, InputError> {
     let object = Object::parse(text)?;
     check_kind(&object)?;
-    let (in_g2, inputs) = (|key| g2_from_json(object.require(key)?), object.require("IC")?.array()?);
+    let in_g2 = |key| g2_from_json(object.require(key)?);
+    let inputs = object.require("IC")?.array()?;
     if let Some(count) = object.get("nPublic")?
         && count.integer()?.checked_add(1) != Some(inputs.len() as u64)
     {
@@ -25,6 +26,9 @@ fn parse(text: &str) -> Result<VerifyingKey, InputError> {
 }
 
 /// Checks that the points are on their curves. A verifier checks the rest.
+///
+/// # Errors
+/// If the text is not such a file for Groth16 over BN254, or a point is off its curve.
 pub fn read(text: &str) -> Result<VerifyingKey, CircuitError> {
     parse(text)
         .map_err(|problem| CircuitError::Damaged { what: "verification key", problem: problem.to_string() })

@@ -6,6 +6,7 @@ mod wire_format;
 mod write;
 
 use std::collections::BTreeMap;
+use std::fmt;
 use std::ops::Range;
 
 use ark_bn254::Fr;
@@ -65,12 +66,22 @@ pub enum Node {
 }
 
 /// A witness program in which every number is in range.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, PartialEq, Eq)]
 pub struct Graph {
     nodes: Vec<Node>,
     constants: Vec<Fr>,
     wires: Vec<u32>,
     inputs: BTreeMap<String, Range<usize>>,
+}
+
+impl fmt::Debug for Graph {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Graph")
+            .field("nodes", &self.nodes.len())
+            .field("wires", &self.wires.len())
+            .field("inputs", &self.inputs)
+            .finish_non_exhaustive()
+    }
 }
 
 impl Graph {
@@ -91,11 +102,12 @@ impl Graph {
 
     /// The slots of the input called `name`, in camel case or in snake case.
     pub fn input(&self, name: &str) -> Option<Range<usize>> {
+        if let Some(slots) = self.inputs.get(name) {
+            return Some(slots.clone());
+        }
         let is_named = |its_name: &str| its_name.replace('_', "").eq_ignore_ascii_case(name);
-        self.inputs
-            .get(name)
-            .or_else(|| Some(self.inputs.iter().find(|(its_name, _)| is_named(its_name))?.1))
-            .cloned()
+        let (_, slots) = self.inputs.iter().find(|(its_name, _)| is_named(its_name))?;
+        Some(slots.clone())
     }
 
     pub(crate) fn input_count(&self) -> usize {

@@ -17,6 +17,10 @@ const WHAT: &str = "witness graph";
 /// RLN circuits have under a hundred inputs.
 const MAX_SLOTS: usize = 1 << 16;
 
+/// The shortest node, and the shortest entry of the input table.
+const MIN_NODE_BYTES: usize = 3;
+const MIN_INPUT_BYTES: usize = 13;
+
 type Inputs = BTreeMap<String, Range<usize>>;
 
 fn message<M: Message + Default>(cursor: &mut Cursor<'_>) -> Result<M, CircuitError> {
@@ -27,17 +31,26 @@ fn message<M: Message + Default>(cursor: &mut Cursor<'_>) -> Result<M, CircuitEr
     Ok(message)
 }
 
+/// `None` if the operation is unknown, or an operand does not come before `position`.
 fn node(kind: Kind, position: usize, constants: &mut Vec<Fr>) -> Option<Node> {
     let earlier = |operand: u32| ((operand as usize) < position).then_some(operand);
     Some(match kind {
         Kind::Input(input) => Node::Input(input.number),
         Kind::Constant(constant) => {
-            constants.push(Fr::from_le_bytes_mod_order(&constant.value.unwrap_or_default().little_endian));
+            // An absent value is zero, as protobuf leaves defaults out.
+            let value = constant.value.unwrap_or_default();
+            constants.push(Fr::from_le_bytes_mod_order(&value.little_endian));
             Node::Constant(constants.len() as u32 - 1)
         }
-        Kind::Unary(it) => Node::Unary(*UNARY.get(it.number as usize)?, earlier(it.a)?),
-        Kind::Binary(it) => Node::Binary(*BINARY.get(it.number as usize)?, earlier(it.a)?, earlier(it.b)?),
-        Kind::Ternary(it) if it.number == 0 => Node::Select(earlier(it.a)?, earlier(it.b)?, earlier(it.c)?),
+        Kind::Unary(operation) => Node::Unary(*UNARY.get(operation.number as usize)?, earlier(operation.a)?),
+        Kind::Binary(operation) => Node::Binary(
+            *BINARY.get(operation.number as usize)?,
+            earlier(operation.a)?,
+            earlier(operation.b)?,
+        ),
+        Kind::Ternary(operation) if operation.number == 0 => {
+            Node::Select(earlier(operation.a)?, earlier(operation.b)?, earlier(operation.c)?)
+        }
         Kind::Ternary(_) => return None,
     })
 }
@@ -46,21 +59,35 @@ fn node(kind: Kind, position: usize, constants: &mut Vec<Fr>) -> Option<Node> {
 fn input_table(bytes: &[u8]) -> Result<Inputs, CircuitError> {
     let cursor = &mut Cursor::new(WHAT, bytes);
     let count = cursor.u32()?;
-    let inputs = cursor.items(count, 13, |cursor| {
-        let name_len = cursor.u32()?;
-        let name = String::from_utf8_lossy(cursor.take(name_len)?).into_owned();
-        let (signal, rank) = (cursor.u32()?, cursor.u32()?);
-        let len = cursor.items(rank, 4, Cursor::u32)?.into_iter().fold(1, usize::saturating_mul);
-        match cursor.array()? {
-            [0] => Ok((name, signal, len)),
-            _ => Err(CircuitError::Unsupported("an input is a bus".into())),
-        }
-    })?;
-    let lowest = inputs.iter().map(|(_, signal, _)| *signal).min().unwrap_or(0);
-    Ok(inputs
-        .into_iter()
-        .map(|(name, signal, len)| (name, span((signal - lowest).saturating_add(1), len)))
-        .collect())
+    let entries = cursor.items(count, MIN_INPUT_BYTES, table_entry)?;
+    let lowest = entries.iter().map(|entry| entry.signal).min().unwrap_or(0);
+    let mut inputs = Inputs::new();
+    for TableEntry { name, signal, len } in entries {
+        let first_slot = (signal - lowest).saturating_add(1);
+        inputs.insert(name, span(first_slot, len));
+    }
+    Ok(inputs)
+}
+
+struct TableEntry {
+    name: String,
+    signal: usize,
+    /// The product of the dimensions.
+    len: usize,
+}
+
+fn table_entry(cursor: &mut Cursor<'_>) -> Result<TableEntry, CircuitError> {
+    let name_len = cursor.u32()?;
+    let name = String::from_utf8_lossy(cursor.take(name_len)?).into_owned();
+    let signal = cursor.u32()?;
+    let rank = cursor.u32()?;
+    let dimensions = cursor.items(rank, 4, Cursor::u32)?;
+    let [is_bus] = cursor.array()?;
+    if is_bus != 0 {
+        return Err(CircuitError::Unsupported("an input is a bus".into()));
+    }
+    let len = dimensions.into_iter().fold(1, usize::saturating_mul);
+    Ok(TableEntry { name, signal, len })
 }
 
 fn span(first: usize, len: usize) -> Range<usize> {
@@ -69,6 +96,10 @@ fn span(first: usize, len: usize) -> Range<usize> {
 
 impl Graph {
     /// Reads a `graph.bin`.
+    ///
+    /// # Errors
+    /// If the file is damaged or of an unknown version, is for another field than BN254's, or has a bus for
+    /// an input.
     pub fn from_bytes(bytes: &[u8]) -> Result<Self, CircuitError> {
         let cursor = &mut Cursor::new(WHAT, bytes);
         let has_input_table = match cursor.take(14)? {
@@ -76,16 +107,17 @@ impl Graph {
             b"wtns.graph.002" => true,
             _ => return Err(cursor.damaged("it does not start with `wtns.graph.001` or `wtns.graph.002`")),
         };
-        let (count, mut constants, mut position) = (cursor.u64()?, Vec::new(), 0);
-        let nodes = cursor.items(count, 3, |cursor| {
-            let node = message::<wire_format::Node>(cursor)?
-                .kind
-                .and_then(|kind| node(kind, position, &mut constants));
-            position += 1;
-            node.ok_or_else(|| {
-                cursor.damaged(format!("node {} is unknown or uses a later one", position - 1))
-            })
-        })?;
+        let count = cursor.u64()?;
+        cursor.check_room(count, MIN_NODE_BYTES)?;
+        let mut nodes = Vec::with_capacity(count);
+        let mut constants = Vec::new();
+        for position in 0..count {
+            let entry: wire_format::Node = message(cursor)?;
+            let Some(node) = entry.kind.and_then(|kind| node(kind, position, &mut constants)) else {
+                return Err(cursor.damaged(format!("node {position} is unknown or uses a later one")));
+            };
+            nodes.push(node);
+        }
 
         let metadata: Metadata = message(cursor)?;
         if metadata.prime.is_some_and(|prime| prime.little_endian != Fr::MODULUS.to_bytes_le()) {
@@ -93,18 +125,24 @@ impl Graph {
                 "the witness graph is for another field than BN254's".into(),
             ));
         }
-        let inputs = match has_input_table {
-            true => input_table(&metadata.input_table)?,
-            false => {
-                let listed = metadata.inputs.into_iter();
-                listed.map(|(name, slots)| (name, span(slots.first as usize, slots.len as usize))).collect()
-            }
+        let inputs = if has_input_table {
+            input_table(&metadata.input_table)?
+        } else {
+            let listed = metadata.inputs.into_iter();
+            listed.map(|(name, slots)| (name, span(slots.first as usize, slots.len as usize))).collect()
         };
         let graph = Self { nodes, constants, wires: metadata.wires, inputs };
-        let slots = graph.slots();
-        let in_range = (1..=MAX_SLOTS).contains(&slots)
-            && graph.nodes.iter().all(|node| !matches!(node, Node::Input(slot) if *slot as usize >= slots))
-            && graph.wires.iter().all(|&node| (node as usize) < graph.nodes.len());
-        if in_range { Ok(graph) } else { Err(cursor.damaged("an input or a wire is out of range")) }
+        if !graph.inputs_and_wires_are_in_range() {
+            return Err(cursor.damaged("an input or a wire is out of range"));
+        }
+        Ok(graph)
+    }
+
+    fn inputs_and_wires_are_in_range(&self) -> bool {
+        let slots = self.slots();
+        let reads_past_slots = |node: &Node| matches!(node, Node::Input(slot) if *slot as usize >= slots);
+        (1..=MAX_SLOTS).contains(&slots)
+            && !self.nodes.iter().any(reads_past_slots)
+            && self.wires.iter().all(|&node| (node as usize) < self.nodes.len())
     }
 }

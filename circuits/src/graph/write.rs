@@ -26,25 +26,30 @@ impl GraphWriter {
 
     /// A node for each slot of a new input.
     pub fn input(&mut self, name: &str, len: usize) -> Vec<u32> {
-        let (first, len) = (1 + self.inputs.values().map(|slots| slots.len).sum::<u32>(), len as u32);
+        let len = len as u32;
+        let taken: u32 = self.inputs.values().map(|slots| slots.len).sum();
+        // Slot 0 holds the constant one.
+        let first = 1 + taken;
         self.inputs.insert(name.into(), Slots { first, len });
         (first..first + len)
             .map(|number| self.push(Kind::Input(Operation { number, a: 0, b: 0, c: 0 })))
             .collect()
     }
 
+    /// The node of a constant. Each value has only one.
     pub fn constant(&mut self, value: Fr) -> u32 {
-        let known = self.constants.get(&value).copied();
-        let node = known.unwrap_or_else(|| {
-            self.push(Kind::Constant(Constant {
-                value: Some(Integer { little_endian: field::to_le_bytes(value).into() }),
-            }))
-        });
-        *self.constants.entry(value).or_insert(node)
+        if let Some(&node) = self.constants.get(&value) {
+            return node;
+        }
+        let integer = Integer { little_endian: field::to_le_bytes(value).into() };
+        let node = self.push(Kind::Constant(Constant { value: Some(integer) }));
+        self.constants.insert(value, node);
+        node
     }
 
     pub fn binary(&mut self, operator: Binary, a: u32, b: u32) -> u32 {
-        let number = BINARY.iter().take_while(|listed| **listed != operator).count() as u32;
+        let number =
+            BINARY.iter().position(|listed| *listed == operator).expect("every operator is listed") as u32;
         self.push(Kind::Binary(Operation { number, a, b, c: 0 }))
     }
 

@@ -94,7 +94,8 @@ impl Builder {
     pub fn product(&mut self, a: &Value, b: &Value) -> Synthesis<Value> {
         let node = self.graph.binary(Binary::Mul, a.node, b.node);
         let product = self.private_wire(node)?;
-        self.enforce(a, b, &product).map(|()| product)
+        self.enforce(a, b, &product)?;
+        Ok(product)
     }
 
     /// a·b, and `offset` + `factor`·a·b, of which the second gets the new wire. That moves a long
@@ -111,7 +112,8 @@ impl Builder {
         let node = self.combine(offset, [(factor, &product)]).node;
         let total = self.private_wire(node)?;
         product.sum = (&total.sum - &offset.sum) * factor.inverse().ok_or(SynthesisError::DivisionByZero)?;
-        self.enforce(a, b, &product).map(|()| [product, total])
+        self.enforce(a, b, &product)?;
+        Ok([product, total])
     }
 
     pub fn enforce_bit(&self, value: &Value) -> Synthesis<()> {
@@ -120,7 +122,8 @@ impl Builder {
 
     /// Holds only if `value` is below 2^`bits`.
     pub fn enforce_fits(&mut self, value: &Value, bits: u32) -> Synthesis<()> {
-        let (one, mut terms) = (self.constant(Fr::ONE), Vec::new());
+        let one = self.constant(Fr::ONE);
+        let mut terms = Vec::new();
         for position in 0..bits {
             let distance = self.graph.constant(position.into());
             let shifted = self.graph.binary(Binary::Shr, value.node, distance);

@@ -4,6 +4,8 @@ mod builder;
 mod poseidon;
 mod rln;
 
+use std::fmt;
+
 use ark_bn254::{Bn254, Fr};
 use ark_groth16::Groth16;
 use ark_relations::gr1cs::{
@@ -31,7 +33,16 @@ pub struct Blueprint {
     graph: Vec<u8>,
 }
 
-fn failed(cause: impl std::fmt::Display) -> CircuitError {
+impl fmt::Debug for Blueprint {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Blueprint")
+            .field("design", &self.design)
+            .field("wires", &self.wires)
+            .finish_non_exhaustive()
+    }
+}
+
+fn failed(cause: impl fmt::Display) -> CircuitError {
     CircuitError::Unsupported(cause.to_string())
 }
 
@@ -55,6 +66,9 @@ impl Design {
     }
 
     /// Writes the constraints and the witness graph. They are the same every time.
+    ///
+    /// # Errors
+    /// If the depth or the limit's width is not from 1 to 32.
     pub fn build(self) -> Result<Blueprint, CircuitError> {
         if !(1..=32).contains(&self.depth) || self.limit_bits.is_some_and(|bits| !(1..=32).contains(&bits)) {
             return Err(failed("the depth and the limit's width must be from 1 to 32"));
@@ -64,8 +78,10 @@ impl Design {
         let mut builder = Builder::new(system.clone());
         builder.rln(self).map_err(failed)?;
         system.finalize();
-        let matrices =
-            system.to_matrices().map_err(failed)?.remove(gr1cs::R1CS_PREDICATE_LABEL).unwrap_or_default();
+        let mut by_predicate = system.to_matrices().map_err(failed)?;
+        let matrices = by_predicate
+            .remove(gr1cs::R1CS_PREDICATE_LABEL)
+            .ok_or_else(|| failed("the circuit has no R1CS constraints"))?;
         Ok(Blueprint { design: self, matrices, wires: system.num_variables(), graph: builder.finish() })
     }
 }
@@ -84,13 +100,19 @@ impl Blueprint {
     /// The `.r1cs` file.
     pub fn r1cs(&self) -> Vec<u8> {
         let quota_inputs = if self.design.limit_bits.is_some() { 2 } else { 0 };
-        r1cs::write(&self.matrices, self.wires, [3, 2, 1 + quota_inputs + 2 * self.design.depth])
+        // The secret, the limit and the id, and for each level a sibling and a bit.
+        let private_inputs = 1 + quota_inputs + 2 * self.design.depth;
+        r1cs::write(&self.matrices, self.wires, [3, 2, private_inputs])
     }
 
     /// A new `.arkzkey`. **Whoever runs this could keep its randomness and forge any proof**, so
     /// others have no reason to trust the key. For that, run a ceremony on [`Blueprint::r1cs`].
+    ///
+    /// # Errors
+    /// If the operating system gives no random bytes.
     pub fn make_key(&self) -> Result<Vec<u8>, CircuitError> {
-        let rng = &mut StdRng::from_seed(field::to_le_bytes(*Secret::random().map_err(failed)?.expose()));
+        let seed = Secret::random().map_err(failed)?;
+        let rng = &mut StdRng::from_seed(field::to_le_bytes(*seed.expose()));
         let points = Groth16::<Bn254, SnarkjsReduction>::generate_random_parameters_with_reduction(
             Synthesizer(self.design),
             rng,

@@ -12,36 +12,35 @@ impl Builder {
         self.product(&square, &square)
     }
 
+    /// What is added to the state at the start of a round. After the last round that is zero.
+    fn round_constants(&mut self, all: &[Fr], width: usize, round: usize) -> Vec<Value> {
+        let zeros = vec![Fr::default(); width];
+        let constants = all.chunks(width).nth(round).unwrap_or(&zeros);
+        constants.iter().map(|constant| self.constant(*constant)).collect()
+    }
+
     /// Of one, two or three values.
     pub(super) fn poseidon(&mut self, inputs: &[&Value]) -> Synthesis<Value> {
         let width = inputs.len() + 1;
         let parameters =
             get_poseidon_parameters::<Fr>(width as u8).expect("circomlib has parameters for these widths");
-        let (mds, mut constants) = (&parameters.mds, parameters.ark.chunks(width));
-        let mut next_constants = |builder: &mut Self| -> Vec<Value> {
-            constants
-                .next()
-                .unwrap_or(&vec![Fr::default(); width])
-                .iter()
-                .map(|constant| builder.constant(*constant))
-                .collect()
-        };
-        let mut state = next_constants(self);
+        let mds = &parameters.mds;
+        let mut state = self.round_constants(&parameters.ark, width, 0);
         for (element, input) in state[1..].iter_mut().zip(inputs) {
             *element = self.combine(element, [(Fr::ONE, *input)]);
         }
         let partial = parameters.full_rounds / 2..parameters.full_rounds / 2 + parameters.partial_rounds;
         for round in 0..parameters.full_rounds + parameters.partial_rounds {
-            for element in state[1..].iter_mut().filter(|_| !partial.contains(&round)) {
-                let fourth = self.fourth_power(element)?;
-                *element = self.product(&fourth, element)?;
+            if !partial.contains(&round) {
+                for element in &mut state[1..] {
+                    let fourth = self.fourth_power(element)?;
+                    *element = self.product(&fourth, element)?;
+                }
             }
             // The first element's S-box gives the next round's first element its own wire.
-            let mut next = next_constants(self);
-            let (fourth, offset) = (
-                self.fourth_power(&state[0])?,
-                self.combine(&next[0], mds[0][1..].iter().copied().zip(&state[1..])),
-            );
+            let mut next = self.round_constants(&parameters.ark, width, round + 1);
+            let fourth = self.fourth_power(&state[0])?;
+            let offset = self.combine(&next[0], mds[0][1..].iter().copied().zip(&state[1..]));
             [state[0], next[0]] = self.product_within(&fourth, &state[0], mds[0][0], &offset)?;
             for (element, row) in next.iter_mut().zip(mds).skip(1) {
                 *element = self.combine(element, row.iter().copied().zip(&state));
