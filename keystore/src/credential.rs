@@ -65,6 +65,9 @@ impl Credential {
     }
 
     /// The identity.
+    ///
+    /// # Errors
+    /// If the stored commitment is not the hash of the stored secret.
     pub fn identity(&self) -> Result<&Identity, CannotProve> {
         self.identity.as_ref().ok_or(CannotProve)
     }
@@ -87,9 +90,15 @@ impl Credential {
     /// A key that cannot be found by trying tree indices, as the keystore's specification
     /// recommends: the hash also covers the secret, the limit and a password of its own.
     pub fn hardened_hash(&self, membership_password: &Password) -> String {
-        let secret = self.identity.as_ref().map(|identity| field::to_le_bytes(*identity.secret().expose()));
-        let hasher = self.membership.hasher().chain_update(&Zeroizing::new(secret.unwrap_or_default())[..]);
-        let hasher = hasher.chain_update(self.limit.unwrap_or_default().to_le_bytes());
-        hex::encode_upper(hasher.chain_update(membership_password.normalized().bytes()).finalize())
+        // A secret or a limit that the credential lacks is hashed as zero.
+        let mut secret = Zeroizing::new([0; 32]);
+        if let Some(identity) = &self.identity {
+            *secret = field::to_le_bytes(*identity.secret().expose());
+        }
+        let mut hasher = self.membership.hasher();
+        hasher.update(&secret[..]);
+        hasher.update(self.limit.unwrap_or(0).to_le_bytes());
+        hasher.update(membership_password.normalized().bytes());
+        hex::encode_upper(hasher.finalize())
     }
 }

@@ -4,25 +4,32 @@ use std::fmt;
 
 use rlnx_text::{InputError, Object};
 
-#[derive(Clone, Debug, Default)]
+/// Each key with the JSON text of its value. Keys are looked up in any case.
+#[derive(Clone, Default)]
 pub(crate) struct Fields(pub Vec<(String, String)>);
 
 /// Without the spaces between tokens: nwaku and go-waku read a keystore as one line.
 fn compact(json: &str) -> String {
-    let (mut in_string, mut escaped) = (false, false);
-    let is_kept = |character: &char| {
-        in_string ^= *character == '"' && !escaped;
-        escaped = !escaped && *character == '\\';
-        in_string || !character.is_ascii_whitespace()
-    };
-    json.chars().filter(is_kept).collect()
+    let mut compacted = String::with_capacity(json.len());
+    let mut in_string = false;
+    let mut escaped = false;
+    for character in json.chars() {
+        if character == '"' && !escaped {
+            in_string = !in_string;
+        }
+        escaped = !escaped && character == '\\';
+        if in_string || !character.is_ascii_whitespace() {
+            compacted.push(character);
+        }
+    }
+    compacted
 }
 
 impl Fields {
     pub fn parse(json: &str) -> Result<Self, InputError> {
-        Ok(Self(
-            Object::parse(json)?.entries().map(|(key, value)| (key.into(), compact(value.json()))).collect(),
-        ))
+        let object = Object::parse(json)?;
+        let fields = object.entries().map(|(key, value)| (key.into(), compact(value.json())));
+        Ok(Self(fields.collect()))
     }
 
     pub fn get(&self, key: &str) -> Option<&str> {

@@ -24,13 +24,20 @@ const ENVELOPE: [(&str, &str); 3] = [
 ];
 
 /// One encrypted credential.
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub struct Entry {
     /// As in the file.
     key: String,
     /// Unlike the key, it is that of no other entry.
     name: String,
     json: String,
+}
+
+/// Leaves out the ciphertext, against which passwords could be guessed.
+impl fmt::Debug for Entry {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Entry").field("membership_hash", &self.name).finish_non_exhaustive()
+    }
 }
 
 impl Entry {
@@ -45,8 +52,13 @@ impl Entry {
     }
 
     /// Decrypts it, which takes a fraction of a second by design.
+    ///
+    /// # Errors
+    /// If the password is wrong, the entry is damaged, or its cipher or key derivation is unsupported or
+    /// too costly.
     pub fn unlock(&self, password: &Password) -> Result<Credential, KeystoreError> {
-        plaintext::parse(&cipher::decrypt(&self.crypto()?, password)?)
+        let plaintext = cipher::decrypt(&self.crypto()?, password)?;
+        plaintext::parse(&plaintext)
     }
 
     fn crypto(&self) -> Result<String, KeystoreError> {
@@ -55,7 +67,7 @@ impl Entry {
     }
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 struct Document {
     fields: Fields,
     entries: Vec<Entry>,
@@ -66,24 +78,33 @@ struct Document {
 impl Document {
     fn parse(json: &str) -> Result<Self, KeystoreError> {
         // A browser's storage holds js-waku's keystore as a string.
-        let fields = Fields::parse(&serde_json::from_str::<String>(json).unwrap_or_else(|_| json.into()))?;
-        let credentials =
-            fields.get("credentials").ok_or(KeystoreError::Damaged("it has no `credentials`".into()))?;
-        let list = serde_json::from_str::<Vec<&RawValue>>(credentials).ok();
-        let named = match &list {
-            Some(list) => (1..)
-                .zip(list)
-                .map(|(number, entry)| (format!("entry-{number}"), entry.get().into()))
-                .collect(),
-            None => {
-                Fields::parse(credentials)
-                    .map_err(|_| KeystoreError::Damaged("`credentials` is no object".into()))?
-                    .0
-            }
+        let unquoted = serde_json::from_str::<String>(json).ok();
+        let fields = Fields::parse(unquoted.as_deref().unwrap_or(json))?;
+        let Some(credentials) = fields.get("credentials") else {
+            return Err(KeystoreError::Damaged("it has no `credentials`".into()));
         };
-        let (entries, is_list) =
-            (named.into_iter().map(|(key, json)| Entry::new(key, json)).collect(), list.is_some());
-        Ok(Self { fields, entries, is_list })
+        if let Ok(list) = serde_json::from_str::<Vec<&RawValue>>(credentials) {
+            let numbered = (1..).zip(list);
+            let entries = numbered
+                .map(|(number, json)| Entry::new(format!("entry-{number}"), json.get().into()))
+                .collect();
+            return Ok(Self { fields, entries, is_list: true });
+        }
+        let Ok(Fields(by_hash)) = Fields::parse(credentials) else {
+            return Err(KeystoreError::Damaged("`credentials` is no object".into()));
+        };
+        let entries = by_hash.into_iter().map(|(key, json)| Entry::new(key, json)).collect();
+        Ok(Self { fields, entries, is_list: false })
+    }
+
+    /// The value of `credentials`.
+    fn entries_json(&self) -> String {
+        if self.is_list {
+            let entries: Vec<&str> = self.entries.iter().map(|entry| entry.json.as_str()).collect();
+            return format!("[{}]", entries.join(","));
+        }
+        let by_hash = self.entries.iter().map(|entry| (entry.key.clone(), entry.json.clone()));
+        Fields(by_hash.collect()).to_string()
     }
 
     fn takes_new_entries(&self) -> bool {
@@ -93,41 +114,60 @@ impl Document {
 
 /// The content of a keystore file. It displays as the text that is saved, in which every entry and
 /// field that is not understood is kept.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Default)]
 pub struct Keystore(Vec<Document>);
+
+impl fmt::Debug for Keystore {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Keystore").field("entries", &self.entries()).finish_non_exhaustive()
+    }
+}
 
 impl Keystore {
     /// Reads a file.
+    ///
+    /// # Errors
+    /// If it cannot be read, is longer than 64 MiB, or is not a keystore.
     pub fn open(path: &Path) -> Result<Self, KeystoreError> {
-        let text = File::open(path).and_then(|file| read_text(file, MAX_KEYSTORE_BYTES));
-        Self::parse(&text.map_err(|cause| KeystoreError::File {
-            action: "read",
-            path: path.into(),
-            cause,
-        })?)
+        let unreadable = |cause| KeystoreError::File { action: "read", path: path.into(), cause };
+        let file = File::open(path).map_err(unreadable)?;
+        let text = read_text(file, MAX_KEYSTORE_BYTES).map_err(unreadable)?;
+        Self::parse(&text)
     }
 
     /// From the text of a file.
+    ///
+    /// # Errors
+    /// If it is not JSON, or an object in it has no `credentials`. Entries are checked when they are unlocked.
     pub fn parse(text: &str) -> Result<Self, KeystoreError> {
-        let documents = serde_json::Deserializer::from_str(text).into_iter::<&RawValue>().map(|json| {
-            Document::parse(
-                json.map_err(|error| KeystoreError::Damaged(format!("it is not JSON: {error}")))?.get(),
-            )
-        });
-        let mut keystore = Self(documents.collect::<Result<_, _>>()?);
-        let (mut names, mut counts) = (HashSet::new(), HashMap::new());
-        for entry in keystore.0.iter_mut().flat_map(|document| &mut document.entries) {
+        let mut keystore = Self::default();
+        for json in serde_json::Deserializer::from_str(text).into_iter::<&RawValue>() {
+            let json = json.map_err(|error| KeystoreError::Damaged(format!("it is not JSON: {error}")))?;
+            keystore.0.push(Document::parse(json.get())?);
+        }
+        keystore.number_repeated_keys();
+        Ok(keystore)
+    }
+
+    /// Gives each entry a name of its own, by putting `#2` and so on after a key that is taken.
+    fn number_repeated_keys(&mut self) {
+        let mut names = HashSet::new();
+        let mut counts = HashMap::new();
+        for entry in self.0.iter_mut().flat_map(|document| &mut document.entries) {
             while !names.insert(entry.name.to_ascii_uppercase()) {
                 let count = counts.entry(entry.key.to_ascii_uppercase()).or_insert(1);
                 *count += 1;
                 entry.name = format!("{}#{count}", entry.key);
             }
         }
-        Ok(keystore)
     }
 
     /// Changes a file, or makes one, while other writers wait. It is replaced whole and with mode
     /// 0600, or not at all.
+    ///
+    /// # Errors
+    /// If the file cannot be locked, read or saved, is not a keystore, or would grow past 64 MiB, or if
+    /// `change` fails.
     pub fn edit<T, E: From<KeystoreError>>(
         path: &Path,
         change: impl FnOnce(&mut Self) -> Result<T, E>,
@@ -139,8 +179,10 @@ impl Keystore {
             opened => opened?,
         };
         let result = change(&mut keystore)?;
-        let text = Some(keystore.to_string()).filter(|text| text.len() <= MAX_KEYSTORE_BYTES);
-        let text = text.ok_or_else(|| unsaved(ErrorKind::FileTooLarge.into()))?;
+        let text = keystore.to_string();
+        if text.len() > MAX_KEYSTORE_BYTES {
+            return Err(unsaved(ErrorKind::FileTooLarge.into()).into());
+        }
         lock.save(text.as_bytes(), Readers::OwnerOnly).map_err(unsaved)?;
         Ok(result)
     }
@@ -151,11 +193,17 @@ impl Keystore {
     }
 
     /// Adds a credential under its usual membership hash, and returns that.
+    ///
+    /// # Errors
+    /// If an entry has that hash already, or the operating system gives no random bytes.
     pub fn add(&mut self, credential: &Credential, password: &Password) -> Result<String, KeystoreError> {
         self.add_as(credential.membership().hash(), credential, password)
     }
 
     /// Adds a credential under another key, such as its [`Credential::hardened_hash`].
+    ///
+    /// # Errors
+    /// As [`Keystore::add`].
     pub fn add_as(
         &mut self,
         hash: String,
@@ -179,11 +227,19 @@ impl Keystore {
     }
 
     /// Removes the entry with this membership hash.
+    ///
+    /// # Errors
+    /// If there is none.
     pub fn remove(&mut self, hash: &str) -> Result<(), KeystoreError> {
-        self.place_of(hash).map(|(document, entry)| drop(self.0[document].entries.remove(entry)))
+        let (document, entry) = self.place_of(hash)?;
+        self.0[document].entries.remove(entry);
+        Ok(())
     }
 
     /// Encrypts an entry's plaintext, unchanged, under a new password.
+    ///
+    /// # Errors
+    /// If there is no such entry, `old` does not decrypt it, or the operating system gives no random bytes.
     pub fn change_password(
         &mut self,
         hash: &str,
@@ -192,38 +248,35 @@ impl Keystore {
     ) -> Result<(), KeystoreError> {
         let (document, entry) = self.place_of(hash)?;
         let entry = &mut self.0[document].entries[entry];
-        let (mut fields, before) = (Fields::parse(&entry.json)?, entry.crypto()?);
-        let mut crypto = Fields::parse(&before)?;
-        cipher::encrypt(&mut crypto, &cipher::decrypt(&before, old)?, new)?;
+        let mut fields = Fields::parse(&entry.json)?;
+        let old_crypto = entry.crypto()?;
+        let mut crypto = Fields::parse(&old_crypto)?;
+        let plaintext = cipher::decrypt(&old_crypto, old)?;
+        cipher::encrypt(&mut crypto, &plaintext, new)?;
         fields.set("crypto", crypto.to_string());
         entry.json = fields.to_string();
         Ok(())
     }
 
+    /// The index of the document that has this entry, and the entry's index in it.
     fn place_of(&self, hash: &str) -> Result<(usize, usize), KeystoreError> {
-        let within = |document: &Document| {
-            document.entries.iter().position(|entry| entry.name.eq_ignore_ascii_case(hash))
-        };
-        let place = self.0.iter().enumerate().find_map(|(index, document)| Some((index, within(document)?)));
-        place.ok_or_else(|| KeystoreError::NotFound(hash.into()))
+        for (document_index, document) in self.0.iter().enumerate() {
+            let found = document.entries.iter().position(|entry| entry.name.eq_ignore_ascii_case(hash));
+            if let Some(entry_index) = found {
+                return Ok((document_index, entry_index));
+            }
+        }
+        Err(KeystoreError::NotFound(hash.into()))
     }
 }
 
 impl fmt::Display for Keystore {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.0.iter().try_for_each(|Document { fields, entries, is_list }| {
-            let credentials = match is_list {
-                true => {
-                    format!("[{}]", entries.iter().map(|entry| &*entry.json).collect::<Vec<_>>().join(","))
-                }
-                false => {
-                    Fields(entries.iter().map(|entry| (entry.key.clone(), entry.json.clone())).collect())
-                        .to_string()
-                }
-            };
-            let mut fields = fields.clone();
-            fields.set("credentials", credentials);
-            writeln!(f, "{fields}")
-        })
+        for document in &self.0 {
+            let mut fields = document.fields.clone();
+            fields.set("credentials", document.entries_json());
+            writeln!(f, "{fields}")?;
+        }
+        Ok(())
     }
 }

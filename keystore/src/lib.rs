@@ -6,7 +6,8 @@
 //!
 //! # let folder = tempfile::tempdir()?;
 //! # let path = folder.path().join("keystore.json");
-//! let (password, membership) = (Password::new("correct horse"), Membership::new("59141", "0xB9cd", 7));
+//! let password = Password::new("correct horse");
+//! let membership = Membership::new("59141", "0xB9cd", 7);
 //! let credential = Credential::new(Identity::random()?, membership, 100);
 //! Keystore::edit(&path, |keystore| keystore.add(&credential, &password))?;
 //!
@@ -40,6 +41,7 @@ pub enum KeystoreError {
         /// The file.
         path: PathBuf,
         /// What the system said.
+        #[source]
         cause: std::io::Error,
     },
     /// The file or the entry does not have the format.
@@ -60,7 +62,7 @@ pub enum KeystoreError {
     /// No entry has this membership hash.
     #[error("the keystore holds no membership {0:?}")]
     NotFound(String),
-    /// There is no salt to be had.
+    /// The operating system gave no random bytes for the salt.
     #[error(transparent)]
     Randomness(#[from] rlnx_protocol::RandomnessError),
 }

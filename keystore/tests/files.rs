@@ -23,19 +23,42 @@ fn credential(index: u64) -> Credential {
 
 /// A keystore as go-waku encrypts one, at a low cost.
 fn sealed(plaintext: &Value) -> Value {
-    let (mut key, mut text) = ([0; 32], plaintext.to_string().into_bytes());
+    let mut key = [0; 32];
     scrypt::scrypt(b"secret", b"salt", &scrypt::Params::new(4, 8, 1).unwrap(), &mut key).unwrap();
+    let settings = json!({"dklen": 32, "n": 16, "r": 8, "p": 1, "salt": hex::encode("salt")});
+    sealed_under(&key, "scrypt", settings, plaintext)
+}
+
+/// A keystore of one entry, for a key that `kdf` derives with these settings.
+fn sealed_under(key: &[u8; 32], kdf: &str, settings: Value, plaintext: &Value) -> Value {
+    let mut text = plaintext.to_string().into_bytes();
     ctr::Ctr128BE::<aes::Aes128>::new_from_slices(&key[..16], &[9; 16]).unwrap().apply_keystream(&mut text);
     let crypto = json!({
-        "cipher": "aes-128-ctr", "cipherparams": {"iv": hex::encode([9; 16])}, "ciphertext": hex::encode(&text), "kdf": "scrypt",
-        "kdfparams": {"dklen": 32, "n": 16, "r": 8, "p": 1, "salt": hex::encode("salt")},
+        "cipher": "aes-128-ctr",
+        "cipherparams": {"iv": hex::encode([9; 16])},
+        "ciphertext": hex::encode(&text),
+        "kdf": kdf,
+        "kdfparams": settings,
         "mac": hex::encode_upper(Keccak256::digest([&key[16..], &text].concat())),
     });
-    json!({"application": "waku-rln-relay", "appIdentifier": "01234567890abcdef", "version": "0.2", "credentials": {"AB": {"crypto": crypto}}})
+    json!({
+        "application": "waku-rln-relay",
+        "appIdentifier": "01234567890abcdef",
+        "version": "0.2",
+        "credentials": {"AB": {"crypto": crypto}},
+    })
+}
+
+/// A keystore as nwaku and js-waku encrypt one, at a low cost.
+fn sealed_with_pbkdf2(password: &str, plaintext: &Value) -> Value {
+    let key = pbkdf2::pbkdf2_hmac_array::<sha2::Sha256, 32>(password.as_bytes(), b"salt", 3);
+    let settings = json!({"dklen": 32, "c": 3, "prf": "hmac-sha256", "salt": hex::encode("salt")});
+    sealed_under(&key, "pbkdf2", settings, plaintext)
 }
 
 fn plaintext(spell: impl Fn([u8; 32]) -> Value) -> Value {
-    let (identity, bytes) = (identity(), |value: &Fr| spell(field::to_le_bytes(*value)));
+    let identity = identity();
+    let bytes = |value: &Fr| spell(field::to_le_bytes(*value));
     let (trapdoor, nullifier) = identity.parts().unwrap();
     json!({
         "identityCredential": {"idTrapdoor": bytes(trapdoor.expose()), "idNullifier": bytes(nullifier.expose()),
@@ -73,6 +96,56 @@ fn every_clients_spelling_gives_one_credential() {
         assert_eq!(unlock(&sealed(&spelling)).unwrap(), credential(7), "{spelling}");
     }
     assert_eq!(unlock(&sealed(&no_limit)).unwrap().user_message_limit(), None);
+}
+
+#[test]
+fn nwakus_entries_open_each_with_its_own_password() {
+    let usual = plaintext(|bytes| json!(bytes));
+    let stranger = sealed_with_pbkdf2("another", &usual)["credentials"]["AB"].clone();
+    let file = changed(sealed_with_pbkdf2("secret", &usual), "/credentials/CD", stranger);
+    let keystore = Keystore::parse(&file.to_string()).unwrap();
+
+    let [ours, theirs] = keystore.entries()[..] else { panic!("there are two entries") };
+    assert_eq!(ours.unlock(&password()).unwrap(), credential(7));
+    assert!(matches!(theirs.unlock(&password()), Err(KeystoreError::WrongPassword)));
+    assert_eq!(theirs.unlock(&Password::new("another")).unwrap(), credential(7));
+}
+
+#[test]
+fn a_password_opens_what_nwaku_sealed_as_typed_and_js_waku_in_nfkd() {
+    let typed = "gr\u{fc}n";
+    let nwaku = sealed_with_pbkdf2(typed, &plaintext(|bytes| json!(bytes)));
+    let as_uint8_array = plaintext(|bytes| (0..32).map(|i| (i.to_string(), json!(bytes[i]))).collect());
+    let js_waku = sealed_with_pbkdf2("gru\u{308}n", &as_uint8_array);
+    let from_browser_storage = json!(js_waku.to_string());
+
+    for file in [nwaku, js_waku, from_browser_storage] {
+        let keystore = Keystore::parse(&file.to_string()).unwrap();
+        assert_eq!(keystore.entries()[0].unlock(&Password::new(typed)).unwrap(), credential(7));
+    }
+}
+
+#[test]
+fn pbkdf2_with_sha512_and_a_longer_key_decrypts() {
+    let key = pbkdf2::pbkdf2_hmac_array::<sha2::Sha512, 64>(b"secret", b"salt", 3);
+    let settings = json!({"dklen": 64, "c": 3, "prf": "HMAC-SHA512", "salt": hex::encode("salt")});
+    let file = sealed_under(key.first_chunk().unwrap(), "pbkdf2", settings, &plaintext(|bytes| json!(bytes)));
+    assert_eq!(unlock(&file).unwrap(), credential(7));
+}
+
+#[test]
+fn an_unreadable_file_keeps_the_systems_error_as_its_source() {
+    let folder = tempfile::tempdir().unwrap();
+    let error = Keystore::open(&folder.path().join("absent")).unwrap_err();
+    let source: &std::io::Error = std::error::Error::source(&error).unwrap().downcast_ref().unwrap();
+    assert_eq!(source.kind(), std::io::ErrorKind::NotFound);
+}
+
+#[test]
+fn debug_shows_no_ciphertext() {
+    let file = sealed(&plaintext(|bytes| json!(bytes)));
+    let shown = format!("{:?}", Keystore::parse(&file.to_string()).unwrap());
+    assert_eq!(shown, r#"Keystore { entries: [Entry { membership_hash: "AB", .. }], .. }"#);
 }
 
 #[test]
