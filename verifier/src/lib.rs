@@ -1,4 +1,4 @@
-//! Judges RLN proofs, many at a time.
+//! Verifies RLN proofs, many at a time.
 //!
 //! Hand over whatever is waiting, without a timer: a lone proof is as quick as it can be, and 256
 //! or more are the cheapest each. Every verdict is the one that the proof would get alone.

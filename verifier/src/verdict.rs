@@ -1,9 +1,9 @@
-//! What is said of one proof.
+//! The result of verifying one proof.
 
 use rlnx_kernels::{Outcome, PointError};
 use serde::ser::{Serialize, SerializeMap, Serializer};
 
-/// The judgement of one proof. It serialises to the JSON that `rlnx verify` writes.
+/// Whether one proof is valid. It serialises to the JSON that `rlnx verify` writes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[must_use]
 pub enum Verdict {

@@ -1,5 +1,9 @@
 //! Decides how a batch is checked: all at once, or each proof in its own lane.
+//!
+//! Batch verification checks one random linear combination of the Groth16 equations. It is the
+//! small-exponents test of Bellare, Garay and Rabin, <https://eprint.iacr.org/1998/007>.
 
+use std::fmt;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use ark_ec::AffineRepr;
@@ -36,24 +40,45 @@ pub struct Verifier {
     expect_failure: AtomicBool,
 }
 
+impl fmt::Debug for Verifier {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Verifier")
+            .field("cpu", &self.cpu)
+            .field("input_count", &self.input_count)
+            .finish_non_exhaustive()
+    }
+}
+
 impl Verifier {
     /// For the Waku Network's circuit.
+    #[allow(clippy::missing_panics_doc, reason = "the build checks the key's hash")]
     pub fn builtin() -> Self {
         Self::new(&builtin_verifying_key()).expect("the built-in key is sound")
     }
 
     /// For any Groth16 key over BN254.
+    ///
+    /// # Errors
+    /// If a point of the key is infinite or outside its group, or the key's δ is publicly known.
     pub fn new(key: &VerifyingKey) -> Result<Self, KeyError> {
         Self::with_cpu(key, Cpu::detect())
     }
 
     /// As [`Verifier::new`], with a choice of lanes.
+    ///
+    /// # Errors
+    /// As [`Verifier::new`].
     pub fn with_cpu(key: &VerifyingKey, cpu: Cpu) -> Result<Self, KeyError> {
-        let (alpha, beta, gamma, delta) = (key.alpha_g1, key.beta_g2, key.gamma_g2, key.delta_g2);
-        let points = EquationKey { alpha, beta, gamma, delta, inputs: key.gamma_abc_g1.clone() };
+        let points = EquationKey {
+            alpha: key.alpha_g1,
+            beta: key.beta_g2,
+            gamma: key.gamma_g2,
+            delta: key.delta_g2,
+            inputs: key.gamma_abc_g1.clone(),
+        };
         let equation = Equation::new(cpu, points).ok_or(KeyError::Point)?;
         // With δ = ±γ, the proof (α, β, ∓Σ xᵢ·Kᵢ) holds for any inputs.
-        if [gamma, AffineRepr::generator()].iter().any(|known| known.x == delta.x) {
+        if [key.gamma_g2, AffineRepr::generator()].iter().any(|known| known.x == key.delta_g2.x) {
             return Err(KeyError::NoContribution);
         }
         Ok(Self {
@@ -69,7 +94,7 @@ impl Verifier {
         self.input_count
     }
 
-    /// Judges one proof, on this thread.
+    /// Verifies one proof, on this thread.
     pub fn verify(&self, claim: &impl Claim) -> Verdict {
         self.verify_chunk(std::slice::from_ref(claim))[0]
     }
@@ -77,6 +102,7 @@ impl Verifier {
     /// One verdict for each claim, in order.
     #[must_use]
     pub fn verify_batch<C: Claim + Sync>(&self, claims: &[C]) -> Vec<Verdict> {
+        // Every thread gets as many chunks as the others, and a chunk fills whole vectors of lanes.
         let chunks = claims.len().div_ceil(CHUNK).max(1).next_multiple_of(rayon::current_num_threads());
         let chunk_len = claims.len().div_ceil(chunks).max(1).next_multiple_of(self.cpu.width());
         if claims.len() <= chunk_len {
@@ -92,13 +118,15 @@ impl Verifier {
 
         // A claim is invalid until the equation has said otherwise.
         let mut verdicts = vec![Verdict::Invalid(Invalid::Equation); claims.len()];
-        let (mut instances, mut places) = (Vec::new(), Vec::new());
+        let mut instances = Vec::new();
+        let mut places = Vec::new();
         for (place, (points, inputs)) in points.iter().zip(&inputs).enumerate() {
-            let (expected, actual) = (self.input_count, inputs.len());
+            if inputs.len() != self.input_count {
+                let cause = Invalid::InputCount { expected: self.input_count, actual: inputs.len() };
+                verdicts[place] = Verdict::Invalid(cause);
+                continue;
+            }
             match points {
-                _ if actual != expected => {
-                    verdicts[place] = Verdict::Invalid(Invalid::InputCount { expected, actual })
-                }
                 Err(error) => verdicts[place] = Verdict::Invalid(Invalid::Point(*error)),
                 Ok(proof) => {
                     instances.push(Instance { proof, inputs });
@@ -116,7 +144,7 @@ impl Verifier {
         if instances.is_empty() {
             return Vec::new();
         }
-        // So few cost no more apart than together.
+        // For so few proofs, separate checks cost no more than a combined one.
         if instances.len() <= self.cpu.width().max(2) {
             return self.equation.check_each(instances);
         }
@@ -127,8 +155,8 @@ impl Verifier {
             return vec![Outcome::Holds; instances.len()];
         }
         let outcomes = self.equation.check_each(instances);
-        self.expect_failure
-            .store(outcomes.iter().any(|outcome| *outcome != Outcome::Holds), Ordering::Relaxed);
+        let any_failed = outcomes.iter().any(|outcome| *outcome != Outcome::Holds);
+        self.expect_failure.store(any_failed, Ordering::Relaxed);
         outcomes
     }
 }

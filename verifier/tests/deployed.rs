@@ -1,11 +1,37 @@
-//! The deployed key, and proofs that released software made with it.
+//! The deployed key, and real proofs under it.
 
 #![allow(clippy::unwrap_used)]
 
-use rlnx_protocol::{Proof, RlnProof, Signals, field};
+use rlnx_protocol::{AnyProof, Fr, Proof, RlnProof, Signals, field};
+use rlnx_testkit::messages::published;
 use rlnx_testkit::vector;
 use rlnx_verifier::{Invalid, KeyError, Verdict, Verifier};
 use serde_json::Value;
+
+fn our_proofs() -> [AnyProof; 5] {
+    published().map(|message| AnyProof::from_json(message.record).unwrap())
+}
+
+/// A valid proof with one thing changed, in each of nine ways, and why that makes it invalid.
+fn altered_proofs() -> Vec<(AnyProof, Invalid)> {
+    let [valid, other, ..] = our_proofs();
+    let mut altered = Vec::new();
+    for input in 0..5 {
+        let mut proof = valid.clone();
+        proof.public_inputs[input] += Fr::from(1);
+        altered.push((proof, Invalid::Equation));
+    }
+    // A, B or C from another proof.
+    for point in [0..32, 32..96, 96..128] {
+        let mut proof = valid.clone();
+        proof.proof.0[point.clone()].copy_from_slice(&other.proof.0[point]);
+        altered.push((proof, Invalid::Equation));
+    }
+    let mut longer = valid;
+    longer.public_inputs.push(Fr::from(0));
+    altered.push((longer, Invalid::InputCount { expected: 5, actual: 6 }));
+    altered
+}
 
 fn proof(case: &Value, key: &str) -> RlnProof {
     let inputs = std::array::from_fn(|i| field::parse(case["public_signals"][i].as_str().unwrap()).unwrap());
@@ -24,6 +50,38 @@ fn v2_proofs_are_valid_and_a_v1_proof_is_not() {
     }
     let snarkjs = vector("proofs/zerokit-snarkjs-proof.json").unwrap();
     assert_eq!(verifier.verify(&proof(&snarkjs, "proof_compressed_hex")), Verdict::Valid);
+}
+
+#[test]
+fn a_real_proof_is_valid_and_no_altered_one_is() {
+    let verifier = Verifier::builtin();
+    for proof in our_proofs() {
+        assert_eq!(verifier.verify(&proof), Verdict::Valid);
+    }
+    for (proof, cause) in altered_proofs() {
+        assert_eq!(verifier.verify(&proof), Verdict::Invalid(cause));
+    }
+    let mut no_point = our_proofs()[0].clone();
+    no_point.proof.0[..32].fill(0x3f);
+    assert!(matches!(verifier.verify(&no_point), Verdict::Invalid(Invalid::Point(_))));
+}
+
+#[test]
+fn a_batch_gives_each_proof_the_verdict_that_it_gets_alone() {
+    let all_valid: Vec<AnyProof> = our_proofs().into_iter().cycle().take(100).collect();
+    assert_eq!(Verifier::builtin().verify_batch(&all_valid), [Verdict::Valid; 100]);
+
+    for (number, (altered, cause)) in altered_proofs().into_iter().enumerate() {
+        let place = 11 * number;
+        let mut batch = all_valid.clone();
+        batch[place] = altered;
+        let mut expected = [Verdict::Valid; 100];
+        expected[place] = Verdict::Invalid(cause);
+        // A new verifier expects no failure, so it tries the combined check first.
+        let verifier = Verifier::builtin();
+        assert_eq!(verifier.verify_batch(&batch), expected);
+        assert_eq!(verifier.verify_batch(&all_valid), [Verdict::Valid; 100]);
+    }
 }
 
 #[test]

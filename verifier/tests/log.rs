@@ -70,7 +70,8 @@ fn a_batch_that_fails_leaves_no_entry() {
 
 #[test]
 fn epochs_of_another_length_are_not_pruned() {
-    let (folder, mut short) = (tempfile::tempdir().unwrap(), Rules::default());
+    let folder = tempfile::tempdir().unwrap();
+    let mut short = Rules::default();
     short.epoch_seconds = 1.try_into().unwrap();
     let open = |rules: &Rules| NullifierLog::open(folder.path(), rules).unwrap();
     open(&Rules::default()).record(&[sighting(5, 7, 1)]).unwrap();

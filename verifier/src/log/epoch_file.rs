@@ -13,15 +13,16 @@ use rlnx_protocol::{Fr, Share, field};
 use super::{Earlier, LogError, Sighting};
 
 const MAGIC: &[u8] = b"rlnx nullifier log 1\n";
-const HEAD_BYTES: usize = 104;
+const HEADER_BYTES: usize = 104;
 
-struct Head {
+/// The part of a record that comes before its message.
+struct Header {
     message_len: u32,
     nullifier: Fr,
     share: Share,
 }
 
-impl Head {
+impl Header {
     fn write(&self, out: &mut Vec<u8>) {
         let start = out.len();
         out.extend(self.message_len.to_le_bytes());
@@ -29,91 +30,122 @@ impl Head {
         out.extend(crc32fast::hash(&out[start..]).to_le_bytes());
     }
 
-    fn parse(bytes: &[u8; HEAD_BYTES]) -> Option<Self> {
-        let (covered, check) = bytes.split_last_chunk()?;
-        let (len, values) =
-            covered.split_first_chunk().filter(|_| crc32fast::hash(covered).to_le_bytes() == *check)?;
-        let value = |index: usize| field::from_le_bytes(&values.as_chunks().0[index]).ok();
+    /// `None` if the checksum is wrong, or a value is no field element.
+    fn parse(bytes: &[u8; HEADER_BYTES]) -> Option<Self> {
+        let (covered, checksum) = bytes.split_last_chunk()?;
+        if crc32fast::hash(covered).to_le_bytes() != *checksum {
+            return None;
+        }
+        let (message_len, values) = covered.split_first_chunk()?;
+        let (values, _) = values.as_chunks::<32>();
+        let value = |index: usize| field::from_le_bytes(&values[index]).ok();
         Some(Self {
-            message_len: u32::from_le_bytes(*len),
+            message_len: u32::from_le_bytes(*message_len),
             nullifier: value(0)?,
             share: Share { x: value(1)?, y: value(2)? },
         })
     }
 }
 
+/// A batch is added in steps: `record` for each sighting, `write`, and then `commit` or `roll_back`.
 pub(super) struct EpochFile {
     file: File,
     /// Where each nullifier's record starts.
     index: HashMap<Fr, u64>,
-    /// The length of what has been kept. Records of the current batch follow in `pending`.
-    kept: u64,
+    /// The length of the committed part. Records of the current batch follow in `pending`.
+    committed: u64,
     pending: Vec<u8>,
 }
 
 impl EpochFile {
     fn empty(file: File) -> Self {
-        Self { file, index: HashMap::new(), kept: 0, pending: Vec::new() }
+        Self { file, index: HashMap::new(), committed: 0, pending: Vec::new() }
     }
 
     pub fn temporary() -> io::Result<Self> {
         tempfile::tempfile().map(Self::empty)
     }
 
+    /// Opens or makes the file, and indexes its records. A tail that does not read is moved aside.
     pub fn open(path: &Path) -> Result<Self, LogError> {
-        let mut log =
-            Self::empty(File::options().read(true).write(true).create(true).truncate(false).open(path)?);
-        let (len, mut reader, mut start) =
-            (log.file.metadata()?.len(), BufReader::new(&log.file), Vec::new());
-        reader.by_ref().take(MAGIC.len() as u64).read_to_end(&mut start)?;
+        let file = File::options().read(true).write(true).create(true).truncate(false).open(path)?;
+        let file_len = file.metadata()?.len();
+        let mut start = Vec::new();
+        (&file).take(MAGIC.len() as u64).read_to_end(&mut start)?;
         // A power cut can leave a file short, or with zeros for its last blocks.
-        if !MAGIC.starts_with(&start) && start.iter().any(|byte| *byte != 0) {
+        let is_ours = MAGIC.starts_with(&start) || start.iter().all(|byte| *byte == 0);
+        if !is_ours {
             return Err(LogError::UnknownFormat(path.into()));
         }
-        log.kept = if start == MAGIC { MAGIC.len() as u64 } else { 0 };
-        let mut bytes = [0; HEAD_BYTES];
-        while log.kept > 0 && log.kept + HEAD_BYTES as u64 <= len {
-            reader.read_exact(&mut bytes)?;
-            let end = |head: &Head| log.kept + HEAD_BYTES as u64 + u64::from(head.message_len);
-            let Some(head) = Head::parse(&bytes).filter(|head| end(head) <= len) else { break };
-            reader.seek_relative(head.message_len.into())?;
-            log.index.insert(head.nullifier, log.kept);
-            log.kept = end(&head);
+        let mut log = Self::empty(file);
+        if start == MAGIC {
+            log.index_records(file_len)?;
         }
-        if log.kept < len {
-            let aside = path.with_extension("damaged");
-            reader.seek(SeekFrom::Start(log.kept))?;
-            io::copy(&mut reader, &mut File::options().create(true).append(true).open(&aside)?)?;
-            log.file.set_len(log.kept)?;
-            tracing::warn!(
-                "the last {} bytes of a nullifier log do not read, and are now in {}",
-                len - log.kept,
-                aside.display()
-            );
+        if log.committed < file_len {
+            log.move_tail_aside(path, file_len)?;
         }
         Ok(log)
+    }
+
+    /// Reads on from the end of the magic line, up to the first record that is damaged or cut short.
+    fn index_records(&mut self, file_len: u64) -> io::Result<()> {
+        self.committed = MAGIC.len() as u64;
+        let mut reader = BufReader::new(&self.file);
+        let mut bytes = [0; HEADER_BYTES];
+        while self.committed + HEADER_BYTES as u64 <= file_len {
+            reader.read_exact(&mut bytes)?;
+            let Some(header) = Header::parse(&bytes) else { break };
+            let end = self.committed + HEADER_BYTES as u64 + u64::from(header.message_len);
+            if end > file_len {
+                break;
+            }
+            reader.seek_relative(header.message_len.into())?;
+            self.index.insert(header.nullifier, self.committed);
+            self.committed = end;
+        }
+        Ok(())
+    }
+
+    /// Moves all that follows the last whole record to the end of a `.damaged` file.
+    fn move_tail_aside(&mut self, path: &Path, file_len: u64) -> io::Result<()> {
+        let aside_path = path.with_extension("damaged");
+        let mut aside = File::options().create(true).append(true).open(&aside_path)?;
+        self.file.seek(SeekFrom::Start(self.committed))?;
+        io::copy(&mut self.file, &mut aside)?;
+        self.file.set_len(self.committed)?;
+        tracing::warn!(
+            "the last {} bytes of a nullifier log do not read, and are now in {}",
+            file_len - self.committed,
+            aside_path.display()
+        );
+        Ok(())
     }
 
     pub fn len(&self) -> usize {
         self.index.len()
     }
 
+    /// Reads from the file, or from `pending` if the offset is past the committed part.
     fn read(&self, offset: u64, bytes: &mut [u8]) -> io::Result<()> {
-        match offset.checked_sub(self.kept) {
-            Some(within) => (&self.pending[within as usize..]).read_exact(bytes),
-            None => (&self.file).seek(SeekFrom::Start(offset)).and_then(|_| (&self.file).read_exact(bytes)),
+        if let Some(start) = offset.checked_sub(self.committed) {
+            let mut pending = &self.pending[start as usize..];
+            return pending.read_exact(bytes);
         }
+        let mut file = &self.file;
+        file.seek(SeekFrom::Start(offset))?;
+        file.read_exact(bytes)
     }
 
-    fn head(&self, offset: u64) -> io::Result<Head> {
-        let mut bytes = [0; HEAD_BYTES];
+    fn header(&self, offset: u64) -> io::Result<Header> {
+        let mut bytes = [0; HEADER_BYTES];
         self.read(offset, &mut bytes)?;
-        Head::parse(&bytes)
+        Header::parse(&bytes)
             .ok_or_else(|| io::Error::new(io::ErrorKind::InvalidData, "a record has changed on disk"))
     }
 
     pub fn share(&self, nullifier: Fr) -> io::Result<Option<Share>> {
-        self.index.get(&nullifier).map(|offset| Ok(self.head(*offset)?.share)).transpose()
+        let Some(&offset) = self.index.get(&nullifier) else { return Ok(None) };
+        Ok(Some(self.header(offset)?.share))
     }
 
     pub fn nullifiers(&self) -> impl Iterator<Item = Fr> {
@@ -122,25 +154,24 @@ impl EpochFile {
 
     pub fn get(&self, nullifier: Fr) -> io::Result<Option<Earlier>> {
         let Some(&offset) = self.index.get(&nullifier) else { return Ok(None) };
-        let head = self.head(offset)?;
-        let mut message = vec![0; head.message_len as usize];
-        self.read(offset + HEAD_BYTES as u64, &mut message)?;
-        Ok(Some(Earlier { share: head.share, message }))
+        let header = self.header(offset)?;
+        let mut message = vec![0; header.message_len as usize];
+        self.read(offset + HEADER_BYTES as u64, &mut message)?;
+        Ok(Some(Earlier { share: header.share, message }))
     }
 
-    pub fn record(
-        &mut self,
-        &Sighting { nullifier, share, message, .. }: &Sighting<'_>,
-    ) -> io::Result<Option<Earlier>> {
+    /// Adds the sighting to the current batch, unless its nullifier is taken. Then returns what took it.
+    pub fn record(&mut self, sighting: &Sighting<'_>) -> io::Result<Option<Earlier>> {
+        let Sighting { nullifier, share, message, .. } = *sighting;
         if let Some(earlier) = self.get(nullifier)? {
             return Ok(Some(earlier));
         }
         let message_len = message.len().try_into().map_err(|_| io::ErrorKind::FileTooLarge)?;
-        if self.kept == 0 && self.pending.is_empty() {
+        if self.committed == 0 && self.pending.is_empty() {
             self.pending.extend(MAGIC);
         }
-        self.index.insert(nullifier, self.kept + self.pending.len() as u64);
-        Head { message_len, nullifier, share }.write(&mut self.pending);
+        self.index.insert(nullifier, self.committed + self.pending.len() as u64);
+        Header { message_len, nullifier, share }.write(&mut self.pending);
         self.pending.extend(message);
         Ok(None)
     }
@@ -149,18 +180,22 @@ impl EpochFile {
         if self.pending.is_empty() {
             return Ok(());
         }
-        self.file.seek(SeekFrom::Start(self.kept))?;
+        self.file.seek(SeekFrom::Start(self.committed))?;
         self.file.write_all(&self.pending)
     }
 
-    pub fn keep(&mut self) {
-        self.kept += std::mem::take(&mut self.pending).len() as u64;
+    pub fn commit(&mut self) {
+        self.committed += self.pending.len() as u64;
+        self.pending = Vec::new();
     }
 
-    pub fn undo(&mut self) {
-        if !std::mem::take(&mut self.pending).is_empty() {
-            self.index.retain(|_, offset| *offset < self.kept);
-            self.file.set_len(self.kept).ok();
+    pub fn roll_back(&mut self) {
+        if self.pending.is_empty() {
+            return;
         }
+        self.pending = Vec::new();
+        self.index.retain(|_, offset| *offset < self.committed);
+        // The batch has failed already, so a second error here would tell the caller nothing new.
+        self.file.set_len(self.committed).ok();
     }
 }

@@ -3,9 +3,10 @@
 mod epoch_file;
 
 use std::collections::BTreeMap;
+use std::collections::btree_map::Entry;
 use std::fs::{self, File, TryLockError};
-use std::io;
 use std::path::{Path, PathBuf};
+use std::{fmt, io};
 
 use rlnx_protocol::waku::Rules;
 use rlnx_protocol::{Fr, Share};
@@ -52,12 +53,21 @@ pub struct Earlier {
 /// Where a validator keeps nullifiers.
 pub trait NullifierStore: Send {
     /// The share under a nullifier, if that is cheap to tell. It only saves pairings.
+    ///
+    /// # Errors
+    /// If the store cannot be read.
     fn share(&mut self, epoch: u64, nullifier: Fr) -> Result<Option<Share>, LogError>;
 
     /// Records each sighting in order, unless its nullifier is taken; then returns what took it.
+    ///
+    /// # Errors
+    /// If the store cannot be read or written.
     fn record(&mut self, sightings: &[Sighting<'_>]) -> Result<Vec<Option<Earlier>>, LogError>;
 
     /// Drops all epochs before `oldest`.
+    ///
+    /// # Errors
+    /// If the store cannot be written.
     fn prune(&mut self, oldest: u64) -> Result<(), LogError>;
 }
 
@@ -72,6 +82,16 @@ pub struct NullifierLog {
     epochs: BTreeMap<u64, EpochFile>,
 }
 
+impl fmt::Debug for NullifierLog {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("NullifierLog")
+            .field("folder", &self.folder.as_ref().map(|folder| &folder.path))
+            .field("epochs", &self.epochs.keys())
+            .field("entries", &self.entries())
+            .finish()
+    }
+}
+
 struct Folder {
     path: PathBuf,
     /// Epochs of different lengths are numbered apart, and must not prune each other.
@@ -82,6 +102,16 @@ struct Folder {
 impl Folder {
     fn file_of(&self, epoch: u64) -> PathBuf {
         self.path.join(format!("{}{epoch}.log", self.prefix))
+    }
+
+    /// Removes an epoch's file, and any damaged tail that was moved out of it.
+    fn remove(&self, epoch: u64) -> io::Result<()> {
+        let path = self.file_of(epoch);
+        fs::remove_file(path.with_extension("damaged")).ok();
+        match fs::remove_file(path) {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(()),
+            outcome => outcome,
+        }
     }
 
     fn epoch_of(&self, file_name: &str) -> Option<u64> {
@@ -97,6 +127,9 @@ impl NullifierLog {
 
     /// The log in `folder`, which is made if need be, for epochs of the length that `rules` has. One
     /// process can have the folder open at a time.
+    ///
+    /// # Errors
+    /// If another process has it, a file in it is of an unknown format or version, or the disk fails.
     pub fn open(folder: &Path, rules: &Rules) -> Result<Self, LogError> {
         rlnx_storage::create_private_folder(folder)?;
         let lock = File::options().create(true).append(true).open(folder.join("lock"))?;
@@ -108,7 +141,8 @@ impl NullifierLog {
             Folder { path: folder.into(), prefix: format!("{}s-", rules.epoch_seconds), _lock: lock };
         let mut epochs = BTreeMap::new();
         for entry in fs::read_dir(&folder.path)? {
-            if let Some(epoch) = entry?.file_name().to_str().and_then(|name| folder.epoch_of(name)) {
+            let name = entry?.file_name();
+            if let Some(epoch) = name.to_str().and_then(|name| folder.epoch_of(name)) {
                 epochs.insert(epoch, EpochFile::open(&folder.file_of(epoch))?);
             }
         }
@@ -136,40 +170,58 @@ impl NullifierLog {
         }
     }
 
-    fn epoch(&mut self, epoch: u64) -> Result<&mut EpochFile, LogError> {
-        use std::collections::btree_map::Entry;
-        Ok(match (self.epochs.entry(epoch), &self.folder) {
-            (Entry::Occupied(file), _) => file.into_mut(),
-            (Entry::Vacant(place), Some(folder)) => place.insert(EpochFile::open(&folder.file_of(epoch))?),
-            (Entry::Vacant(place), None) => place.insert(EpochFile::temporary()?),
-        })
+    /// An epoch's file, which is made if need be.
+    fn file_of(&mut self, epoch: u64) -> Result<&mut EpochFile, LogError> {
+        let place = match self.epochs.entry(epoch) {
+            Entry::Occupied(file) => return Ok(file.into_mut()),
+            Entry::Vacant(place) => place,
+        };
+        let file = match &self.folder {
+            Some(folder) => EpochFile::open(&folder.file_of(epoch))?,
+            None => EpochFile::temporary()?,
+        };
+        Ok(place.insert(file))
+    }
+
+    /// Records and writes a batch, and leaves it to be committed or rolled back.
+    fn write_batch(&mut self, sightings: &[Sighting<'_>]) -> Result<Vec<Option<Earlier>>, LogError> {
+        let mut earlier = Vec::with_capacity(sightings.len());
+        for sighting in sightings {
+            earlier.push(self.file_of(sighting.epoch)?.record(sighting)?);
+        }
+        for file in self.epochs.values_mut() {
+            file.write()?;
+        }
+        Ok(earlier)
     }
 }
 
 impl NullifierStore for NullifierLog {
     fn share(&mut self, epoch: u64, nullifier: Fr) -> Result<Option<Share>, LogError> {
-        Ok(self.epochs.get(&epoch).map(|file| file.share(nullifier)).transpose()?.flatten())
+        let Some(file) = self.epochs.get(&epoch) else { return Ok(None) };
+        Ok(file.share(nullifier)?)
     }
 
     fn record(&mut self, sightings: &[Sighting<'_>]) -> Result<Vec<Option<Earlier>>, LogError> {
-        let recorded = sightings.iter().map(|sighting| Ok(self.epoch(sighting.epoch)?.record(sighting)?));
-        let recorded = recorded.collect::<Result<Vec<_>, LogError>>();
-        let outcome = recorded.and_then(|earlier| {
-            Ok(self.epochs.values_mut().try_for_each(EpochFile::write).map(|()| earlier)?)
-        });
-        // A message that got no verdict must not count as a duplicate when it comes again.
-        self.epochs.values_mut().for_each(if outcome.is_ok() { EpochFile::keep } else { EpochFile::undo });
+        let outcome = self.write_batch(sightings);
+        for file in self.epochs.values_mut() {
+            if outcome.is_ok() {
+                file.commit();
+            } else {
+                // A message that got no verdict must not count as a duplicate when it comes again.
+                file.roll_back();
+            }
+        }
         outcome
     }
 
     fn prune(&mut self, oldest: u64) -> Result<(), LogError> {
-        while let Some(file) = self.epochs.first_entry().filter(|file| *file.key() < oldest) {
-            let (epoch, _) = file.remove_entry();
-            for path in self.folder.iter().map(|folder| folder.file_of(epoch)) {
-                fs::remove_file(path.with_extension("damaged")).ok();
-                fs::remove_file(path).or_else(|error| {
-                    if error.kind() == io::ErrorKind::NotFound { Ok(()) } else { Err(error) }
-                })?;
+        while let Some((&epoch, _)) = self.epochs.first_key_value()
+            && epoch < oldest
+        {
+            self.epochs.remove(&epoch);
+            if let Some(folder) = &self.folder {
+                folder.remove(epoch)?;
             }
         }
         Ok(())

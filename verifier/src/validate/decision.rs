@@ -1,4 +1,4 @@
-//! What is said of one message.
+//! The result of validating one message.
 
 use rlnx_protocol::waku::{DecodeError, MAX_MESSAGE_BYTES, Untimely};
 use rlnx_protocol::{Identity, field};
@@ -6,10 +6,10 @@ use serde::ser::{Serialize, SerializeMap, Serializer};
 
 use crate::{Earlier, Invalid};
 
-/// A spam verdict spells two signals in hex twice over, and must fit the 1 MiB of a record.
+/// A spam verdict must fit the 1 MiB of a record. It holds two signals, each encoded as hex twice.
 pub(super) const MAX_SIGNAL_BYTES: usize = 120 << 10;
 
-/// The judgement of one message. It serialises to the JSON that `rlnx validate` writes, which for
+/// What to do with one message. It serialises to the JSON that `rlnx validate` writes, which for
 /// spam holds the spammer's secret.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[must_use]
@@ -126,12 +126,10 @@ impl Serialize for Decision {
                 object.serialize_entry("reason", &format_args!("{cause}"))?;
             }
             Self::Spam(spam) => {
-                object.serialize_entry(
-                    "identitySecret",
-                    &field::to_decimal(*spam.identity.secret().expose()),
-                )?;
-                object
-                    .serialize_entry("identityCommitment", &field::to_decimal(spam.identity.commitment()))?;
+                let secret = field::to_decimal(*spam.identity.secret().expose());
+                let commitment = field::to_decimal(spam.identity.commitment());
+                object.serialize_entry("identitySecret", &secret)?;
+                object.serialize_entry("identityCommitment", &commitment)?;
                 object.serialize_entry("evidence", &spam.evidence.each_ref().map(hex::encode))?;
             }
         }

@@ -1,8 +1,8 @@
 //! From a relay's inbox to a decision on each message.
 
+mod batch;
 mod decision;
 mod explain;
-mod judge;
 mod signals;
 mod validator;
 mod waku;

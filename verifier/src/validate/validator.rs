@@ -1,15 +1,19 @@
-//! Runs the cheap checks side by side, and hands what passes to the judge.
+//! Runs the cheap checks side by side, and hands what passes on to be verified.
 
 use std::collections::BTreeMap;
+use std::fmt;
 use std::sync::Arc;
 
 use rayon::prelude::*;
 use rlnx_protocol::waku::{Rules, Timestamp};
 use rlnx_protocol::{Fr, Incoming, Roots, SignalMessage};
 
-use super::judge::{Candidate, Judge};
+use super::batch::{BatchChecker, Candidate};
 use super::{Decision, Rejection, signals, waku};
 use crate::{LogError, NullifierLog, NullifierStore, Verifier};
+
+/// The cheap checks of fewer messages than this are not worth another thread.
+const MIN_ITEMS_PER_TASK: usize = 32;
 
 #[derive(Clone, Copy)]
 enum Item<'a> {
@@ -20,9 +24,18 @@ enum Item<'a> {
 /// Decides on messages, with the results of checking them one by one in order.
 pub struct Validator {
     pub(super) rules: Rules,
-    pub(super) judge: Judge,
+    pub(super) checker: BatchChecker,
     /// The public inputs that follow from each fresh epoch.
-    scopes: BTreeMap<u64, Vec<Fr>>,
+    epoch_inputs: BTreeMap<u64, Vec<Fr>>,
+}
+
+impl fmt::Debug for Validator {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Validator")
+            .field("rules", &self.rules)
+            .field("proofs_checked", &self.proofs_checked())
+            .finish_non_exhaustive()
+    }
 }
 
 impl Validator {
@@ -33,7 +46,11 @@ impl Validator {
 
     /// For any key, rules and log.
     pub fn new(verifier: impl Into<Arc<Verifier>>, rules: Rules, log: impl NullifierStore + 'static) -> Self {
-        Self { rules, judge: Judge::new(verifier.into(), Box::new(log)), scopes: BTreeMap::new() }
+        Self {
+            rules,
+            checker: BatchChecker::new(verifier.into(), Box::new(log)),
+            epoch_inputs: BTreeMap::new(),
+        }
     }
 
     /// The rules that it applies.
@@ -43,11 +60,13 @@ impl Validator {
 
     /// How many proofs it has verified. Repeats and cheap rejects add none.
     pub fn proofs_checked(&self) -> u64 {
-        self.judge.proofs_checked
+        self.checker.proofs_checked
     }
 
     /// One decision for each Waku message. An unknown root makes it refresh `roots` once and look again.
-    /// After an error none of the batch counts as seen.
+    ///
+    /// # Errors
+    /// If the nullifier log fails. Then none of the batch counts as seen.
     pub fn validate_batch<M: AsRef<[u8]>>(
         &mut self,
         messages: &[M],
@@ -58,6 +77,9 @@ impl Validator {
     }
 
     /// As [`Validator::validate_batch`], for signals of 32/RLN-V1 and of the multi-message circuit too.
+    ///
+    /// # Errors
+    /// As [`Validator::validate_batch`].
     pub fn validate_any(
         &mut self,
         messages: &[Incoming],
@@ -77,37 +99,67 @@ impl Validator {
         roots: &dyn Roots,
         now: Timestamp,
     ) -> Result<Vec<Decision>, LogError> {
-        let (rules, fresh) = (&self.rules, self.rules.fresh_epochs(now));
-        self.judge.log.prune(*fresh.start())?;
-        self.scopes.retain(|epoch, _| fresh.contains(epoch));
-        fresh.for_each(|epoch| _ = self.scopes.entry(epoch).or_insert_with(|| waku::scope(rules, epoch)));
-        let (scopes, epochs) =
-            (&self.scopes, self.scopes.iter().map(|(epoch, scope)| (scope[0], *epoch)).collect::<Vec<_>>());
+        self.advance_to(now)?;
 
-        let screen = |item| match item {
-            Item::Signal(signal) => signals::screen(signal, &epochs, roots),
-            Item::Waku(bytes) => {
-                let proof = waku::screen(bytes, rules, roots, now)?;
-                let statement =
-                    waku::statement(&proof, scopes.get(&proof.epoch).ok_or(Rejection::ExternalNullifier)?);
-                Ok(Candidate {
-                    statement,
-                    epoch: proof.epoch,
-                    slots: vec![(proof.nullifier, proof.share)],
-                    message: bytes.into(),
-                })
-            }
-        };
-        let mut screened: Vec<_> = items.par_iter().copied().with_min_len(32).map(screen).collect();
-        let is_unknown = |outcome: &Result<_, _>| matches!(outcome, Err(Rejection::UnknownRoot));
-        if screened.iter().any(is_unknown) {
+        // The log is not `Sync`, so the threads borrow only what they need.
+        let prechecks = Prechecks { rules: &self.rules, epoch_inputs: &self.epoch_inputs, roots, now };
+        let in_parallel = items.par_iter().with_min_len(MIN_ITEMS_PER_TASK);
+        let mut prechecked: Vec<_> = in_parallel.map(|item| prechecks.run(*item)).collect();
+
+        let has_unknown_root = |outcome: &Result<_, _>| matches!(outcome, Err(Rejection::UnknownRoot));
+        if prechecked.iter().any(has_unknown_root) {
             roots.refresh();
-            screened
-                .iter_mut()
-                .zip(items)
-                .filter(|(it, _)| is_unknown(it))
-                .for_each(|(screened, item)| *screened = screen(item));
+            for (outcome, item) in prechecked.iter_mut().zip(items) {
+                if has_unknown_root(outcome) {
+                    *outcome = prechecks.run(item);
+                }
+            }
         }
-        self.judge.decide(screened)
+        self.checker.decide(prechecked)
+    }
+
+    /// Forgets the epochs that are no longer fresh, and computes the public inputs of new ones.
+    fn advance_to(&mut self, now: Timestamp) -> Result<(), LogError> {
+        let fresh = self.rules.fresh_epochs(now);
+        self.checker.log.prune(*fresh.start())?;
+        self.epoch_inputs.retain(|epoch, _| fresh.contains(epoch));
+        for epoch in fresh {
+            self.epoch_inputs.entry(epoch).or_insert_with(|| waku::epoch_inputs(&self.rules, epoch));
+        }
+        Ok(())
+    }
+}
+
+/// The checks that need neither a pairing nor the log.
+struct Prechecks<'a> {
+    rules: &'a Rules,
+    epoch_inputs: &'a BTreeMap<u64, Vec<Fr>>,
+    roots: &'a dyn Roots,
+    now: Timestamp,
+}
+
+impl Prechecks<'_> {
+    fn run<'m>(&self, item: Item<'m>) -> Result<Candidate<'m>, Rejection> {
+        match item {
+            Item::Waku(bytes) => self.waku_message(bytes),
+            Item::Signal(signal) => signals::precheck(signal, |value| self.epoch_of(value), self.roots),
+        }
+    }
+
+    fn waku_message<'m>(&self, bytes: &'m [u8]) -> Result<Candidate<'m>, Rejection> {
+        let proof = waku::precheck(bytes, self.rules, self.roots, self.now)?;
+        let epoch_inputs = self.epoch_inputs.get(&proof.epoch).ok_or(Rejection::ExternalNullifier)?;
+        Ok(Candidate {
+            proof: waku::with_public_inputs(&proof, epoch_inputs),
+            epoch: proof.epoch,
+            slots: vec![(proof.nullifier, proof.share)],
+            message: bytes.into(),
+        })
+    }
+
+    /// The fresh epoch that has this external nullifier.
+    fn epoch_of(&self, external_nullifier: Fr) -> Option<u64> {
+        let (epoch, _) = self.epoch_inputs.iter().find(|(_, inputs)| inputs[0] == external_nullifier)?;
+        Some(*epoch)
     }
 }

@@ -15,7 +15,7 @@ pub(super) fn decode(bytes: &[u8]) -> Result<(WakuMessage, RateLimitProof), Reje
 }
 
 /// Every check but the proof and the log.
-pub(super) fn screen(
+pub(super) fn precheck(
     bytes: &[u8],
     rules: &Rules,
     roots: &dyn Roots,
@@ -24,28 +24,34 @@ pub(super) fn screen(
     let (message, proof) = decode(bytes)?;
     rules.check_time(message.timestamp, proof.epoch, now).map_err(Rejection::Untimely)?;
     if proof.rln_identifier != rules.rln_identifier {
-        Err(Rejection::Identifier)
-    } else if !roots.is_recent(&proof.root) {
-        Err(Rejection::UnknownRoot)
-    } else if proof.share.x != rules.signal(&message) {
-        Err(Rejection::Signal)
-    } else {
-        Ok(proof)
+        return Err(Rejection::Identifier);
     }
+    if !roots.is_recent(&proof.root) {
+        return Err(Rejection::UnknownRoot);
+    }
+    if proof.share.x != rules.signal(&message) {
+        return Err(Rejection::Signal);
+    }
+    Ok(proof)
 }
 
 /// The last public inputs: the external nullifier, or its parts where the circuit hashes them.
-pub(super) fn scope(rules: &Rules, epoch: u64) -> Vec<Fr> {
+pub(super) fn epoch_inputs(rules: &Rules, epoch: u64) -> Vec<Fr> {
     match rules.set {
         RuleSet::WakuV1 => rules.nullifier_parts(epoch).into(),
         _ => vec![rules.external_nullifier(epoch)],
     }
 }
 
-pub(super) fn statement(
-    &RateLimitProof { proof, root, share, nullifier, .. }: &RateLimitProof,
-    scope: &[Fr],
-) -> AnyProof {
-    let signals = Signals { root, external_nullifier: scope[0], x: share.x, y: share.y, nullifier };
-    AnyProof { proof, public_inputs: [&signals.public_inputs(), &scope[1..]].concat() }
+/// A message's proof with its public inputs, of which [`epoch_inputs`] gives the last.
+pub(super) fn with_public_inputs(proof: &RateLimitProof, epoch_inputs: &[Fr]) -> AnyProof {
+    let signals = Signals {
+        root: proof.root,
+        external_nullifier: epoch_inputs[0],
+        x: proof.share.x,
+        y: proof.share.y,
+        nullifier: proof.nullifier,
+    };
+    let public_inputs = [&signals.public_inputs(), &epoch_inputs[1..]].concat();
+    AnyProof { proof: proof.proof, public_inputs }
 }
