@@ -44,84 +44,117 @@ pub extern "C" fn rlnx_last_error() -> *const c_char {
     LAST_ERROR.try_with(|error| error.borrow().as_ptr()).unwrap_or(c"".as_ptr())
 }
 
+/// Runs a call's work, and turns an error or a panic into a status and this thread's last error.
 pub(crate) fn guarded(work: impl FnOnce() -> Outcome<()>) -> RlnxStatus {
-    let outcome = catch_unwind(AssertUnwindSafe(work))
-        .unwrap_or_else(|_| Err((RlnxStatus::Panic, "rlnx panicked".into())));
-    let Err((status, message)) = outcome else { return RlnxStatus::Ok };
-    LAST_ERROR
-        .try_with(|error| error.replace(CString::new(message.replace('\0', " ")).unwrap_or_default()))
-        .ok();
+    let (status, message) = match catch_unwind(AssertUnwindSafe(work)) {
+        Ok(Ok(())) => return RlnxStatus::Ok,
+        Ok(Err(failure)) => failure,
+        Err(_) => (RlnxStatus::Panic, "rlnx panicked".into()),
+    };
+    // Nothing may panic here, outside the guard. The text has no zero left, and the thread-local is
+    // gone only while the thread ends.
+    if let Ok(message) = CString::new(message.replace('\0', " ")) {
+        LAST_ERROR.try_with(|error| error.replace(message)).ok();
+    }
     status
 }
 
 fn check<T>(name: &str, pointer: *const T, count: usize) -> Outcome<()> {
     let is_sound =
         !pointer.is_null() && pointer.is_aligned() && std::alloc::Layout::array::<T>(count).is_ok();
-    is_sound.then_some(()).ok_or_else(|| {
-        (RlnxStatus::BadArgument, format!("`{name}` is null or misaligned, or its count is absurd"))
-    })
+    if !is_sound {
+        return Err((
+            RlnxStatus::BadArgument,
+            format!("`{name}` is null or misaligned, or its count is absurd"),
+        ));
+    }
+    Ok(())
 }
 
 pub(crate) unsafe fn items<'a, T>(name: &str, pointer: *const T, count: usize) -> Outcome<&'a [T]> {
     if count == 0 {
         return Ok(&[]);
     }
+    check(name, pointer, count)?;
     // SAFETY: it is not null, and the caller vouches for the rest.
-    check(name, pointer, count).map(|()| unsafe { std::slice::from_raw_parts(pointer, count) })
+    Ok(unsafe { std::slice::from_raw_parts(pointer, count) })
+}
+
+/// What a handle points to.
+pub(crate) unsafe fn handle<'a, T>(name: &str, pointer: *const T) -> Outcome<&'a T> {
+    check(name, pointer, 1)?;
+    // SAFETY: it is not null, and the caller vouches for the rest.
+    Ok(unsafe { &*pointer })
 }
 
 /// An array to fill. Its memory may be uninitialised, so it is only written.
-pub(crate) struct Output<T>(*mut T, usize);
+pub(crate) struct Output<T> {
+    pointer: *mut T,
+    count: usize,
+}
 
 impl<T> Output<T> {
     pub unsafe fn new(name: &str, pointer: *mut T, count: usize) -> Outcome<Self> {
-        if count == 0 { Ok(()) } else { check(name, pointer, count) }.map(|()| Self(pointer, count))
+        if count > 0 {
+            check(name, pointer, count)?;
+        }
+        Ok(Self { pointer, count })
     }
 
+    /// Writes from the start, until the array or the values end.
     pub fn fill(&self, values: impl IntoIterator<Item = T>) {
-        // SAFETY: `new` was promised room for this many.
-        (0..self.1).zip(values).for_each(|(index, value)| unsafe { self.0.add(index).write(value) });
+        for (index, value) in (0..self.count).zip(values) {
+            // SAFETY: `new` was promised room for this many.
+            unsafe { self.pointer.add(index).write(value) };
+        }
     }
 }
 
+/// Sets `out` to a new handle, or to null if `make` fails.
 pub(crate) unsafe fn create<T>(out: *mut *mut T, make: impl FnOnce() -> Outcome<T>) -> RlnxStatus {
     guarded(|| {
         // SAFETY: the caller's.
         let out = unsafe { Output::new("out", out, 1) }?;
         out.fill([std::ptr::null_mut()]);
-        make().map(|handle| out.fill([Box::into_raw(Box::new(handle))]))
+        let handle = Box::new(make()?);
+        out.fill([Box::into_raw(handle)]);
+        Ok(())
     })
 }
 
 pub(crate) unsafe fn free<T>(handle: *mut T) {
     guarded(|| {
-        // SAFETY: it came from `create`.
-        drop((!handle.is_null()).then(|| unsafe { Box::from_raw(handle) }));
+        if !handle.is_null() {
+            // SAFETY: it came from `create`.
+            drop(unsafe { Box::from_raw(handle) });
+        }
         Ok(())
     });
 }
 
 pub(crate) unsafe fn text<'a>(name: &str, pointer: *const c_char) -> Outcome<Option<&'a str>> {
+    if pointer.is_null() {
+        return Ok(None);
+    }
     // SAFETY: the caller vouches that it ends in a zero.
-    let text = (!pointer.is_null()).then(|| unsafe { CStr::from_ptr(pointer) }.to_str());
-    text.transpose().map_err(|_| (RlnxStatus::BadArgument, format!("`{name}` is not UTF-8")))
+    let text = unsafe { CStr::from_ptr(pointer) };
+    text.to_str().map(Some).map_err(|_| (RlnxStatus::BadArgument, format!("`{name}` is not UTF-8")))
 }
 
 pub(crate) unsafe fn circuit_folder(pointer: *const c_char) -> Outcome<Option<CircuitFolder>> {
     // SAFETY: the caller's.
-    unsafe { text("circuit_dir", pointer) }?
-        .map(|path| CircuitFolder::open(Path::new(path)))
-        .transpose()
-        .map_err(RlnxStatus::BadCircuit.with())
+    let Some(path) = unsafe { text("circuit_dir", pointer) }? else { return Ok(None) };
+    CircuitFolder::open(Path::new(path)).map(Some).map_err(RlnxStatus::BadCircuit.with())
 }
 
 /// As much as fits before a closing zero.
 pub(crate) fn reason(text: impl Display) -> [c_char; 160] {
-    let (text, mut reason) = (text.to_string(), [0; 160]);
-    reason
-        .iter_mut()
-        .zip(text[..text.floor_char_boundary(159)].bytes())
-        .for_each(|(place, byte)| *place = byte as c_char);
+    let mut reason = [0; 160];
+    let text = text.to_string();
+    let fitting = &text[..text.floor_char_boundary(reason.len() - 1)];
+    for (place, byte) in reason.iter_mut().zip(fitting.bytes()) {
+        *place = byte as c_char;
+    }
     reason
 }
 

@@ -4,6 +4,7 @@
 //! count, and a handle must come from its own `_new` and not yet be freed.
 
 #![allow(unsafe_code, clippy::missing_safety_doc, reason = "the one rule stands above")]
+#![allow(clippy::missing_panics_doc, reason = "a panic is caught, and returned as a status")]
 
 mod boundary;
 #[cfg(feature = "prover")]

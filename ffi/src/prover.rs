@@ -1,17 +1,24 @@
 //! Proving.
 
 use std::ffi::c_char;
+use std::fmt;
 
 use rlnx_circuits::Circuit;
 use rlnx_protocol::formats::ByteFormat;
 use rlnx_protocol::{AnyProof, AnyWitness, MerklePath, Secret, Spend, field};
 use rlnx_prover::Prover;
 
-use crate::boundary::{self, Output, guarded, items, reason};
+use crate::boundary::{self, Output, guarded, handle, items, reason};
 use crate::{RlnxProof, RlnxStatus};
 
 /// Proves for any number of members. Any number of threads may use it at once.
 pub struct RlnxProver(Prover);
+
+impl fmt::Debug for RlnxProver {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("RlnxProver").finish_non_exhaustive()
+    }
+}
 
 /// What one proof is made from. Values are little-endian.
 #[repr(C)]
@@ -34,8 +41,19 @@ pub struct RlnxWitness {
     pub depth: usize,
 }
 
+/// Shows only the public inputs.
+impl fmt::Debug for RlnxWitness {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("RlnxWitness")
+            .field("x", &self.x)
+            .field("external_nullifier", &self.external_nullifier)
+            .finish_non_exhaustive()
+    }
+}
+
 /// The result for one witness.
 #[repr(C)]
+#[derive(Debug)]
 pub struct RlnxProved {
     /// 1 if there is a proof, else 0.
     pub has_proof: u32,
@@ -46,13 +64,15 @@ pub struct RlnxProved {
 }
 
 impl RlnxProved {
-    fn of(result: Result<AnyProof, String>) -> Self {
-        match result.and_then(|statement| {
-            statement.to_bytes(ByteFormat::Zerokit288).map_err(|problem| format!("the proof {problem}"))
-        }) {
+    fn with_proof(proof: &AnyProof) -> Self {
+        match proof.to_bytes(ByteFormat::Zerokit288) {
             Ok(bytes) => Self { has_proof: 1, reason: [0; 160], proof: bytemuck::pod_read_unaligned(&bytes) },
-            Err(cause) => Self { has_proof: 0, reason: reason(cause), proof: bytemuck::Zeroable::zeroed() },
+            Err(problem) => Self::refused(format_args!("the proof {problem}")),
         }
+    }
+
+    fn refused(cause: impl fmt::Display) -> Self {
+        Self { has_proof: 0, reason: reason(cause), proof: bytemuck::Zeroable::zeroed() }
     }
 }
 
@@ -83,12 +103,12 @@ pub unsafe extern "C" fn rlnx_prover_new(
     // SAFETY: the crate's rule.
     unsafe {
         boundary::create(out, || {
-            let circuit = boundary::circuit_folder(circuit_dir)?
-                .map_or_else(|| Ok(Circuit::builtin()), |folder| folder.circuit());
-            Prover::builder(circuit.map_err(RlnxStatus::BadCircuit.with())?)
-                .build()
-                .map(RlnxProver)
-                .map_err(RlnxStatus::Backend.with())
+            let circuit = match boundary::circuit_folder(circuit_dir)? {
+                Some(folder) => folder.circuit().map_err(RlnxStatus::BadCircuit.with())?,
+                None => Circuit::builtin(),
+            };
+            let prover = Prover::builder(circuit).build().map_err(RlnxStatus::Backend.with())?;
+            Ok(RlnxProver(prover))
         })
     }
 }
@@ -110,9 +130,10 @@ pub unsafe extern "C" fn rlnx_prover_work_ahead(
 ) -> RlnxStatus {
     guarded(|| {
         // SAFETY: the crate's rule.
-        let (worked, prover) =
-            unsafe { (Output::new("worked", worked, 1)?, &items("prover", prover, 1)?[0].0) };
-        worked.fill(std::iter::once(prover.work_ahead(steps).into()));
+        let worked = unsafe { Output::new("worked", worked, 1) }?;
+        // SAFETY: the crate's rule.
+        let RlnxProver(prover) = unsafe { handle("prover", prover) }?;
+        worked.fill([u32::from(prover.work_ahead(steps))]);
         Ok(())
     })
 }
@@ -127,26 +148,37 @@ pub unsafe extern "C" fn rlnx_prove_batch(
 ) -> RlnxStatus {
     guarded(|| {
         // SAFETY: the crate's rule.
-        let (results, prover, witnesses) = unsafe {
-            let results = Output::new("results", results, count)?;
-            results.fill(std::iter::repeat_with(|| RlnxProved::of(Err("the call failed".into()))));
-            (
-                results,
-                &items("prover", prover, 1)?[0].0,
-                items("witnesses", witnesses, count)?.iter().map(|it| read(it)).collect::<Vec<_>>(),
-            )
-        };
-        let proofs = prover.prove_any(&witnesses.iter().flatten().cloned().collect::<Vec<_>>());
-        if let Some(error) = proofs
-            .iter()
-            .find_map(|result| result.as_ref().err().filter(|error| !error.is_about_the_witness()))
-        {
-            return Err((RlnxStatus::Backend, error.to_string()));
+        let results = unsafe { Output::new("results", results, count) }?;
+        results.fill(std::iter::repeat_with(|| RlnxProved::refused("the call failed")));
+        // SAFETY: the crate's rule.
+        let RlnxProver(prover) = unsafe { handle("prover", prover) }?;
+        // SAFETY: the crate's rule.
+        let witnesses = unsafe { items("witnesses", witnesses, count) }?;
+        // SAFETY: the crate's rule holds for the pointer in each witness too.
+        let witnesses: Vec<_> = witnesses.iter().map(|witness| unsafe { read(witness) }).collect();
+
+        let readable: Vec<AnyWitness> = witnesses.iter().flatten().cloned().collect();
+        let proofs = prover.prove_any(&readable);
+        for result in &proofs {
+            if let Err(error) = result
+                && !error.is_about_the_witness()
+            {
+                return Err((RlnxStatus::Backend, error.to_string()));
+            }
         }
-        let mut proofs = proofs.into_iter().map(|result| result.map_err(|error| error.to_string()));
-        results.fill(witnesses.into_iter().map(|witness| {
-            RlnxProved::of(witness.and_then(|_| proofs.next().unwrap_or(Err(String::new()))))
-        }));
+
+        let mut proofs = proofs.into_iter();
+        let mut answers = Vec::with_capacity(count);
+        for witness in witnesses {
+            answers.push(match witness {
+                Err(cause) => RlnxProved::refused(cause),
+                Ok(_) => match proofs.next().expect("each readable witness has a result") {
+                    Ok(proof) => RlnxProved::with_proof(&proof),
+                    Err(cause) => RlnxProved::refused(cause),
+                },
+            });
+        }
+        results.fill(answers);
         Ok(())
     })
 }

@@ -2,6 +2,7 @@
 
 use std::cell::Cell;
 use std::ffi::c_char;
+use std::fmt;
 use std::num::NonZeroU32;
 use std::sync::Mutex;
 
@@ -10,9 +11,10 @@ use rlnx_protocol::waku::{NullifierOrder, RuleSet, Rules, Timestamp};
 use rlnx_verifier::{Decision, NullifierLog, Validator};
 
 use crate::RlnxStatus::{self, BadArgument, Storage};
-use crate::boundary::{self, Outcome, Output, guarded, items, reason, text};
+use crate::boundary::{self, Outcome, Output, guarded, handle, items, reason, text};
 
 /// Validates with one nullifier log. Calls from several threads take turns.
+#[derive(Debug)]
 pub struct RlnxValidator(Mutex<Validator>);
 
 thread_local! {
@@ -22,6 +24,7 @@ thread_local! {
 
 /// All zero means the Waku Network, with a log that ends with the validator.
 #[repr(C)]
+#[derive(Debug)]
 pub struct RlnxValidatorSettings {
     /// A folder with a verification key.
     pub circuit_dir: *const c_char,
@@ -39,6 +42,7 @@ pub struct RlnxValidatorSettings {
 
 /// Bytes that someone else owns.
 #[repr(C)]
+#[derive(Debug)]
 #[allow(missing_docs)]
 pub struct RlnxBytes {
     pub data: *const u8,
@@ -47,7 +51,7 @@ pub struct RlnxBytes {
 
 /// What is said of a message.
 #[repr(u32)]
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug)]
 pub enum RlnxDecision {
     /// The call failed before this message was judged.
     Unjudged = 0,
@@ -74,6 +78,16 @@ pub struct RlnxValidation {
     pub identity_commitment: [u8; 32],
     /// For spam, the other message. It lasts until this thread validates again, or ends.
     pub earlier_message: RlnxBytes,
+}
+
+/// Leaves out a spammer's secret.
+impl fmt::Debug for RlnxValidation {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("RlnxValidation")
+            .field("decision", &self.decision)
+            .field("identity_commitment", &self.identity_commitment)
+            .finish_non_exhaustive()
+    }
 }
 
 impl RlnxValidation {
@@ -105,36 +119,38 @@ impl RlnxValidation {
 
 unsafe fn open(settings: &RlnxValidatorSettings) -> Outcome<Validator> {
     // SAFETY: the caller's.
-    let (verifier, set, log_dir, identifier) = unsafe {
-        let identifier = settings.rln_identifier.cast::<[u8; 32]>().as_ref();
-        (
-            crate::verifier::open(settings.circuit_dir)?,
-            text("rules", settings.rules)?,
-            text("log_dir", settings.log_dir)?,
-            identifier,
-        )
+    let verifier = unsafe { crate::verifier::open(settings.circuit_dir) }?;
+    // SAFETY: the caller's.
+    let set_name = unsafe { text("rules", settings.rules) }?;
+    // SAFETY: the caller's.
+    let log_dir = unsafe { text("log_dir", settings.log_dir) }?;
+    // SAFETY: the caller's.
+    let identifier = unsafe { settings.rln_identifier.cast::<[u8; 32]>().as_ref() };
+
+    let set = match set_name {
+        Some(name) => name.parse::<RuleSet>().map_err(BadArgument.with())?,
+        None => RuleSet::default(),
     };
-    let mut rules = Rules::new(
-        set.map(str::parse::<RuleSet>).transpose().map_err(BadArgument.with())?.unwrap_or_default(),
-    );
-    rules.rln_identifier = *identifier.unwrap_or(&rules.rln_identifier);
-    rules.epoch_seconds = NonZeroU32::new(settings.epoch_seconds).unwrap_or(rules.epoch_seconds);
-    rules.nullifier_order = if settings.identifier_first == 0 {
-        NullifierOrder::EpochFirst
-    } else {
-        NullifierOrder::IdentifierFirst
-    };
-    if verifier.input_count() != if rules.set == RuleSet::WakuV1 { 6 } else { 5 } {
-        return Err((
-            RlnxStatus::BadCircuit,
-            format!("the key does not have the public signals of {}", rules.set),
-        ));
+    let mut rules = Rules::new(set);
+    if let Some(identifier) = identifier {
+        rules.rln_identifier = *identifier;
     }
-    let log = log_dir
-        .map(|folder| NullifierLog::open(folder.as_ref(), &rules))
-        .transpose()
-        .map_err(Storage.with())?;
-    Ok(Validator::new(verifier, rules, log.unwrap_or_default()))
+    if let Some(seconds) = NonZeroU32::new(settings.epoch_seconds) {
+        rules.epoch_seconds = seconds;
+    }
+    if settings.identifier_first != 0 {
+        rules.nullifier_order = NullifierOrder::IdentifierFirst;
+    }
+
+    let input_count = if set == RuleSet::WakuV1 { 6 } else { 5 };
+    if verifier.input_count() != input_count {
+        return Err((RlnxStatus::BadCircuit, format!("the key does not have the public signals of {set}")));
+    }
+    let log = match log_dir {
+        Some(folder) => NullifierLog::open(folder.as_ref(), &rules).map_err(Storage.with())?,
+        None => NullifierLog::temporary(),
+    };
+    Ok(Validator::new(verifier, rules, log))
 }
 
 /// Makes a validator. Null settings are as all zero.
@@ -146,8 +162,10 @@ pub unsafe extern "C" fn rlnx_validator_new(
     // SAFETY: the crate's rule.
     unsafe {
         boundary::create(out, || {
-            let validator =
-                settings.as_ref().map_or_else(|| Ok(Validator::builtin()), |settings| open(settings))?;
+            let validator = match settings.as_ref() {
+                Some(settings) => open(settings)?,
+                None => Validator::builtin(),
+            };
             Ok(RlnxValidator(Mutex::new(validator)))
         })
     }
@@ -175,18 +193,17 @@ pub unsafe extern "C" fn rlnx_validate_batch(
 ) -> RlnxStatus {
     guarded(|| {
         // SAFETY: the crate's rule.
-        let (results, validator, messages, roots) = unsafe {
-            let results = Output::new("results", results, count)?;
-            results.fill(std::iter::repeat_with(|| RlnxValidation::plain(RlnxDecision::Unjudged)));
-            let messages =
-                items("messages", messages, count)?.iter().map(|it| items("a message", it.data, it.len));
-            (
-                results,
-                &items("validator", validator, 1)?[0],
-                messages.collect::<Outcome<Vec<_>>>()?,
-                items("roots", roots.cast::<[u8; 32]>(), root_count)?,
-            )
-        };
+        let results = unsafe { Output::new("results", results, count) }?;
+        results.fill(std::iter::repeat_with(|| RlnxValidation::plain(RlnxDecision::Unjudged)));
+        // SAFETY: the crate's rule.
+        let messages = unsafe { items("messages", messages, count) }?;
+        // SAFETY: the crate's rule.
+        let validator = unsafe { handle("validator", validator) }?;
+        // SAFETY: the crate's rule holds for the pointer in each message too.
+        let as_slice = |message: &RlnxBytes| unsafe { items("a message", message.data, message.len) };
+        let messages: Vec<&[u8]> = messages.iter().map(as_slice).collect::<Outcome<_>>()?;
+        // SAFETY: the crate's rule.
+        let roots = unsafe { items("roots", roots.cast::<[u8; 32]>(), root_count) }?;
         let roots = roots
             .iter()
             .map(field::from_le_bytes)

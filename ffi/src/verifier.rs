@@ -6,14 +6,15 @@ use rlnx_protocol::{AnyProof, Proof, field};
 use rlnx_verifier::{Invalid, Verdict, Verifier};
 
 use crate::RlnxStatus;
-use crate::boundary::{self, Outcome, Output, guarded, items};
+use crate::boundary::{self, Outcome, Output, guarded, handle, items};
 
 /// Verifies under one key. Any number of threads may use it at once.
+#[derive(Debug)]
 pub struct RlnxVerifier(Verifier);
 
 /// A proof and its public values: the 288 bytes of zerokit's output. Values are little-endian.
 #[repr(C)]
-#[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
+#[derive(Clone, Copy, Debug, bytemuck::Pod, bytemuck::Zeroable)]
 #[allow(missing_docs)]
 pub struct RlnxProof {
     pub proof: [u8; 128],
@@ -26,7 +27,7 @@ pub struct RlnxProof {
 
 /// The judgement of one proof. Compare it with `RLNX_VERDICT_VALID`; zeroed memory is not that.
 #[repr(u32)]
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug)]
 pub enum RlnxVerdict {
     /// The call failed before this proof was judged.
     Unjudged = 0,
@@ -40,13 +41,24 @@ pub enum RlnxVerdict {
     BadProof = 4,
 }
 
+impl RlnxVerdict {
+    fn of(verdict: Verdict) -> Self {
+        match verdict {
+            Verdict::Valid => Self::Valid,
+            Verdict::Invalid(Invalid::InputCount { .. }) => Self::BadInputs,
+            Verdict::Invalid(Invalid::Point(_) | Invalid::OutsideSubgroup) => Self::BadPoint,
+            Verdict::Invalid(_) => Self::BadProof,
+        }
+    }
+}
+
 pub(crate) unsafe fn open(circuit_dir: *const c_char) -> Outcome<Verifier> {
     // SAFETY: the caller's.
     let Some(folder) = unsafe { boundary::circuit_folder(circuit_dir) }? else {
         return Ok(Verifier::builtin());
     };
-    Verifier::new(&folder.verifying_key().map_err(RlnxStatus::BadCircuit.with())?)
-        .map_err(RlnxStatus::BadCircuit.with())
+    let key = folder.verifying_key().map_err(RlnxStatus::BadCircuit.with())?;
+    Verifier::new(&key).map_err(RlnxStatus::BadCircuit.with())
 }
 
 /// Makes a verifier for the circuit in a folder, or for the Waku Network's if that is null.
@@ -66,7 +78,8 @@ pub unsafe extern "C" fn rlnx_verifier_free(verifier: *mut RlnxVerifier) {
     unsafe { boundary::free(verifier) }
 }
 
-unsafe fn judge(
+/// `read` gives the `count` proofs, with `None` for one that has a value outside the field.
+unsafe fn verify_into(
     verifier: *const RlnxVerifier,
     count: usize,
     verdicts: *mut RlnxVerdict,
@@ -77,16 +90,19 @@ unsafe fn judge(
         let verdicts = unsafe { Output::new("verdicts", verdicts, count) }?;
         verdicts.fill(std::iter::repeat(RlnxVerdict::Unjudged));
         // SAFETY: the caller's.
-        let (verifier, statements) = (&unsafe { items("verifier", verifier, 1) }?[0].0, read()?);
-        let mut judged = verifier.verify_batch(&statements.iter().flatten().collect::<Vec<_>>()).into_iter();
-        verdicts.fill(statements.iter().map(
-            |statement| match statement.as_ref().and_then(|_| judged.next()) {
-                Some(Verdict::Valid) => RlnxVerdict::Valid,
-                None | Some(Verdict::Invalid(Invalid::InputCount { .. })) => RlnxVerdict::BadInputs,
-                Some(Verdict::Invalid(Invalid::Point(_) | Invalid::OutsideSubgroup)) => RlnxVerdict::BadPoint,
-                Some(Verdict::Invalid(_)) => RlnxVerdict::BadProof,
-            },
-        ));
+        let RlnxVerifier(verifier) = unsafe { handle("verifier", verifier) }?;
+        let proofs = read()?;
+        let readable: Vec<&AnyProof> = proofs.iter().flatten().collect();
+
+        let mut verified = verifier.verify_batch(&readable).into_iter();
+        let mut answers = Vec::with_capacity(count);
+        for proof in &proofs {
+            answers.push(match proof {
+                Some(_) => RlnxVerdict::of(verified.next().expect("each readable proof has a verdict")),
+                None => RlnxVerdict::BadInputs,
+            });
+        }
+        verdicts.fill(answers);
         Ok(())
     })
 }
@@ -100,11 +116,11 @@ pub unsafe extern "C" fn rlnx_verify_batch(
     count: usize,
     verdicts: *mut RlnxVerdict,
 ) -> RlnxStatus {
-    let statement = |proof: &RlnxProof| AnyProof::from_zerokit(bytemuck::bytes_of(proof)).ok();
+    let parse = |proof: &RlnxProof| AnyProof::from_zerokit(bytemuck::bytes_of(proof)).ok();
     // SAFETY: the crate's rule.
     unsafe {
-        judge(verifier, count, verdicts, || {
-            Ok(items("proofs", proofs, count)?.iter().map(statement).collect())
+        verify_into(verifier, count, verdicts, || {
+            Ok(items("proofs", proofs, count)?.iter().map(parse).collect())
         })
     }
 }
@@ -119,23 +135,19 @@ pub unsafe extern "C" fn rlnx_verify_records(
     count: usize,
     verdicts: *mut RlnxVerdict,
 ) -> RlnxStatus {
-    let (len, statement) = (128 + 32 * usize::from(input_count), |record: &[u8]| {
-        let (proof, inputs) = record.split_first_chunk()?;
-        Some(AnyProof {
-            proof: Proof(*proof),
-            public_inputs: inputs
-                .as_chunks()
-                .0
-                .iter()
-                .map(field::from_le_bytes)
-                .collect::<Result<_, _>>()
-                .ok()?,
-        })
-    });
+    let len = 128 + 32 * usize::from(input_count);
     // SAFETY: the crate's rule.
     unsafe {
-        judge(verifier, count, verdicts, || {
-            Ok(items("records", records, len.saturating_mul(count))?.chunks(len).map(statement).collect())
+        verify_into(verifier, count, verdicts, || {
+            Ok(items("records", records, len.saturating_mul(count))?.chunks(len).map(parse_record).collect())
         })
     }
+}
+
+/// `None` if a public input is outside the field.
+fn parse_record(record: &[u8]) -> Option<AnyProof> {
+    let (proof, inputs) = record.split_first_chunk()?;
+    let (inputs, _) = inputs.as_chunks::<32>();
+    let public_inputs = inputs.iter().map(field::from_le_bytes).collect::<Result<_, _>>().ok()?;
+    Some(AnyProof { proof: Proof(*proof), public_inputs })
 }

@@ -18,32 +18,32 @@ pub fn records(data: &[u8]) -> bool {
     let read = |reader: &mut dyn Read| {
         Records::new(reader).map(|it| it.ok().map(|it| (it.line, it.text))).collect::<Vec<_>>()
     };
-    let (whole, (first, rest)) = (read(&mut &*data), data.split_at(data.len().min(4).max(data.len() / 2)));
+    let whole = read(&mut &*data);
+    // The first piece has the four bytes that tell the encoding.
+    let (first, rest) = data.split_at(data.len().min(4).max(data.len() / 2));
     assert_eq!(whole, read(&mut first.chain(rest)));
-    let texts = whole.into_iter().flatten().flat_map(|(_, text)| text);
-    let accepted = texts.filter(|text| {
-        let proof = RlnProof::from_json(text);
-        assert!(
-            proof
-                .iter()
-                .all(|proof| RlnProof::from_json(&serde_json::to_string(proof).unwrap()) == Ok(*proof))
-        );
-        Witness::from_json(text).is_ok() || proof.is_ok()
-    });
-    accepted.count() > 0
+
+    let mut any_accepted = false;
+    for text in whole.into_iter().flatten().flat_map(|(_, text)| text) {
+        if let Ok(proof) = RlnProof::from_json(&text) {
+            assert_eq!(RlnProof::from_json(&serde_json::to_string(&proof).unwrap()), Ok(proof));
+            any_accepted = true;
+        }
+        any_accepted |= Witness::from_json(&text).is_ok();
+    }
+    any_accepted
 }
 
 pub fn waku_message(data: &[u8]) -> bool {
     let Ok(message) = WakuMessage::decode(data) else { return false };
     assert_eq!(WakuMessage::decode(&message.encode()).as_ref(), Ok(&message));
-    for (rules, proof) in
-        RuleSet::ALL.iter().map(|set| Rules::new(*set)).zip(message.rate_limit_proof.iter().cycle())
-    {
-        let now = Timestamp::from_seconds(1_760_000_000);
-        assert!(
-            rules.check_time(message.timestamp, proof.epoch, now).is_err()
-                || proof.epoch >= rules.oldest_fresh_epoch(now)
-        );
+    let Some(proof) = message.rate_limit_proof else { return true };
+    let now = Timestamp::from_seconds(1_760_000_000);
+    for &set in RuleSet::ALL {
+        let rules = Rules::new(set);
+        if rules.check_time(message.timestamp, proof.epoch, now).is_ok() {
+            assert!(proof.epoch >= rules.oldest_fresh_epoch(now));
+        }
     }
     true
 }
@@ -80,7 +80,8 @@ pub fn nullifier_log(data: &[u8]) -> bool {
     let folder = tempfile::tempdir().unwrap();
     std::fs::write(folder.path().join("600s-1.log"), data).unwrap();
     let Ok(mut log) = NullifierLog::open(folder.path(), &Rules::default()) else { return false };
-    let (before, one) = (log.entries(), Fr::from(1));
+    let before = log.entries();
+    let one = Fr::from(1);
     let earlier = log
         .record(&[Sighting { epoch: 1, nullifier: one, share: Share { x: one, y: one }, message: b"new" }])
         .unwrap();
@@ -93,33 +94,28 @@ pub fn nullifier_log(data: &[u8]) -> bool {
 }
 
 pub fn witness_graph(data: &[u8]) -> bool {
-    Graph::from_bytes(data).is_ok_and(|graph| {
-        assert!(graph.wires().iter().all(|node| (*node as usize) < graph.nodes().len()));
-        true
-    })
+    let Ok(graph) = Graph::from_bytes(data) else { return false };
+    assert!(graph.wires().iter().all(|node| (*node as usize) < graph.nodes().len()));
+    true
 }
 
 pub fn proof_forms(data: &[u8]) -> bool {
     let text = String::from_utf8_lossy(data);
     Incoming::from_json(&text).ok();
-    let Some(statement) = AnyProof::from_json(&text).ok().or(AnyProof::from_zerokit(data).ok()) else {
+    let Some(proof) = AnyProof::from_json(&text).ok().or(AnyProof::from_zerokit(data).ok()) else {
         return false;
     };
-    assert_eq!(AnyProof::from_json(&serde_json::to_string(&statement).unwrap()), Ok(statement));
+    assert_eq!(AnyProof::from_json(&serde_json::to_string(&proof).unwrap()), Ok(proof));
     true
 }
 
 /// Both `.zkey` and `.arkzkey`.
 pub fn proving_key(data: &[u8]) -> bool {
-    ProvingKey::from_bytes(data).is_ok_and(|key| {
-        assert!(
-            key.matrices()
-                .iter()
-                .flat_map(|matrix| matrix.rows().flatten())
-                .all(|(_, wire)| *wire < key.wires())
-        );
-        true
-    })
+    let Ok(key) = ProvingKey::from_bytes(data) else { return false };
+    for matrix in key.matrices() {
+        assert!(matrix.rows().flatten().all(|(_, wire)| *wire < key.wires()));
+    }
+    true
 }
 
 pub fn verification_key(data: &[u8]) -> bool {

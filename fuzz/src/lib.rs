@@ -8,6 +8,7 @@ mod checks;
 mod seeds;
 
 /// A parser with its checks, and inputs that it accepts.
+#[derive(Debug)]
 pub struct Target {
     /// The name that `cargo fuzz run` takes.
     pub name: &'static str,
@@ -39,6 +40,10 @@ targets!(
 );
 
 /// Runs the target of this name.
+///
+/// # Panics
+/// If there is no such target, or one of its checks fails.
 pub fn run(name: &str, data: &[u8]) {
-    (TARGETS.iter().find(|target| target.name == name).unwrap().check)(data);
+    let target = TARGETS.iter().find(|target| target.name == name).unwrap();
+    (target.check)(data);
 }

@@ -4,10 +4,9 @@ fn main() -> std::io::Result<()> {
     for target in rlnx_fuzz::TARGETS {
         let folder = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("corpus").join(target.name);
         std::fs::create_dir_all(&folder)?;
-        (target.seeds)()
-            .iter()
-            .enumerate()
-            .try_for_each(|(i, seed)| std::fs::write(folder.join(format!("seed-{i}")), seed))?;
+        for (number, seed) in (target.seeds)().iter().enumerate() {
+            std::fs::write(folder.join(format!("seed-{number}")), seed)?;
+        }
     }
     Ok(())
 }

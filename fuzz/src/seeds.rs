@@ -26,7 +26,8 @@ pub fn records() -> Vec<Vec<u8>> {
 }
 
 pub fn waku_message() -> Vec<Vec<u8>> {
-    let (mut message, one) = (WakuMessage::new("/a/1/b/c", "hello"), Fr::from(1));
+    let mut message = WakuMessage::new("/a/1/b/c", "hello");
+    let one = Fr::from(1);
     message.timestamp = Timestamp::from_seconds(1_760_000_000);
     message.rate_limit_proof = Some(RateLimitProof {
         proof: Proof([7; 128]),
@@ -89,7 +90,8 @@ pub fn witness_graph() -> Vec<Vec<u8>> {
 }
 
 pub fn proof_forms() -> Vec<Vec<u8>> {
-    let (key, mut proof) = (rlnx_circuits::builtin_verifying_key(), Proof([0; 128]));
+    let key = rlnx_circuits::builtin_verifying_key();
+    let mut proof = Proof([0; 128]);
     (key.alpha_g1, key.beta_g2, key.alpha_g1).serialize_compressed(&mut proof.0[..]).unwrap();
     let multi = AnyProof { proof, public_inputs: [1, 0, 2, 3, 0, 4, 5, 1, 0].map(Fr::from).into() };
     let single = AnyProof { proof, public_inputs: multi.public_inputs[..5].into() };
@@ -126,7 +128,8 @@ pub fn proving_key() -> Vec<Vec<u8>> {
         zkey.extend([words(&[number, section.len() as u32, 0]), section].concat());
     }
 
-    let (one, mut arkzkey) = (vec![ark_bn254::G1Affine::identity()], Vec::new());
+    let one = vec![ark_bn254::G1Affine::identity()];
+    let mut arkzkey = Vec::new();
     let vk = rlnx_circuits::VerifyingKey {
         alpha_g1: rlnx_circuits::builtin_verifying_key().alpha_g1,
         gamma_abc_g1: one.clone(),

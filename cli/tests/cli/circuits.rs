@@ -1,12 +1,13 @@
-//! Other circuits and other forms of proof, with snarkjs as the judge.
+//! Other circuits and other forms of proof, checked against snarkjs.
 
 use std::fs;
 use std::process::Command;
 
-use rlnx_circuits::CircuitFolder;
 use rlnx_circuits::formats::{verification_key, wtns};
-use rlnx_protocol::waku::Rules;
-use rlnx_protocol::{Fr, hash_to_field};
+use rlnx_circuits::{CircuitFolder, VerifyingKey};
+use rlnx_protocol::formats::snarkjs::{g1_to_json, g2_to_json};
+use rlnx_protocol::waku::{RateLimitProof, RuleSet, Rules, Timestamp, WakuMessage};
+use rlnx_protocol::{AnyProof, Fr, Proof, Share, field, hash_to_field};
 use rlnx_testkit::{node_tools, vector, vector_path, zerokit_resources};
 use serde_json::{Value, json};
 
@@ -38,7 +39,8 @@ impl Home {
 
 /// Spelled as in the specification.
 fn v1_witness(x: Fr, external_nullifier: Fr) -> Value {
-    let (x, external_nullifier) = (x.to_string(), external_nullifier.to_string());
+    let x = x.to_string();
+    let external_nullifier = external_nullifier.to_string();
     json!({"identity_secret": SECRET, "path_elements": [9], "identity_path_index": [1], "x": x, "external_nullifier": external_nullifier})
 }
 
@@ -145,11 +147,9 @@ fn signals_go_through_the_four_steps_in_either_order_of_nullifier() {
             json!(hex::encode(text)),
         )
     };
-    let (first, second, reversed) = (
-        signal("a", [epoch, identifier]),
-        signal("b", [epoch, identifier]),
-        signal("a", [identifier, epoch]),
-    );
+    let first = signal("a", [epoch, identifier]);
+    let second = signal("b", [epoch, identifier]);
+    let reversed = signal("a", [identifier, epoch]);
     let inbox = [
         reversed,
         with(first.clone(), "signal", json!("62")),
@@ -196,13 +196,12 @@ fn signals_go_through_the_four_steps_in_either_order_of_nullifier() {
 #[test]
 fn damaged_and_mismatched_files_are_named() {
     let home = Home::new();
-    ["--depth 1 --out a", "--depth 2 --out b"]
-        .iter()
-        .for_each(|flags| _ = home.run(&format!("setup {flags}"), "").exits(0));
+    home.run("setup --depth 1 --out a", "").exits(0);
+    home.run("setup --depth 2 --out b", "").exits(0);
     let read = |name: &str| fs::read(home.path(name)).unwrap();
-    let (key, flipped) = (read("a/rln.arkzkey"), |bytes: &[u8], place: usize| {
-        [&bytes[..place], &[bytes[place] ^ 1], &bytes[place + 1..]].concat()
-    });
+    let key = read("a/rln.arkzkey");
+    let flipped =
+        |bytes: &[u8], place: usize| [&bytes[..place], &[bytes[place] ^ 1], &bytes[place + 1..]].concat();
     let cases = [
         ("graph.bin", read("b/graph.bin"), "the graph has"),
         ("graph.bin", read("a/graph.bin")[..999].into(), "graph.bin: the witness graph is damaged"),
@@ -214,7 +213,8 @@ fn damaged_and_mismatched_files_are_named() {
         ("other.arkzkey", key.clone(), "keep one"),
     ];
     for (name, bytes, cause) in cases {
-        let (path, before) = (home.path("a").join(name), fs::read(home.path("a").join(name)));
+        let path = home.path("a").join(name);
+        let before = fs::read(home.path("a").join(name));
         fs::write(&path, bytes).unwrap();
         home.run("prove --circuit a", "").fails_with(cause);
         before.map_or_else(|_| fs::remove_file(&path), |before| fs::write(&path, before)).unwrap();
@@ -227,9 +227,62 @@ fn damaged_and_mismatched_files_are_named() {
 }
 
 #[test]
-fn go_wakus_message_validates_from_its_verification_key() {
+fn a_six_signal_message_validates_from_its_verification_key() {
     let home = Home::new();
     home.run("validate --rules waku-v1 --root 1", "").fails_with("six-signal");
+
+    let sent_at: u64 = 1_760_000_000;
+    let rln_identifier = Rules::new(RuleSet::WakuV1).rln_identifier;
+    let share = Share { x: hash_to_field(b"payloadtopic"), y: Fr::from(11) };
+    let root = Fr::from(12);
+    let nullifier = Fr::from(13);
+    let identifier = field::from_le_bytes(&rln_identifier).unwrap();
+    let (key, proof) = simulated_proof(&[share.y, root, nullifier, share.x, Fr::from(sent_at), identifier]);
+    fs::write(home.path("verification_key.json"), verification_key::write(&key)).unwrap();
+
+    let mut message = WakuMessage::new("topic", "payload");
+    message.timestamp = Timestamp::from_seconds(sent_at);
+    message.rate_limit_proof =
+        Some(RateLimitProof { proof, root, epoch: sent_at, share, nullifier, rln_identifier });
+    check_six_signal_message(&home, &hex::encode(message.encode()), "12");
+}
+
+/// A verifying key whose trapdoor is known, and a proof that holds under it for just these inputs.
+fn simulated_proof(inputs: &[Fr]) -> (VerifyingKey, Proof) {
+    let builtin = rlnx_circuits::builtin_verifying_key();
+    let in_g1 = |factor: Fr| (builtin.alpha_g1 * factor).into();
+    let in_g2 = |factor: u64| (builtin.beta_g2 * Fr::from(factor)).into();
+    // As multiples of these two points, α = β = 1, γ = 2, δ = 3, and the input bases are 1, 2, 3 and so on.
+    let bases: Vec<Fr> = (1..=inputs.len() as u64 + 1).map(Fr::from).collect();
+    let key = VerifyingKey {
+        gamma_g2: in_g2(2),
+        delta_g2: in_g2(3),
+        gamma_abc_g1: bases.iter().copied().map(in_g1).collect(),
+        ..builtin.clone()
+    };
+    // A·B = α·β + sum·γ + C·δ, with B = C = 1.
+    let sum = bases[0] + inputs.iter().zip(&bases[1..]).map(|(input, base)| *input * base).sum::<Fr>();
+    let a = in_g1(Fr::from(1) + sum * Fr::from(2) + Fr::from(3));
+    let points =
+        json!({"pi_a": g1_to_json(&a), "pi_b": g2_to_json(&key.beta_g2), "pi_c": g1_to_json(&key.alpha_g1)});
+    let record = json!({"proof": points, "publicSignals": []});
+    (key, AnyProof::from_json(&record.to_string()).unwrap().proof)
+}
+
+/// For a message of 1,760,000,000, in epochs of a second, whose key is in `home`.
+fn check_six_signal_message(home: &Home, message: &str, root: &str) {
+    let validate = |flags| {
+        let args = format!("validate --circuit . --epoch-seconds 1 --root {root} {flags}");
+        home.run(&args, json!({"message": message}).to_string())
+    };
+    validate("--rules waku-v1 --now 1760000020").exits(0);
+    assert_eq!(validate("--rules waku-v1 --now 1760000021").column("code"), ["epoch"]);
+    validate("--now 1760000000").fails_with("--rules waku-v1");
+}
+
+#[test]
+fn go_wakus_message_validates_from_its_verification_key() {
+    let home = Home::new();
     let Some(vectors) = vector("proofs/generated-waku-proofs.json") else { return };
     fs::copy(
         vector_path("keys/rln-v1-6signal-depth20.vkey.json").unwrap(),
@@ -237,16 +290,11 @@ fn go_wakus_message_validates_from_its_verification_key() {
     )
     .unwrap();
     let case = &vectors["cases"][5];
-    let validate = |flags| {
-        let args = format!(
-            "validate --circuit . --epoch-seconds 1 --root {} {flags}",
-            case["root"].as_str().unwrap()
-        );
-        home.run(&args, json!({"message": case["waku_message_hex"]}).to_string())
-    };
-    validate("--rules waku-v1 --now 1760000020").exits(0);
-    assert_eq!(validate("--rules waku-v1 --now 1760000021").column("code"), ["epoch"]);
-    validate("--now 1760000000").fails_with("--rules waku-v1");
+    check_six_signal_message(
+        &home,
+        case["waku_message_hex"].as_str().unwrap(),
+        case["root"].as_str().unwrap(),
+    );
     let deployed = fs::read_to_string(vector_path("keys/rln-v2-depth20.vkey.json").unwrap()).unwrap();
     assert_eq!(verification_key::read(&deployed).unwrap(), rlnx_circuits::builtin_verifying_key());
 }

@@ -137,6 +137,23 @@ fn several_credentials_and_no_choice_are_listed() {
 }
 
 #[test]
+fn a_keystore_with_a_hex_chain_id_is_listed_as_it_is_spelled() {
+    let home = Home::new();
+    let identity = rlnx_protocol::Identity::from_seed(b"member");
+    let membership = rlnx_keystore::Membership::new("0xAA36A7", "0xAb", 8);
+    let credential = rlnx_keystore::Credential::new(identity.clone(), membership.clone(), 20);
+    let password = rlnx_keystore::Password::new(PASSWORD);
+    rlnx_keystore::Keystore::edit(&home.path("keys"), |keystore| keystore.add(&credential, &password))
+        .unwrap();
+
+    let listed = home.run("keystore list --keystore keys --json", "").exits(0);
+    assert_eq!(listed.column("membershipHash"), [membership.hash()]);
+    assert_eq!(listed.column("chainId"), ["0xAA36A7"]);
+    assert_eq!(listed.column("identityCommitment"), [identity.commitment().to_string()]);
+    assert_eq!(listed.lines()[0]["treeIndex"], 8);
+}
+
+#[test]
 fn nwakus_keystore_is_listed() {
     let Some(path) = vector_path("keystore/nwaku-2023-four-credentials.json") else { return };
     let run = feed(

@@ -15,9 +15,10 @@ fn proofs_pass_between_every_choice_of_lanes() {
     for (prover, verifier) in [("on", "off"), ("off", "generic"), ("generic", "on")] {
         let proved = feed(command("prove --backend cpu").env("RLNX_SIMD", prover), &input).exits(0);
         assert_eq!(proved.column("x"), (1000..1020).map(|x| x.to_string()).collect::<Vec<_>>());
-        let judged = feed(command("verify --threads 1").env("RLNX_SIMD", verifier), &proved.stdout).exits(0);
-        assert_eq!(judged.lines(), vec![json!({"verdict": "valid"}); 20]);
-        assert_eq!(proved.stderr + &judged.stderr, "");
+        let verified =
+            feed(command("verify --threads 1").env("RLNX_SIMD", verifier), &proved.stdout).exits(0);
+        assert_eq!(verified.lines(), vec![json!({"verdict": "valid"}); 20]);
+        assert_eq!(proved.stderr + &verified.stderr, "");
     }
 }
 
