@@ -8,6 +8,7 @@ use rlnx_circuits::{CircuitFolder, VerifyingKey};
 use rlnx_protocol::formats::snarkjs::{g1_to_json, g2_to_json};
 use rlnx_protocol::waku::{RateLimitProof, RuleSet, Rules, Timestamp, WakuMessage};
 use rlnx_protocol::{AnyProof, Fr, Proof, Share, field, hash_to_field};
+use rlnx_testkit::{Tool, needs};
 use rlnx_testkit::{node_tools, vector, vector_path, zerokit_resources};
 use serde_json::{Value, json};
 
@@ -46,6 +47,7 @@ fn v1_witness(x: Fr, external_nullifier: Fr) -> Value {
 
 #[test]
 fn a_ceremony_on_our_constraints_gives_keys_that_both_prove_with() {
+    needs!(Tool::Npm);
     let home = Home::new();
     assert_eq!(home.run("setup --depth 1 --out c --no-keys", "").exits(0).stderr, "");
     assert!(home.node("ceremony.js", "c/rln.r1cs 10 c"));
@@ -84,6 +86,7 @@ fn a_ceremony_on_our_constraints_gives_keys_that_both_prove_with() {
 
 #[test]
 fn every_form_of_a_built_in_proof_verifies_and_converts_back() {
+    needs!(Tool::Npm);
     let home = Home::new();
     let proof = home.run("prove", witness(0).to_string()).exits(0).stdout;
     for (form, bytes) in [
@@ -110,6 +113,7 @@ fn every_form_of_a_built_in_proof_verifies_and_converts_back() {
 
 #[test]
 fn v1_allows_one_message_an_epoch_and_slashes_for_a_second() {
+    needs!(Tool::Npm);
     let home = Home::new();
     assert!(home.run("setup --depth 3 --out c", "").exits(0).stderr.contains("forge"));
     home.run("setup --depth 3 --out c", "").fails_with("already");
