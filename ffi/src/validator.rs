@@ -6,11 +6,12 @@ use std::fmt;
 use std::num::NonZeroU32;
 use std::sync::Mutex;
 
+use rlnx::{CircuitSource, Network};
 use rlnx_protocol::field;
 use rlnx_protocol::waku::{NullifierOrder, RuleSet, Rules, Timestamp};
 use rlnx_verifier::{Decision, NullifierLog, Validator};
 
-use crate::RlnxStatus::{self, BadArgument, Storage};
+use crate::RlnxStatus::{self, BadArgument, BadCircuit, Storage};
 use crate::boundary::{self, Outcome, Output, guarded, handle, items, reason, text};
 
 /// Validates with one nullifier log. Calls from several threads take turns.
@@ -119,7 +120,7 @@ impl RlnxValidation {
 
 unsafe fn open(settings: &RlnxValidatorSettings) -> Outcome<Validator> {
     // SAFETY: the caller's.
-    let verifier = unsafe { crate::verifier::open(settings.circuit_dir) }?;
+    let circuit_dir = unsafe { text("circuit_dir", settings.circuit_dir) }?;
     // SAFETY: the caller's.
     let set_name = unsafe { text("rules", settings.rules) }?;
     // SAFETY: the caller's.
@@ -142,10 +143,12 @@ unsafe fn open(settings: &RlnxValidatorSettings) -> Outcome<Validator> {
         rules.nullifier_order = NullifierOrder::IdentifierFirst;
     }
 
-    let input_count = if set == RuleSet::WakuV1 { 6 } else { 5 };
-    if verifier.input_count() != input_count {
-        return Err((RlnxStatus::BadCircuit, format!("the key does not have the public signals of {set}")));
+    let mut network = Network::default();
+    network.rules = rules;
+    if let Some(folder) = circuit_dir {
+        network.circuit = CircuitSource::in_folder(folder).map_err(BadCircuit.with())?;
     }
+    let verifier = network.message_verifier().map_err(BadCircuit.with())?;
     let log = match log_dir {
         Some(folder) => NullifierLog::open(folder.as_ref(), &rules).map_err(Storage.with())?,
         None => NullifierLog::temporary(),

@@ -52,7 +52,7 @@ impl RlnxVerdict {
     }
 }
 
-pub(crate) unsafe fn open(circuit_dir: *const c_char) -> Outcome<Verifier> {
+unsafe fn open(circuit_dir: *const c_char) -> Outcome<Verifier> {
     // SAFETY: the caller's.
     let Some(folder) = unsafe { boundary::circuit_folder(circuit_dir) }? else {
         return Ok(Verifier::builtin());

@@ -1,7 +1,5 @@
 //! Points and field elements on their way to and from a device. What comes back is checked.
 
-use std::sync::{Mutex, MutexGuard, PoisonError};
-
 use ark_bn254::{Fq, Fr, g1, g2};
 use ark_ec::AffineRepr;
 use ark_ec::short_weierstrass::{Affine, Projective, SWCurveConfig};
@@ -98,9 +96,4 @@ pub(crate) fn checked_point<C: Curve>(
         true => Ok(Projective::new_unchecked(x, y, z)),
         false => Err(BackendError::WrongResult("a sum is not on the curve".into())),
     }
-}
-
-/// A panic elsewhere leaves nothing half done under these locks.
-pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

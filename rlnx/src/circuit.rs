@@ -19,8 +19,8 @@ impl CircuitSource {
     ///
     /// # Errors
     /// If the folder cannot be listed, or has two files of one kind.
-    pub fn in_folder(path: &Path) -> Result<Self, Error> {
-        Ok(Self { folder: Some(CircuitFolder::open(path)?), depth: None })
+    pub fn in_folder(path: impl AsRef<Path>) -> Result<Self, Error> {
+        Ok(Self { folder: Some(CircuitFolder::open(path.as_ref())?), depth: None })
     }
 
     /// Sets the depth of the member tree, for a folder with no witness graph to tell it.

@@ -28,6 +28,9 @@ pub enum Error {
     /// The rules need a key of another shape, under which every message would be rejected.
     #[error("{}", if *.0 == RuleSet::WakuV1 { "waku-v1 needs its six-signal verification key" } else { "this key has six public signals" })]
     KeyDoesNotFit(RuleSet),
+    /// The key's proofs have this many public signals, which no Waku message has.
+    #[error("the key has {0} public signals, which no Waku message has")]
+    NoWakuForm(usize),
     /// The depth that was given is not the circuit's, which is this.
     #[error("the circuit's depth is {0}")]
     Depth(usize),

@@ -7,6 +7,9 @@ use rlnx_verifier::Verifier;
 
 use crate::{CircuitSource, Error};
 
+/// The public inputs of a proof for one message.
+const SINGLE_INPUTS: usize = 5;
+
 /// RLN-V1 as Waku deployed it has the epoch and the identifier as public inputs of their own.
 const WAKU_V1_INPUTS: usize = 6;
 
@@ -44,7 +47,7 @@ pub struct Network {
 }
 
 impl Network {
-    /// A verifier for its messages.
+    /// A verifier for its messages and bare signals.
     ///
     /// # Errors
     /// If the key cannot be used, or does not fit the rules.
@@ -55,5 +58,17 @@ impl Network {
             return Err(Error::KeyDoesNotFit(self.rules.set));
         }
         Ok(verifier)
+    }
+
+    /// As [`Network::verifier`], where only Waku messages come. They have no room for a multi-message proof.
+    ///
+    /// # Errors
+    /// If the key cannot be used, or no Waku message could pass under it.
+    pub fn message_verifier(&self) -> Result<Verifier, Error> {
+        let verifier = self.verifier()?;
+        match verifier.input_count() {
+            SINGLE_INPUTS | WAKU_V1_INPUTS => Ok(verifier),
+            signals => Err(Error::NoWakuForm(signals)),
+        }
     }
 }

@@ -65,6 +65,8 @@ pub fn install_icicle_double() -> tempfile::TempDir {
 
 /// What `work` logs on this thread.
 pub fn logged(work: impl FnOnce()) -> String {
+    // While there is only one subscriber, tracing lets a thread that has none turn a log line off for all.
+    let _second = tracing::Dispatch::new(tracing::subscriber::NoSubscriber::default());
     let file = tempfile::NamedTempFile::new().unwrap();
     let subscriber =
         tracing_subscriber::fmt().with_writer(std::sync::Mutex::new(file.reopen().unwrap())).finish();

@@ -1,8 +1,6 @@
 //! Compares the backends of this machine within a given time.
 
 #[cfg(feature = "daemon")]
-pub mod client;
-#[cfg(feature = "daemon")]
 pub mod load;
 pub mod page;
 mod report;
@@ -90,7 +88,9 @@ pub fn run(compute: &Compute, time: Duration) -> Result<Report> {
     progress.enable_steady_tick(Duration::from_secs(1));
     progress.set_message("Opening the backends");
 
-    let (work, mut backends, mut provers) = (Work::new()?, Vec::new(), Vec::new());
+    let work = Work::new()?;
+    let mut backends = Vec::new();
+    let mut provers = Vec::new();
     // The CPU is what the others are compared with.
     let is_wanted = |kind: &&BackendKind| {
         compute.named_backend().is_none_or(|named| [named, BackendKind::Cpu].contains(kind))

@@ -55,14 +55,19 @@ fn profile(
         let before = meter::product_seconds(cpu);
         let mut stages = meter::record(|| work(round));
         let product_seconds = before.midpoint(meter::product_seconds(cpu));
-        let (seconds, products) =
-            stages.iter().fold((0.0, 0.0), |sum, it| (sum.0 + it.seconds, sum.1 + it.products));
+        let seconds = stages.iter().map(|stage| stage.seconds).sum();
+        let products = stages.iter().map(|stage| stage.products).sum();
         stages.push(meter::Stage { name: "all", seconds, products });
-        let stages = stages.into_iter().map(|stage| {
-            let (seconds, products) = (stage.seconds / items as f64, (stage.products / items as f64).round());
+        let for_one_item = |stage: meter::Stage| {
+            let seconds = stage.seconds / items as f64;
+            let products = (stage.products / items as f64).round();
             Stage { name: stage.name, seconds, products, floor_seconds: products * product_seconds }
-        });
-        (seconds / products / product_seconds, Profile { task, product_seconds, stages: stages.collect() })
+        };
+        let over_floor = seconds / products / product_seconds;
+        (
+            over_floor,
+            Profile { task, product_seconds, stages: stages.into_iter().map(for_one_item).collect() },
+        )
     };
     let one_thread = rayon::ThreadPoolBuilder::new().num_threads(1).build()?;
     let mut rounds: Vec<_> = one_thread.install(|| (0..ROUNDS).map(measure).collect());
@@ -72,7 +77,9 @@ fn profile(
 
 /// With `busy` it also prepares a busy member, which takes about 1,500 proofs' time.
 pub fn run(busy: bool) -> Result<Report> {
-    let (cpu, group, verifier) = (Cpu::detect(), SampleGroup::new(ROUNDS * PROOFS)?, Verifier::builtin());
+    let cpu = Cpu::detect();
+    let group = SampleGroup::new(ROUNDS * PROOFS)?;
+    let verifier = Verifier::builtin();
     let progress = ProgressBar::new_spinner();
     let prover =
         Prover::builder(Circuit::builtin()).backend(Arc::new(cpu)).busy_after(ROUNDS * PROOFS).build()?;
@@ -118,15 +125,11 @@ impl Report {
             writeln!(out, "  {:<22}{:>10}{:>11}{:>10}{:>8}", "stage", "time", "products", "floor", "ratio")?;
             for Stage { name, seconds, products, floor_seconds } in stages {
                 write!(out, "  {name:<22}{:>10}", duration(*seconds))?;
-                match *products > 0.0 {
-                    true => writeln!(
-                        out,
-                        "{products:>11}{:>10}{:>7.2}x",
-                        duration(*floor_seconds),
-                        seconds / floor_seconds
-                    )?,
-                    false => writeln!(out)?,
+                if *products > 0.0 {
+                    let ratio = seconds / floor_seconds;
+                    write!(out, "{products:>11}{:>10}{ratio:>7.2}x", duration(*floor_seconds))?;
                 }
+                writeln!(out)?;
             }
         }
         Ok(())

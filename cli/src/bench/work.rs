@@ -49,14 +49,13 @@ impl Work {
         let circuit = Circuit::builtin();
         let points = circuit.key().points();
         let scalars: Vec<Fr> = (0..points.h_query.len()).map(|i| hash_to_field(&i.to_le_bytes())).collect();
+        let domain = Radix2EvaluationDomain::<Fr>::new(scalars.len()).expect("the key has this domain");
         Ok(Self {
             group: SampleGroup::new(256)?,
             verifier: Verifier::builtin(),
             g1_sum: G1Projective::msm_unchecked(&points.h_query, &scalars),
             g2_sum: G2Projective::msm_unchecked(&points.b_g2_query, &scalars),
-            transformed: Radix2EvaluationDomain::<Fr>::new(scalars.len())
-                .map(|domain| domain.fft(&scalars))
-                .unwrap_or_default(),
+            transformed: domain.fft(&scalars),
             scalars,
             circuit,
         })
@@ -106,7 +105,9 @@ impl Work {
             let witnesses = witnesses.collect::<Result<Vec<_>>>()?;
             message += len as u64;
             if new_members {
-                witnesses.iter().for_each(|witness| prover.forget(&witness.identity_secret));
+                for witness in &witnesses {
+                    prover.forget(&witness.identity_secret);
+                }
             }
             let (proofs, took) = timed(|| prover.prove_batch(&witnesses));
             let proofs = proofs.into_iter().collect::<Result<Vec<_>, _>>()?;

@@ -58,7 +58,7 @@ fn measure_daemon(args: &Args, compute: &Compute, url: &str) -> Result<()> {
     let token = File::open(token_file)
         .and_then(|file| rlnx_text::read_text(file, MAX_TOKEN_BYTES))
         .with_context(|| format!("cannot read {}", token_file.display()))?;
-    let client = bench::client::Client::new(url, &token)?;
+    let client = bench::load::Client::new(url, &token)?;
     let prover = compute.prover(rlnx_circuits::Circuit::builtin(), 0)?;
     let report = bench::load::run(&client, &prover, args.time())?;
     args.print(&report, || report.write(&mut io::stdout()))

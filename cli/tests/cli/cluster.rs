@@ -51,7 +51,8 @@ impl Cluster {
 
     /// Tries until the cluster answers.
     fn ask<T>(&self, question: impl AsyncFn(Context) -> Option<T>) -> T {
-        let attempt = async || question(jetstream::new(async_nats::connect(&self.url).await.ok()?)).await;
+        let servers: Vec<&str> = self.url.split(',').collect();
+        let attempt = async || question(jetstream::new(async_nats::connect(&servers).await.ok()?)).await;
         eventually(|| self.runtime.block_on(attempt()))
     }
 

@@ -25,6 +25,7 @@ fn proofs_pass_between_every_choice_of_lanes() {
 #[test]
 #[cfg(target_os = "linux")]
 fn a_terminal_shows_a_bar_beside_whole_answers() {
+    rlnx_testkit::needs!(rlnx_testkit::Tool::Program("script"));
     let home = crate::harness::Home::new();
     std::fs::write(home.path("witnesses"), json_lines(&(0..20).map(witness).collect::<Vec<_>>())).unwrap();
     let mut terminal = std::process::Command::new("script");

@@ -75,12 +75,13 @@ fn a_spammer_is_slashed_the_slasher_is_paid_and_every_relay_refuses_the_spammer(
         assert_eq!(received.next().unwrap()["message"], sent["message"]);
     }
 
-    // A second relay of the third member, with a blank ledger, repeats its first id.
+    // A second relay of the third member, with a blank ledger and a copy of the keystore, repeats its first id.
+    fs::copy(home.path("keys2"), home.path("copied-keys")).unwrap();
     let (burnt, before) = (anvil.balance(NOBODY), anvil.balance(&slasher));
     let rogue = relay_after(
         &home,
         Some(&relays[2]),
-        &format!("{group} --now 1000 --keystore keys2 --state rogue --unused"),
+        &format!("{group} --now 1000 --keystore copied-keys --state rogue --unused"),
     );
     let later = eventually(|| Some(rogue.publish("spam", "")).filter(|reply| reply.status != 503)).json();
     let unsent = home.run(&format!("publish {} --topic t later", flags(2)), "").exits(0).stdout;

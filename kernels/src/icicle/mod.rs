@@ -63,6 +63,10 @@ pub struct Icicle {
     options: IcicleOptions,
 }
 
+// No code of the caller's runs under its lock, so the caller's panic cannot leave it half changed.
+impl std::panic::RefUnwindSafe for Icicle {}
+impl std::panic::UnwindSafe for Icicle {}
+
 impl std::fmt::Debug for Icicle {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         f.debug_struct("Icicle").field("options", &self.options).finish_non_exhaustive()

@@ -5,12 +5,13 @@
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
+use std::sync::Arc;
 use std::sync::mpsc::{self, Sender, SyncSender};
-use std::sync::{Arc, Mutex};
+
+use parking_lot::Mutex;
 
 use super::context::Context;
 use crate::BackendError;
-use crate::device::lock;
 
 type Work = Box<dyn FnOnce(&mut Context) + Send>;
 
@@ -54,7 +55,7 @@ impl<T> Drop for ExceptionGuard<T> {
 impl Owner {
     pub fn of(address: Address) -> Result<Arc<Self>, BackendError> {
         static OWNERS: Mutex<BTreeMap<Address, Arc<Owner>>> = Mutex::new(BTreeMap::new());
-        let mut owners = lock(&OWNERS);
+        let mut owners = OWNERS.lock();
         if let Some(owner) = owners.get(&address) {
             return Ok(owner.clone());
         }
@@ -83,7 +84,8 @@ impl Owner {
         &self,
         work: impl FnOnce(&mut Context) -> Result<T, BackendError> + Send + 'static,
     ) -> Result<T, BackendError> {
-        let (mut sender, (reply, answer)) = (lock(&self.0), mpsc::sync_channel(1));
+        let mut sender = self.0.lock();
+        let (reply, answer) = mpsc::sync_channel(1);
         let guarded: Work = Box::new(move |context| {
             ExceptionGuard::answer_with(reply, || {
                 let result = work(context);

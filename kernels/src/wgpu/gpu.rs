@@ -1,14 +1,14 @@
 //! An open device: its limits, its buffers and its faults.
 
 use std::collections::HashMap;
-use std::sync::{Arc, Mutex, OnceLock, mpsc};
+use std::sync::{Arc, OnceLock, mpsc};
 use std::time::Duration;
 
+use parking_lot::Mutex;
 use wgpu::{Buffer, BufferUsages, ComputePipeline, Features, MapMode, PollType};
 
 use super::adapter::{self, WgpuOptions};
 use super::kernels::Kernel;
-use crate::device::lock;
 use crate::{BackendError, DeviceClass, Traffic};
 
 /// What every WebGPU adapter can bind. More would only lengthen submissions.
@@ -89,7 +89,7 @@ impl Gpu {
     }
 
     pub fn pipeline(&self, kernel: Kernel) -> Result<ComputePipeline, BackendError> {
-        let cell = lock(&self.pipelines).entry(kernel).or_default().clone();
+        let cell = self.pipelines.lock().entry(kernel).or_default().clone();
         let pipeline = cell.get_or_init(|| kernel.compile(&self.device, self.has_int64));
         self.check().map(|()| pipeline.clone())
     }
@@ -120,7 +120,7 @@ impl Gpu {
     ) -> Result<Buffer, BackendError> {
         let buffer = self.buffer(size_of_val(values), usage | BufferUsages::COPY_DST)?;
         self.queue.write_buffer(&buffer, 0, bytemuck::cast_slice(values));
-        lock(&self.traffic).bytes_up += size_of_val(values) as u64;
+        self.traffic.lock().bytes_up += size_of_val(values) as u64;
         self.check().map(|()| buffer)
     }
 

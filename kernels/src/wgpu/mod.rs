@@ -54,7 +54,7 @@ impl Backend for Wgpu {
     }
 
     fn traffic(&self) -> Option<Traffic> {
-        Some(*crate::device::lock(&self.0.traffic))
+        Some(*self.0.traffic.lock())
     }
 
     fn load_g1(&self, bases: &[G1Affine]) -> Result<Box<dyn Bases<G1Projective>>, BackendError> {

@@ -1,19 +1,20 @@
 //! MSMs over a table of every window's shift of every base, so that each has one set of buckets.
 
 use std::marker::PhantomData;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
 use ark_bn254::Fr;
 use ark_ec::AffineRepr;
 use ark_ec::short_weierstrass::{Affine, Projective};
 use ark_ff::Zero;
+use parking_lot::Mutex;
 use wgpu::{Buffer, BufferUsages};
 
 use super::gpu::Gpu;
 use super::kernels::{Kernel, RADIX, SEGMENT, WORKGROUP};
 use super::submission::{Role, Submission, Workspace};
 use crate::backend::check_lengths;
-use crate::device::{self, Curve, Form, Words, lock};
+use crate::device::{self, Curve, Form, Words};
 use crate::{BackendError, Bases};
 
 /// The stages of the `fold` kernel.
@@ -210,7 +211,7 @@ impl<C: Curve> Bases<Projective<C>> for GpuBases<C> {
             |scalars: &&[Fr]| tables.products(scalars.iter().filter(|scalar| !scalar.is_zero()).count());
         let (products, mut sums) =
             (batch.iter().map(cost).collect::<Vec<_>>(), Vec::with_capacity(batch.len()));
-        lock(&self.workspace).in_turns(&self.gpu, tables.bytes_each(), &products, |mut work, items| {
+        self.workspace.lock().in_turns(&self.gpu, tables.bytes_each(), &products, |mut work, items| {
             let count = items.len() * tables.len;
             let scalars = work.upload(batch[items.clone()].iter().copied().flatten(), count, count)?;
             sums.extend(tables.sums(work, &scalars, items.len())?);

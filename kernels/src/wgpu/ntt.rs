@@ -1,9 +1,10 @@
 //! Transforms, and the whole quotient step.
 
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
 use ark_bn254::{Fr, G1Affine, G1Projective, g1};
 use ark_ff::Field;
+use parking_lot::Mutex;
 use wgpu::{Buffer, BufferUsages};
 
 use super::gpu::Gpu;
@@ -11,7 +12,7 @@ use super::kernels::{Kernel, TILE};
 use super::msm::Tables;
 use super::submission::{Submission, Workspace};
 use crate::backend::check_rows;
-use crate::device::{self, Form, Words, lock};
+use crate::device::{self, Form, Words};
 use crate::domain::{Domain, bit_reverse, geometric};
 use crate::{BackendError, Quotient, Rows, Transform};
 
@@ -105,7 +106,7 @@ impl GpuTransform {
             if of_coefficient { i - i % size + bit_reverse(i % size, size) } else { i }
         };
         let products = vec![plan.products(); values.len() / size];
-        lock(&plan.workspace).in_turns(&plan.gpu, size * size_of::<Words>(), &products, |mut work, items| {
+        plan.workspace.lock().in_turns(&plan.gpu, size * size_of::<Words>(), &products, |mut work, items| {
             let values = &mut values[items.start * size..items.end * size];
             let count = values.len();
             let buffer = work.upload((0..count).map(|i| &values[place(i, !interpolate)]), count, count)?;
@@ -149,7 +150,7 @@ impl Quotient for GpuQuotient {
         let bytes_each = tables.bytes_each().max(3 * plan.size * size_of::<Words>());
         let products = vec![6 * plan.products() + tables.products(plan.size); batch.len()];
         let mut sums = Vec::with_capacity(batch.len());
-        lock(&plan.workspace).in_turns(&plan.gpu, bytes_each, &products, |mut work, items| {
+        plan.workspace.lock().in_turns(&plan.gpu, bytes_each, &products, |mut work, items| {
             let (batch, items) = (&batch[items.clone()], items.len());
             let rows = batch.iter().flat_map(|rows| rows.a).chain(batch.iter().flat_map(|rows| rows.b));
             let values = work.upload(rows, 2 * items * plan.size, 3 * items * plan.size)?;

@@ -8,7 +8,7 @@ use wgpu::{Buffer, BufferUsages as Usage, CommandEncoder, MapMode};
 
 use super::gpu::Gpu;
 use super::kernels::{Kernel, TILE, WORKGROUP};
-use crate::device::{Words, lock};
+use crate::device::Words;
 use crate::{BackendError, Wiped};
 
 /// Windows resets a driver after two seconds, so submissions aim well below that.
@@ -146,7 +146,7 @@ impl Submission<'_> {
         pass.set_pipeline(&pipeline);
         pass.set_bind_group(0, &group, &[]);
         pass.dispatch_workgroups(threads.div_ceil(workgroup) as u32, items as u32, 1);
-        let mut traffic = lock(&self.gpu.traffic);
+        let mut traffic = self.gpu.traffic.lock();
         traffic.dispatches += 1;
         traffic.most_threads = traffic.most_threads.max((threads * items) as u64);
         self.gpu.check()
@@ -185,7 +185,7 @@ impl Submission<'_> {
         clearing.clear_buffer(&download, 0, None);
         gpu.queue.submit([clearing.finish()]);
         stage(&staged)?;
-        let mut traffic = lock(&gpu.traffic);
+        let mut traffic = gpu.traffic.lock();
         traffic.submissions += 1;
         traffic.bytes_up += bytes_up as u64;
         traffic.bytes_down += bytes_down as u64;
@@ -209,7 +209,7 @@ mod tests {
         let (bases, scalar) = (GpuBases::new(&gpu, &[generator; 9]).unwrap(), Fr::from(u128::MAX / 7));
         assert_eq!(bases.msm(&[&[scalar; 9]]).unwrap(), [generator * (scalar * Fr::from(9))]);
 
-        for buffer in lock(&bases.workspace).buffers.iter().map(|buffer| buffer.as_ref().unwrap()) {
+        for buffer in bases.workspace.lock().buffers.iter().map(|buffer| buffer.as_ref().unwrap()) {
             let mut readable = buffer.clone();
             if buffer.usage().contains(Usage::COPY_SRC) {
                 readable = gpu.buffer(buffer.size() as usize, Usage::MAP_READ | Usage::COPY_DST).unwrap();

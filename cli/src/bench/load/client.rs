@@ -46,7 +46,8 @@ impl Client {
 impl Connection<'_> {
     /// The answer and how long it took, or `None` if the request was shed.
     pub fn post(&self, route: &str, body: &str) -> Result<Option<(String, Duration)>> {
-        let (url, start) = (format!("{}{route}", self.client.url), Instant::now());
+        let url = format!("{}{route}", self.client.url);
+        let start = Instant::now();
         let request = self.agent.post(&url).header("Authorization", &**self.client.authorization);
         let mut response = request.send(body).with_context(|| format!("cannot reach {url}"))?;
         let text = response.body_mut().read_to_string()?;
