@@ -76,6 +76,12 @@ fn messages_from_blank_state(home: &Home, name: &str, count: usize) -> Vec<Value
     (0..count).map(|_| server.publish(name, "").json()).collect()
 }
 
+fn verdict_at_first_try(host: &Server, message: &Value) -> String {
+    let reply = host.post("/v1/validate", &message.to_string());
+    assert_eq!(reply.status, 200, "{}", reply.text);
+    reply.verdicts().remove(0)
+}
+
 /// Retries as a client would.
 fn verdict(host: &Server, message: &Value) -> String {
     let reply =
@@ -123,25 +129,22 @@ fn hosts_that_race_on_each_nullifier_fail_no_batch_and_miss_no_spam() {
         .map(|state| ready(home.start(&format!("serve {} --state {state}", cluster.flags()))));
 
     // Each host gets one of the two messages under each nullifier, both at the same moment.
-    let race = |id: usize| {
+    let race = |id: usize, ask: fn(&Server, &Value) -> String| {
         scope(|scope| {
             let tries = [0, 1].map(|side| {
                 let (host, message) = (&hosts[side], &sides[side][id]);
-                scope.spawn(move || verdict(host, message))
+                scope.spawn(move || ask(host, message))
             });
             let mut verdicts = tries.map(|it| it.join().unwrap());
             verdicts.sort();
             assert_eq!(verdicts, ["accept", "spam"], "id {id}");
         });
     };
-    let failures =
-        || hosts.iter().map(|host| host.metric("rlnx_failures_total{part=\"fleet\"}")).sum::<f64>();
-    let before = failures();
-    (0..30).for_each(race);
-    assert_eq!(failures(), before, "{}", home.log());
-
+    for id in 0..30 {
+        race(id, verdict_at_first_try);
+    }
     scope(|scope| {
-        let load = scope.spawn(|| (30..60).for_each(race));
+        let load = scope.spawn(|| (30..60).for_each(|id| race(id, verdict)));
         cluster.kill_leader_of("KV_rlnx_nullifiers");
         load.join().unwrap();
     });
