@@ -3,6 +3,7 @@
 use std::sync::OnceLock;
 
 use ark_ff::{BigInt, BigInteger, PrimeField};
+use light_poseidon::PoseidonParameters;
 use light_poseidon::parameters::bn254_x5::get_poseidon_parameters;
 use rlnx_kernels::{Cpu, Poseidon};
 use sha3::{Digest, Keccak256};
@@ -10,14 +11,25 @@ use zeroize::Zeroizing;
 
 use crate::Fr;
 
+/// circomlib's constants for a state of `width` elements, for our own crates. The library's function
+/// is generic and takes many seconds to compile, so it is called here alone.
+///
+/// # Panics
+/// If the width is not from 2 to 4.
+#[doc(hidden)]
+#[inline(never)]
+pub fn poseidon_parameters(width: u8) -> PoseidonParameters<Fr> {
+    // With this the compiler drops the other widths' constants early.
+    assert!((2..=4).contains(&width), "RLN hashes one, two or three elements");
+    get_poseidon_parameters(width).expect("circomlib has parameters for this width")
+}
+
 /// Hashes each run of `N` inputs.
 pub(crate) fn poseidon_many<const N: usize>(inputs: &[Fr], out: &mut [Fr]) {
     const { assert!(N >= 1 && N <= 3, "RLN hashes one, two or three elements") };
     static HASHERS: [OnceLock<Poseidon>; 3] = [const { OnceLock::new() }; 3];
     let hasher = HASHERS[N - 1].get_or_init(|| {
-        let width = N as u8 + 1;
-        let parameters =
-            get_poseidon_parameters::<Fr>(width).expect("circomlib has parameters for these widths");
+        let parameters = poseidon_parameters(N as u8 + 1);
         Poseidon::new(Cpu::detect(), parameters.full_rounds, &parameters.ark, &parameters.mds)
             .expect("circomlib's parameters are well formed")
     });

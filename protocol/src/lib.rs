@@ -36,7 +36,7 @@ mod witness;
 pub use any_witness::{AnyWitness, Spend};
 /// An element of BN254's scalar field.
 pub use ark_bn254::Fr;
-pub use hash::{hash_to_field, poseidon};
+pub use hash::{hash_to_field, poseidon, poseidon_parameters};
 pub use identity::{Identity, rate_commitment, rate_commitments};
 pub use incoming::{Incoming, SignalMessage};
 pub use multi::MultiSignals;

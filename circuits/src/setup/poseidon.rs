@@ -2,7 +2,7 @@
 
 use ark_bn254::Fr;
 use ark_ff::Field;
-use light_poseidon::parameters::bn254_x5::get_poseidon_parameters;
+use rlnx_protocol::poseidon_parameters;
 
 use super::builder::{Builder, Synthesis, Value};
 
@@ -22,8 +22,7 @@ impl Builder {
     /// Of one, two or three values.
     pub(super) fn poseidon(&mut self, inputs: &[&Value]) -> Synthesis<Value> {
         let width = inputs.len() + 1;
-        let parameters =
-            get_poseidon_parameters::<Fr>(width as u8).expect("circomlib has parameters for these widths");
+        let parameters = poseidon_parameters(width as u8);
         let mds = &parameters.mds;
         let mut state = self.round_constants(&parameters.ark, width, 0);
         for (element, input) in state[1..].iter_mut().zip(inputs) {

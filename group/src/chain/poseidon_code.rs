@@ -4,8 +4,8 @@
 
 use alloy_primitives::U256;
 use ark_ff::PrimeField;
-use light_poseidon::parameters::bn254_x5::get_poseidon_parameters;
 use rlnx_protocol::Fr;
+use rlnx_protocol::poseidon_parameters;
 
 use super::abi::word;
 
@@ -81,7 +81,7 @@ fn round(constants: &[Fr], is_partial: bool) -> Code {
 
 /// The permutation of <https://eprint.iacr.org/2019/458> on the state (0, input), unrolled.
 fn runtime_code() -> Code {
-    let parameters = get_poseidon_parameters::<Fr>(2).expect("circomlib has parameters for this width");
+    let parameters = poseidon_parameters(2);
     // The input follows the four bytes of the selector.
     let mut code = vec![PUSH1, 4, CALLDATALOAD];
     code.extend(store(STATE[1]));
