@@ -31,6 +31,8 @@ mod icicle;
 pub mod meter;
 mod self_test;
 mod settings;
+#[doc(hidden)]
+pub mod shortcuts;
 #[cfg(feature = "wgpu")]
 mod wgpu;
 mod wiped;

@@ -69,5 +69,5 @@ pub fn record(work: impl FnOnce()) -> Vec<Stage> {
 
 /// The time of one product in these lanes, among others that do not wait for it.
 pub fn product_seconds(cpu: crate::Cpu) -> f64 {
-    crate::cpu::products::seconds_each(cpu)
+    cpu.product_seconds()
 }

@@ -87,14 +87,15 @@ fn toeplitz_products_match_the_plain_sums() {
     let rng = &mut ark_std::test_rng();
     let entry = |distance: isize| Fr::from(distance as i64 + 3).pow([77]);
     let runs: Vec<usize> = (5..140).chain(900..965).chain([31_000, 2, 2]).collect();
-    for places in [&[][..], &[7], &[0, 31, 32, 63, 64], &runs] {
-        let values: Vec<Fr> = places.iter().map(|_| Fr::rand(rng)).collect();
+    let all_places = [&[][..], &[7], &[0, 31, 32, 63, 64], &runs];
+    for (rows, columns) in all_places.into_iter().flat_map(|rows| all_places.map(|columns| (rows, columns))) {
+        let values: Vec<Fr> = columns.iter().map(|_| Fr::rand(rng)).collect();
         let row = |i: &usize| {
-            places.iter().zip(&values).map(|(j, value)| entry(*i as isize - *j as isize) * value).sum()
+            columns.iter().zip(&values).map(|(j, value)| entry(*i as isize - *j as isize) * value).sum()
         };
-        let expected: Vec<Fr> = places.iter().map(row).collect();
+        let expected: Vec<Fr> = rows.iter().map(row).collect();
         for cpu in Cpu::supported() {
-            let matrix = Toeplitz::new(cpu, places, entry).unwrap();
+            let matrix = Toeplitz::between(cpu, rows, columns, entry).unwrap();
             assert_eq!(*matrix.times(&values).unwrap(), expected, "{}", cpu.lanes());
             assert!(matrix.times(&[Fr::ONE; 2]).is_err());
         }

@@ -23,6 +23,10 @@ pub(super) trait Group: Copy + Default + Send + Sync + 'static {
     const PRODUCTS_TO_ADD: f64;
     /// Field products in a multiplication by a scalar.
     const PRODUCTS_TO_MULTIPLY: f64;
+    /// Field products in a Jacobian doubling.
+    const PRODUCTS_TO_DOUBLE: f64;
+    /// Field products in a point's first eight multiples, in affine form.
+    const PRODUCTS_FOR_MULTIPLES: f64;
 
     fn gather<'a, L: Lanes>(point: impl Fn(usize) -> &'a Self::Packed) -> Affine<Self::Coordinate<L>>;
 
@@ -54,6 +58,8 @@ impl Group for G1 {
 
     const PRODUCTS_TO_ADD: f64 = 6.0;
     const PRODUCTS_TO_MULTIPLY: f64 = 2670.0;
+    const PRODUCTS_TO_DOUBLE: f64 = 7.0;
+    const PRODUCTS_FOR_MULTIPLES: f64 = 117.0;
 
     #[inline(always)]
     fn gather<'a, L: Lanes>(point: impl Fn(usize) -> &'a [Line; 1]) -> Affine<Fq<L>> {
@@ -96,6 +102,8 @@ impl Group for G2 {
 
     const PRODUCTS_TO_ADD: f64 = 14.5;
     const PRODUCTS_TO_MULTIPLY: f64 = 6700.0;
+    const PRODUCTS_TO_DOUBLE: f64 = 17.0;
+    const PRODUCTS_FOR_MULTIPLES: f64 = 318.0;
 
     #[inline(always)]
     fn gather<'a, L: Lanes>(point: impl Fn(usize) -> &'a [Line; 2]) -> Affine<Fq2<L>> {

@@ -3,25 +3,27 @@
 
 mod curve;
 pub(crate) mod decompress;
+pub(crate) mod derivative;
 pub(crate) mod equation;
 mod fq2;
 mod lanes;
-mod msm;
+pub(crate) mod msm;
 mod multiply;
 mod ntt;
 mod pairing;
+pub(crate) mod point_transform;
 pub(crate) mod poseidon;
-pub(crate) mod products;
+mod products;
 mod quotient;
 pub(crate) mod toeplitz;
 
 use ark_bn254::{Fq12, G1Affine, G1Projective, G2Affine, G2Projective};
 
 use crate::domain::Domain;
-use crate::{Backend, BackendError, Bases, DeviceClass, Quotient, Transform};
+use crate::{Backend, BackendError, Bases, DeviceClass, Quotient, Transform, Wiped};
 use curve::{G1, G2};
 use lanes::{Kind, dispatch};
-use msm::FixedBases;
+use msm::{Comb, FixedBases, Term};
 use quotient::CpuQuotient;
 
 /// The processor, with one choice of lanes. Work spreads over the current rayon pool.
@@ -31,13 +33,13 @@ pub struct Cpu {
 }
 
 impl Cpu {
-    /// The fastest lanes that this processor has. `RLNX_SIMD=off` rules out vector instructions,
+    /// The fastest lanes that this processor has, by a short timing. `RLNX_SIMD=off` rules out vector instructions,
     /// `RLNX_SIMD=generic` all processor-specific code, and `RLNX_SIMD=avx2` AVX-512.
     pub fn detect() -> Self {
         Self { kind: Kind::detect() }
     }
 
-    /// Every choice that this processor can run, the fastest first.
+    /// Every choice that this processor can run, the widest first.
     pub fn supported() -> Vec<Self> {
         Kind::supported().into_iter().map(|kind| Self { kind }).collect()
     }
@@ -57,6 +59,20 @@ impl Cpu {
     pub fn multi_pairing(&self, pairs: &[(G1Affine, G2Affine)]) -> Option<Fq12> {
         let product = dispatch!(self.kind.for_items(pairs.len()), L => pairing::miller_product::<L>(pairs))?;
         Some(dispatch!(self.kind.narrow(), L => pairing::final_exponentiation_of::<L>(product)))
+    }
+}
+
+impl Cpu {
+    pub(crate) fn combinations(&self, points: &[G1Affine], lists: &[&[Term]]) -> Wiped<G1Affine> {
+        dispatch!(self.kind, L => msm::combinations::<L>(points, lists))
+    }
+
+    pub(crate) fn comb_in_g1(&self, bases: &[G1Affine]) -> Box<dyn Bases<G1Projective>> {
+        dispatch!(self.kind, L => Box::new(Comb::<L, G1>::new(bases)))
+    }
+
+    pub(crate) fn comb_in_g2(&self, bases: &[G2Affine]) -> Box<dyn Bases<G2Projective>> {
+        dispatch!(self.kind, L => Box::new(Comb::<L, G2>::new(bases)))
     }
 }
 

@@ -42,6 +42,18 @@ pub(super) struct Plan<L: Lanes> {
 /// Below this many vectors a transform fits the first-level cache and goes level by level.
 const CACHED: usize = 64;
 
+/// From this many values on, the parts of a transform are offered to other threads.
+const SHARED: usize = 2048;
+
+/// Runs `work` on each numbered chunk, and shares that out if there is enough of it.
+fn for_each_chunk<L: Lanes>(data: &mut [Fr<L>], len: usize, work: impl Fn(usize, &mut [Fr<L>]) + Sync) {
+    if data.len() * L::WIDTH >= SHARED {
+        data.par_chunks_mut(len).enumerate().for_each(|(number, chunk)| work(number, chunk));
+    } else {
+        data.chunks_mut(len).enumerate().for_each(|(number, chunk)| work(number, chunk));
+    }
+}
+
 impl<L: Lanes> Plan<L> {
     pub fn new(domain: Domain) -> Self {
         Self {
@@ -58,6 +70,12 @@ impl<L: Lanes> Plan<L> {
         bit_reverse(block * L::WIDTH + lane, vectors) + vectors * bit_reverse(row, L::WIDTH)
     }
 
+    /// A value for each coefficient, by its degree, in the order in which the coefficients stand.
+    pub fn by_degree(&self, value: impl Fn(usize) -> Value) -> Vec<Fr<L>> {
+        let vectors = 0..self.domain.size / L::WIDTH;
+        vectors.map(|vector| Field::from_fn(|lane| value(self.degree(vector, lane)))).collect()
+    }
+
     /// A product for each butterfly, but for those of each level's first block.
     fn count(&self) {
         let size = self.domain.size;
@@ -69,12 +87,10 @@ impl<L: Lanes> Plan<L> {
         let Twiddles { blocks, twists } = &self.to_coefficients;
         self.count();
         Self::split(data, 0, blocks);
-        in_lanes!(L, {
-            for (square, twists) in data.chunks_exact_mut(L::WIDTH).zip(twists.chunks_exact(L::WIDTH)) {
-                multiply::<L>(square, twists);
-                Prime::transpose(square);
-                Self::split(square, 0, blocks);
-            }
+        Self::for_each_square(data, twists, |square, twists| {
+            multiply::<L>(square, twists);
+            in_lanes!(L, Prime::transpose(square));
+            Self::split(square, 0, blocks);
         });
     }
 
@@ -82,28 +98,72 @@ impl<L: Lanes> Plan<L> {
     pub fn evaluate(&self, data: &mut [Fr<L>]) {
         let Twiddles { blocks, twists } = &self.to_values;
         self.count();
-        in_lanes!(L, {
-            for (square, twists) in data.chunks_exact_mut(L::WIDTH).zip(twists.chunks_exact(L::WIDTH)) {
-                Self::merge(square, 0, blocks);
-                Prime::transpose(square);
-                multiply::<L>(square, twists);
-            }
+        Self::for_each_square(data, twists, |square, twists| {
+            Self::merge(square, 0, blocks);
+            in_lanes!(L, Prime::transpose(square));
+            multiply::<L>(square, twists);
         });
         Self::merge(data, 0, blocks);
+    }
+
+    /// Runs `work` on each `W × W` block with its twists. At width one there is nothing to do.
+    fn for_each_square(data: &mut [Fr<L>], twists: &[Fr<L>], work: impl Fn(&mut [Fr<L>], &[Fr<L>]) + Sync) {
+        if L::WIDTH == 1 {
+            return;
+        }
+        for_each_chunk::<L>(data, CACHED, |number, data| {
+            let twists = twists[number * CACHED..].chunks_exact(L::WIDTH);
+            data.chunks_exact_mut(L::WIDTH).zip(twists).for_each(|(square, twists)| work(square, twists));
+        });
     }
 
     /// Cooley–Tukey butterflies on `data`, which is block number `block` of its level.
     fn split(data: &mut [Fr<L>], block: usize, twiddles: &[Fr<L>]) {
         let len = data.len();
         if len > CACHED {
+            Self::split_two_levels(data, len, block, twiddles);
+            return for_each_chunk::<L>(data, len / 4, |quarter, data| {
+                Self::split(data, 4 * block + quarter, twiddles);
+            });
+        }
+        let levels = len.ilog2();
+        if levels % 2 == 1 {
             Self::split_level(data, len, block, twiddles);
-            let (low, high) = data.split_at_mut(len / 2);
-            Self::split(low, 2 * block, twiddles);
-            return Self::split(high, 2 * block + 1, twiddles);
         }
-        for level in 0..len.ilog2() {
-            Self::split_level(data, len >> level, block << level, twiddles);
+        for level in (levels % 2..levels).step_by(2) {
+            Self::split_two_levels(data, len >> level, block << level, twiddles);
         }
+    }
+
+    /// In vector lanes each sum costs a pass of carries. Two levels at once need half as many: a sum
+    /// of the first level is either a factor, which may stay loose, or is taken with the second level's.
+    fn split_two_levels(data: &mut [Fr<L>], block_len: usize, first: usize, twiddles: &[Fr<L>]) {
+        if L::WIDTH == 1 {
+            Self::split_level(data, block_len, first, twiddles);
+            return Self::split_level(data, block_len / 2, 2 * first, twiddles);
+        }
+        in_lanes!(L, {
+            for (block, data) in (first..).zip(data.chunks_exact_mut(block_len)) {
+                let (low, high) = data.split_at_mut(block_len / 2);
+                let (a, b) = low.split_at_mut(block_len / 4);
+                let (c, d) = high.split_at_mut(block_len / 4);
+                for ((a, b), (c, d)) in a.iter_mut().zip(b).zip(c.iter_mut().zip(d)) {
+                    let (turned_c, turned_d, of_sum);
+                    if block == 0 {
+                        (turned_c, turned_d, of_sum) = (*c, *d, *b + *d);
+                    } else {
+                        turned_c = *c * twiddles[block];
+                        turned_d = *d * twiddles[block];
+                        of_sum = b.loose_plus(turned_d).times(twiddles[2 * block]);
+                    }
+                    let of_difference = b.loose_minus(turned_d).times(twiddles[2 * block + 1]);
+                    *b = Field::linear::<1, 1, -1>(*a, turned_c, of_sum);
+                    *c = Field::linear::<1, -1, 1>(*a, turned_c, of_difference);
+                    *d = Field::linear::<1, -1, -1>(*a, turned_c, of_difference);
+                    *a = Field::linear::<1, 1, 1>(*a, turned_c, of_sum);
+                }
+            }
+        });
     }
 
     fn split_level(data: &mut [Fr<L>], block_len: usize, first: usize, twiddles: &[Fr<L>]) {
@@ -122,9 +182,7 @@ impl<L: Lanes> Plan<L> {
     fn merge(data: &mut [Fr<L>], block: usize, twiddles: &[Fr<L>]) {
         let len = data.len();
         if len > CACHED {
-            let (low, high) = data.split_at_mut(len / 2);
-            Self::merge(low, 2 * block, twiddles);
-            Self::merge(high, 2 * block + 1, twiddles);
+            for_each_chunk::<L>(data, len / 2, |half, data| Self::merge(data, 2 * block + half, twiddles));
             return Self::merge_level(data, len, block, twiddles);
         }
         for level in (0..len.ilog2()).rev() {

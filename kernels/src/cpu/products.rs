@@ -4,11 +4,12 @@ use std::hint::black_box;
 use std::time::Instant;
 
 use super::Cpu;
-use super::lanes::{Field, Fq, Lanes, dispatch, in_lanes};
+use super::lanes::{Field, Fq, Kind, Lanes, dispatch, in_lanes};
 use crate::meter;
 
 pub(super) const DECOMPRESSION: f64 = 1280.0;
 pub(super) const COEFFICIENT: f64 = 980.0;
+pub(super) const JOINING_WINDOWS: f64 = 1216.0;
 pub(super) const MILLER_SQUARES: f64 = 3024.0;
 pub(super) const MILLER_PAIR: f64 = 6819.0;
 pub(super) const MILLER_FIXED_PAIR: f64 = 2958.0;
@@ -19,20 +20,27 @@ pub(super) fn count<L: Lanes>(products: f64) {
     meter::count(|| products * L::WIDTH as f64);
 }
 
-pub(crate) fn seconds_each(cpu: Cpu) -> f64 {
+impl Cpu {
+    pub(crate) fn product_seconds(self) -> f64 {
+        seconds_each(self.kind, 1 << 18)
+    }
+}
+
+/// The time of one product, over about `products` of them.
+pub(super) fn seconds_each(kind: Kind, products: usize) -> f64 {
     const VECTORS: usize = 16;
-    const ROUNDS: usize = 4096;
-    dispatch!(cpu.kind, L => {
+    dispatch!(kind, L => {
+        let rounds = products.div_ceil(VECTORS * L::WIDTH);
         let factor = black_box(Fq::<L>::splat(-ark_bn254::Fq::from(3)));
         let (mut values, start) = ([factor; VECTORS], Instant::now());
         in_lanes!(L, {
-            for _ in 0..ROUNDS {
+            for _ in 0..rounds {
                 for value in black_box(&mut values) {
                     *value = *value * factor;
                 }
             }
         });
-        start.elapsed().as_secs_f64() / (ROUNDS * VECTORS * L::WIDTH) as f64
+        start.elapsed().as_secs_f64() / (rounds * VECTORS * L::WIDTH) as f64
     })
 }
 
@@ -103,6 +111,8 @@ mod tests {
         (p, q, p).serialize_compressed(&mut proof[..]).unwrap();
         let proof = decompress::Compressed::parse(&proof).unwrap();
         let (plan, mut data) = (ntt::Plan::<L>::new(Domain::new(256).unwrap()), [Field::one(); 256]);
+        let bases = [(); 30].map(|()| G1Affine::rand(rng));
+        let terms: Vec<_> = (0..30).map(|place| (Fr::rand(rng), place)).collect();
         let found = [
             miscount("no pair", || miller_loop::<L>(&mut [], &[])),
             miscount("a pair", || miller_loop(&mut pair, &[])),
@@ -112,6 +122,9 @@ mod tests {
             miscount("coefficients", || {
                 [(); 16].map(|()| equation::scale::<L>(&in_lanes, &[u128::rand(rng)]))
             }),
+            miscount("combinations", || msm::combinations::<L>(&bases, &terms.chunks(3).collect::<Vec<_>>())),
+            miscount("a comb in G1", || msm::Comb::<L, G1>::new(&[p])),
+            miscount("a comb in G2", || msm::Comb::<L, G2>::new(&[q])),
             miscount("interpolation", || plan.interpolate(&mut data)),
             miscount("evaluation", || plan.evaluate(&mut data)),
         ];

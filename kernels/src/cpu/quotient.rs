@@ -4,7 +4,7 @@ use ark_bn254::{G1Affine, G1Projective};
 use rayon::prelude::*;
 
 use super::curve::G1;
-use super::lanes::{Field, Fr, Lanes, in_lanes};
+use super::lanes::{Fr, Lanes, in_lanes};
 use super::msm::FixedBases;
 use super::ntt::{Plan, load, multiply, store};
 use crate::backend::check_rows;
@@ -23,9 +23,7 @@ impl<L: Lanes> CpuQuotient<L> {
     pub fn new(domain: Domain, bases: &[G1Affine]) -> Self {
         let plan = Plan::new(domain);
         let factors = geometric(domain.size_inverse, domain.shift, domain.size);
-        let coset_factors = (0..domain.size / L::WIDTH)
-            .map(|vector| Field::from_fn(|lane| factors[plan.degree(vector, lane)]))
-            .collect();
+        let coset_factors = plan.by_degree(|degree| factors[degree]);
         Self { size: domain.size, plan, coset_factors, bases: FixedBases::new(bases) }
     }
 

@@ -57,6 +57,12 @@ macro_rules! each_limb {
     })+}};
 }
 
+const fn splat_limbs(limbs: [u64; 9]) -> Limbs {
+    let mut row = [Quad::ZERO; 9];
+    each_limb!(I => row[I] = Quad::splat(limbs[I]));
+    row
+}
+
 /// Carries upwards, mod 2^261. No limb may be negative but the last.
 #[inline(always)]
 fn carry(mut limbs: Limbs) -> Limbs {
@@ -78,10 +84,19 @@ fn plus_multiple<const K: i8>(sum: Quad, term: Quad) -> Quad {
 
 impl<M: Modulus> Elements<M> {
     const P: [u64; 9] = split(M::P, BITS);
-    const P_ROW: Limbs = {
-        let mut row = [Quad::ZERO; 9];
-        each_limb!(I => row[I] = Quad::splat(Self::P[I]));
-        row
+    const P_ROW: Limbs = splat_limbs(Self::P);
+    /// 2^−29 mod p, which is (1 + m·p)/2^29 for Montgomery's m = −1/p.
+    const SHIFT_ROW: Limbs = {
+        let mut limbs = [0; 9];
+        let mut carried = (1 + (M::INV & LIMB) * Self::P[0]) >> BITS;
+        let mut i = 1;
+        while i < 9 {
+            carried += (M::INV & LIMB) * Self::P[i];
+            (limbs[i - 1], carried) = (carried & LIMB, carried >> BITS);
+            i += 1;
+        }
+        limbs[8] = carried;
+        splat_limbs(limbs)
     };
     const AT_P: Self = Self::constant(M::P);
     /// A product with the first leaves arkworks' form, and one with the last comes from it.
@@ -187,11 +202,21 @@ impl<M: Modulus> Elements<M> {
         Self::normalize(limbs)
     }
 
-    /// One round of Montgomery reduction, which moves every limb down.
+    /// One of the nine rounds of a reduction. Each divides by 2^29, and moves every limb down.
+    ///
+    /// Montgomery's round must find its multiple of p first, and each round waits for the last. Multiplying
+    /// the lowest limb by 2^−29 needs no such wait, but adds up to 2^29·p. The last two rounds are
+    /// Montgomery's, and shrink that to nothing.
     #[inline(always)]
-    fn reduce_lowest(sum: &mut Limbs) {
+    fn reduce_lowest<const ROUND: usize>(sum: &mut Limbs) {
+        if ROUND < 7 {
+            let [s0, s1, s2, s3, s4, s5, s6, s7, s8] = *sum;
+            let lowest = s0 & Quad::splat(LIMB);
+            *sum = [s1 + s0.right(BITS), s2, s3, s4, s5, s6, s7, s8, lowest.times(Self::SHIFT_ROW[8])];
+            return quad::add_row::<0, 8>(sum, lowest, &Self::SHIFT_ROW);
+        }
         let multiple = sum[0].times(Quad::splat(M::INV & LIMB)) & Quad::splat(LIMB);
-        quad::add_row::<0>(sum, multiple, &Self::P_ROW);
+        quad::add_row::<0, 9>(sum, multiple, &Self::P_ROW);
         let [s0, s1, s2, s3, s4, s5, s6, s7, s8] = *sum;
         *sum = [s1 + s0.right(BITS), s2, s3, s4, s5, s6, s7, s8, Quad::ZERO];
     }
@@ -215,8 +240,8 @@ impl<M: Modulus> Elements<M> {
         let (mut sum, row) = ([Quad::ZERO; 9], self.row());
         each_limb!(I => {
             sum[I] = sum[I] + row[I].times(row[I]);
-            quad::add_row::<{ I + 1 }>(&mut sum, row[I] + row[I], &row);
-            Self::reduce_lowest(&mut sum);
+            quad::add_row::<{ I + 1 }, 9>(&mut sum, row[I] + row[I], &row);
+            Self::reduce_lowest::<I>(&mut sum);
         });
         sum
     }
@@ -233,10 +258,14 @@ impl<M: Modulus> Elements<M> {
             *row = b.row();
         }
         each_limb!(I => {
-            for (a, row) in a.iter().zip(&rows) {
-                quad::add_row::<0>(&mut sum, a.factor(I), row);
+            for (term, (a, row)) in a.iter().zip(&rows).enumerate() {
+                if I == 0 && term == 0 {
+                    each_limb!(J => sum[J] = a.factor(0).times(row[J]));
+                } else {
+                    quad::add_row::<0, 9>(&mut sum, a.factor(I), row);
+                }
             }
-            Self::reduce_lowest(&mut sum);
+            Self::reduce_lowest::<I>(&mut sum);
         });
         sum
     }
@@ -341,6 +370,15 @@ impl<M: Modulus> Field for Elements<M> {
         let (mut limbs, flip) = ([Quad::ZERO; 9], Quad::from_mask(mask));
         each_limb!(I => limbs[I] = (self.limb(I) ^ flip) - flip);
         Self::normalize(limbs)
+    }
+
+    #[inline(always)]
+    fn loose_plus(mut self, other: Self) -> Loose<Self> {
+        Self::expect_reduced(&[&self, &other]);
+        for i in 0..5 {
+            self.0[i] = self.0[i] + other.0[i];
+        }
+        Loose { unreduced: self }
     }
 
     /// No limb ends negative or above 32 bits, so both limbs of a word are done at once.

@@ -1,4 +1,4 @@
-//! Differences that skip their reduction because a product follows.
+//! Sums and differences that skip their reduction because a product follows.
 //!
 //! The bound on limbs is in the types. Outside `lanes`, a field element is always reduced, and a
 //! loose one cannot be opened: it can only enter the products below, none of which exceeds a
@@ -7,7 +7,7 @@
 use super::{Field, Fq, Lanes, Mask, Prime};
 use crate::cpu::fq2::Fq2;
 
-/// A difference that a lane type may have left unreduced. Its one use is as a factor: the other
+/// A sum or a difference that a lane type may have left unreduced. Its one use is as a factor: the other
 /// factor is reduced, and the product counts as three of the six that one reduction can take.
 #[derive(Clone, Copy, Default)]
 pub(in crate::cpu) struct Loose<F> {

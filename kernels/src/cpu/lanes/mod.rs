@@ -132,6 +132,11 @@ pub(super) trait Field:
     fn inverse(self) -> Self;
 
     #[inline(always)]
+    fn loose_plus(self, other: Self) -> Loose<Self> {
+        Loose::from_reduced(self + other)
+    }
+
+    #[inline(always)]
     fn loose_minus(self, other: Self) -> Loose<Self> {
         Loose::from_reduced(self - other)
     }
@@ -246,6 +251,14 @@ macro_rules! dispatch {
 }
 pub(super) use dispatch;
 
+const TIMED_TURNS: usize = 8;
+const TIMED_PRODUCTS: usize = 512;
+
+/// The place of the least time. A later one must win by a tenth, so that noise seldom changes the choice.
+fn clear_winner(seconds: &[f64]) -> usize {
+    (0..seconds.len()).fold(0, |best, next| if seconds[next] < 0.9 * seconds[best] { next } else { best })
+}
+
 impl Kind {
     pub fn supported() -> Vec<Self> {
         let mut kinds = Vec::new();
@@ -265,18 +278,35 @@ impl Kind {
 
     pub fn detect() -> Self {
         static CHOICE: OnceLock<Kind> = OnceLock::new();
-        *CHOICE.get_or_init(|| {
-            let best = Self::supported()[0];
-            match setting("RLNX_SIMD") {
-                Some(value) if means_off(&value) => best.narrow(),
-                Some(value) if value.eq_ignore_ascii_case("generic") => Self::Portable,
-                Some(value) => Self::supported()
-                    .into_iter()
-                    .find(|kind| value.eq_ignore_ascii_case(kind.name()))
-                    .unwrap_or(best),
-                None => best,
-            }
+        *CHOICE.get_or_init(|| match setting("RLNX_SIMD") {
+            Some(value) if means_off(&value) => Self::supported()[0].narrow(),
+            Some(value) if value.eq_ignore_ascii_case("generic") => Self::Portable,
+            Some(value) => Self::supported()
+                .into_iter()
+                .find(|kind| value.eq_ignore_ascii_case(kind.name()))
+                .unwrap_or_else(Self::fastest),
+            None => Self::fastest(),
         })
+    }
+
+    /// Vector lanes can lose to ADX, as where the processor splits wide instructions in two. So each
+    /// kind's products are timed, in a quarter of a millisecond.
+    fn fastest() -> Self {
+        let mut kinds = Self::supported();
+        let first_narrow =
+            kinds.iter().position(|kind| kind.width() == 1).expect("the portable kind is there");
+        kinds.truncate(first_narrow + 1);
+        if let [only] = kinds[..] {
+            return only;
+        }
+        // The least of several turns, since a core may be interrupted or still be waking its vector units.
+        let mut seconds = vec![f64::MAX; kinds.len()];
+        for _ in 0..TIMED_TURNS {
+            for (kind, least) in kinds.iter().zip(&mut seconds) {
+                *least = least.min(super::products::seconds_each(*kind, TIMED_PRODUCTS));
+            }
+        }
+        kinds[clear_winner(&seconds)]
     }
 
     pub fn name(self) -> &'static str {

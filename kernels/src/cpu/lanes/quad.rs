@@ -44,18 +44,23 @@ pub(super) fn call<R>(work: impl FnOnce() -> R) -> R {
 /// Left to itself, the compiler regroups a product's sums and spills most of them.
 #[inline]
 #[target_feature(enable = "avx2")]
-fn add_row_in_registers<const FIRST: usize>(sum: &mut [Quad; 9], factor: Quad, row: &[Quad; 9]) {
+fn add_row_in_registers<const FIRST: usize, const END: usize>(
+    sum: &mut [Quad; 9],
+    factor: Quad,
+    row: &[Quad; 9],
+) {
     macro_rules! steps {
         ($($i:literal)+) => {
             asm!(
                 $(concat!(
-                    ".if {first} <= ", $i, "\n",
+                    ".if ({first} <= ", $i, ") && (", $i, " < {end})\n",
                     "vpmuludq {product}, {factor}, [{row} + 32 * ", $i, "]\n",
                     "vpaddq {", $i, "}, {", $i, "}, {product}\n",
                     ".endif"
                 ),)+
                 $(inout(ymm_reg) sum[$i].0,)+
-                first = const FIRST, factor = in(ymm_reg) factor.0, row = in(reg) row, product = out(ymm_reg) _,
+                first = const FIRST, end = const END,
+                factor = in(ymm_reg) factor.0, row = in(reg) row, product = out(ymm_reg) _,
                 options(pure, readonly, nostack, preserves_flags),
             )
         };
@@ -64,11 +69,15 @@ fn add_row_in_registers<const FIRST: usize>(sum: &mut [Quad; 9], factor: Quad, r
     unsafe { steps!(0 1 2 3 4 5 6 7 8) }
 }
 
-/// Adds `factor.times(row[i])` to `sum[i]`, for `i` from `FIRST` up.
+/// Adds `factor.times(row[i])` to `sum[i]`, for `i` in `FIRST..END`.
 #[inline(always)]
-pub(super) fn add_row<const FIRST: usize>(sum: &mut [Quad; 9], factor: Quad, row: &[Quad; 9]) {
+pub(super) fn add_row<const FIRST: usize, const END: usize>(
+    sum: &mut [Quad; 9],
+    factor: Quad,
+    row: &[Quad; 9],
+) {
     // SAFETY: the processor has AVX2, as the module's header argues.
-    unsafe { add_row_in_registers::<FIRST>(sum, factor, row) }
+    unsafe { add_row_in_registers::<FIRST, END>(sum, factor, row) }
 }
 
 impl Quad {

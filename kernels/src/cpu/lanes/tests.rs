@@ -62,6 +62,7 @@ fn check_operations<F: Field>(a: F, b: F, mask: Mask) {
         for (loose, value) in [
             (a.loose_minus(b), &(|i: usize| x[i] - y[i]) as &dyn Fn(usize) -> F::Value),
             (a.signed_minus(mask, b), &|i| signed(i) - y[i]),
+            (a.loose_plus(b), &|i| x[i] + y[i]),
         ] {
             assert_lanes("loose product", loose.times(factor), |i| value(i) * z[i]);
             assert_lanes("product less a term", factor.product_minus(&loose, &b), |i| value(i) * z[i] - y[i]);
@@ -164,5 +165,14 @@ fn both_primes_have_the_size_that_the_bounds_assume() {
     for top_word in [Base::P[3], Scalar::P[3]] {
         let multiples_in_r = 16.0 * u64::MAX as f64 / top_word as f64;
         assert!((84.6..84.7).contains(&multiples_in_r));
+    }
+}
+
+#[test]
+fn later_lanes_are_chosen_only_if_they_are_clearly_faster() {
+    let cases: [(&[f64], usize); 4] =
+        [(&[4.0, 13.0, 19.0], 0), (&[20.0, 19.0], 0), (&[30.0, 19.0], 1), (&[30.0, 13.0, 19.0], 1)];
+    for (seconds, winner) in cases {
+        assert_eq!(super::clear_winner(seconds), winner);
     }
 }

@@ -2,6 +2,7 @@
 
 use ark_bn254::Fr;
 use ark_ff::{AdditiveGroup, Zero};
+use rayon::prelude::*;
 
 use super::digits::{Terms, Windows};
 use super::groups::{Entry, Groups};
@@ -9,25 +10,56 @@ use super::sum::sum_groups;
 use super::window_table::WindowTable;
 use crate::cpu::curve::{ArkProjective, Group, is_infinity, unpack};
 use crate::cpu::lanes::Lanes;
+use crate::meter;
+
+/// A thread is given no fewer digits than this.
+const DIGITS_A_THREAD: usize = 4096;
 
 /// The MSM for bases with a window table: one set of buckets, and no doublings.
-pub(super) fn msm_with_table<L: Lanes, G: Group>(table: &WindowTable<G>, terms: Terms) -> ArkProjective<G> {
+pub(super) fn msm_with_table<L: Lanes, G: Group>(
+    table: &WindowTable<G>,
+    terms: Terms,
+    threads: usize,
+) -> ArkProjective<G> {
     let windows = table.windows;
-    let digits = terms.biased(windows);
-    let entries =
-        digits.iter().map(|digit| (digit.bucket, digit.entry(digit.base * windows.count + digit.window)));
-    let buckets = sum_groups::<L, G>(table.points(), &Groups::sort(windows.half(), entries));
-    reduce_buckets::<L, G>(&buckets, Windows { count: 1, ..windows })
+    let buckets = meter::stage("digits", || {
+        let digits = terms.biased(windows);
+        let entries =
+            digits.iter().map(|digit| (digit.bucket, digit.entry(digit.base * windows.count + digit.window)));
+        Groups::sort(windows.half(), entries)
+    });
+    sum_buckets::<L, G>(table.points(), &buckets, Windows { count: 1, ..windows }, threads)
 }
 
 /// The MSM with a set of buckets for each window.
-pub(super) fn msm_by_windows<L: Lanes, G: Group>(points: &[G::Packed], terms: Terms) -> ArkProjective<G> {
+pub(super) fn msm_by_windows<L: Lanes, G: Group>(
+    points: &[G::Packed],
+    terms: Terms,
+    threads: usize,
+) -> ArkProjective<G> {
     let windows = Windows::cheapest(terms.bits, |windows| windows.count * (terms.len() + 2 * windows.half()));
-    let digits = terms.biased(windows);
-    let entries =
-        digits.iter().map(|digit| (digit.window * windows.half() + digit.bucket, digit.entry(digit.base)));
-    let buckets = sum_groups::<L, G>(points, &Groups::sort(windows.count * windows.half(), entries));
-    reduce_buckets::<L, G>(&buckets, windows)
+    let buckets = meter::stage("digits", || {
+        let digits = terms.biased(windows);
+        let entries = digits
+            .iter()
+            .map(|digit| (digit.window * windows.half() + digit.bucket, digit.entry(digit.base)));
+        Groups::sort(windows.count * windows.half(), entries)
+    });
+    sum_buckets::<L, G>(points, &buckets, windows, threads)
+}
+
+/// Each thread fills and reduces a range of the buckets, so more threads add next to no work.
+fn sum_buckets<L: Lanes, G: Group>(
+    points: &[G::Packed],
+    buckets: &Groups<Entry>,
+    windows: Windows,
+    threads: usize,
+) -> ArkProjective<G> {
+    let sum = |buckets: &Groups<Entry>| reduce_buckets::<L, G>(&sum_groups::<L, G>(points, buckets), windows);
+    match threads.min(buckets.items.len() / DIGITS_A_THREAD) {
+        0 | 1 => sum(buckets),
+        parts => (0..parts).into_par_iter().with_max_len(1).map(|part| sum(&buckets.part(part, parts))).sum(),
+    }
 }
 
 /// The MSM for up to 2^22 points that are used once.
@@ -36,7 +68,7 @@ pub(in crate::cpu) fn msm_without_table<L: Lanes, G: Group>(
     scalars: &[Fr],
 ) -> ArkProjective<G> {
     let finite = scalars.iter().enumerate().filter(|(base, _)| !is_infinity::<G>(&points[*base]));
-    msm_by_windows::<L, G>(points, Terms::new(finite))
+    msm_by_windows::<L, G>(points, Terms::new(finite), 1)
 }
 
 /// The sum of every bucket times its digit and its window's power of two.

@@ -17,14 +17,11 @@ use super::window_table::WindowTable;
 use crate::backend::check_lengths;
 use crate::cpu::curve::{ArkAffine, ArkProjective, Group, pack};
 use crate::cpu::lanes::Lanes;
-use crate::{BackendError, Bases, Wiped};
+use crate::{BackendError, Bases, Wiped, meter};
 
 /// The table costs about what it saves in this many full MSMs. Building it then is at worst twice
 /// as costly as knowing the future, and a one-off proof never pays for it.
 const USES_THAT_REPAY_A_TABLE: usize = 24;
-
-/// A part has its own buckets, which fewer scalars than this do not repay.
-const SMALLEST_PART: usize = 2048;
 
 /// Keeps a part's digits within 32-bit counts.
 const LARGEST_PART: usize = 1 << 22;
@@ -66,24 +63,21 @@ impl<L: Lanes, G: Group> FixedBases<L, G> {
         }
     }
 
-    /// One MSM of a batch of `batch_len`, cut into parts if threads would otherwise be idle.
+    /// One MSM of a batch of `batch_len`. It takes the threads that would otherwise be idle.
     pub fn sum(&self, scalars: &[Fr], batch_len: usize) -> ArkProjective<G> {
         let len = self.points.len();
-        let parts = match rayon::current_num_threads() / batch_len {
-            0 | 1 => 1,
-            threads => threads.min(nonzero(scalars) / SMALLEST_PART).max(1),
-        };
-        let part_len = len.div_ceil(parts).clamp(1, LARGEST_PART);
-        let starts = (0..len).into_par_iter().step_by(part_len);
-        starts.map(|start| self.sum_part(scalars, start..len.min(start + part_len))).sum()
+        let threads = rayon::current_num_threads() / batch_len;
+        let starts = (0..len).step_by(LARGEST_PART);
+        starts.map(|start| self.sum_part(scalars, start..len.min(start + LARGEST_PART), threads)).sum()
     }
 
-    fn sum_part(&self, scalars: &[Fr], bases: Range<usize>) -> ArkProjective<G> {
-        let terms = Terms::new(bases.map(|base| (base, &scalars[self.positions[base]])));
+    fn sum_part(&self, scalars: &[Fr], bases: Range<usize>, threads: usize) -> ArkProjective<G> {
+        let terms =
+            meter::stage("digits", || Terms::new(bases.map(|base| (base, &scalars[self.positions[base]]))));
         match self.table.get() {
             _ if terms.len() == 0 => Zero::zero(),
-            Some(Some(table)) => msm_with_table::<L, G>(table, terms),
-            _ => msm_by_windows::<L, G>(&self.points, terms),
+            Some(Some(table)) => msm_with_table::<L, G>(table, terms, threads),
+            _ => msm_by_windows::<L, G>(&self.points, terms, threads),
         }
     }
 }

@@ -49,6 +49,21 @@ impl<T: Copy + Default> Groups<T> {
         Self { items, ends }
     }
 
+    /// The same groups, with all left empty but those of one of `parts` runs of about as many items.
+    pub fn part(&self, part: usize, parts: usize) -> Self {
+        let boundary = |part: usize| {
+            let groups_before =
+                self.ends.partition_point(|end| *end as usize <= self.items.len() * part / parts);
+            groups_before.checked_sub(1).map_or(0, |last| self.ends[last])
+        };
+        let (start, end) = (boundary(part), boundary(part + 1));
+        let mut ends = self.ends.clone();
+        for group_end in ends.iter_mut() {
+            *group_end = (*group_end).clamp(start, end) - start;
+        }
+        Self { items: Wiped::from_slice(&self.items[start as usize..end as usize]), ends }
+    }
+
     pub fn count(&self) -> usize {
         self.ends.len()
     }

@@ -8,14 +8,20 @@
 
 mod batch_affine;
 mod buckets;
+mod comb;
+mod combinations;
 mod digits;
 mod fixed;
 mod groups;
 mod multiples;
+mod small_digits;
 mod sum;
 mod window_table;
 
 pub(super) use buckets::msm_without_table;
+pub(super) use comb::Comb;
+pub use combinations::Term;
+pub(super) use combinations::combinations;
 pub(super) use fixed::FixedBases;
 pub(super) use multiples::Multiples;
 #[cfg(feature = "wgpu")]

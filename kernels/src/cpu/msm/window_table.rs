@@ -12,6 +12,7 @@ use super::digits::{FULL_BITS, Windows};
 use crate::Wiped;
 use crate::cpu::curve::{self, Group, Jacobian};
 use crate::cpu::lanes::{Lanes, in_lanes};
+use crate::cpu::products;
 
 /// Larger sets of bases go without a table.
 const MAX_BYTES: usize = 1 << 30;
@@ -65,12 +66,13 @@ impl<G: Group> WindowTable<G> {
         curve::unpack::<L, G>(&table).collect()
     }
 
-    fn fill<L: Lanes>(bases: &[G::Packed], windows: Windows, out: &mut [G::Packed]) {
+    pub(super) fn fill<L: Lanes>(bases: &[G::Packed], windows: Windows, out: &mut [G::Packed]) {
         let vectors = out.par_chunks_mut(L::WIDTH * windows.count).zip(bases.par_chunks(L::WIDTH));
         vectors.for_each(|(out, bases)| Self::fill_vector::<L>(bases, windows, out));
     }
 
     fn fill_vector<L: Lanes>(bases: &[G::Packed], windows: Windows, out: &mut [G::Packed]) {
+        products::count::<L>((windows.count * (windows.bits + 1)) as f64 * G::PRODUCTS_TO_DOUBLE);
         in_lanes!(L, {
             let mut point = Jacobian::from_affine(&curve::load::<L, G>(bases));
             let mut shifts = Wiped::new(windows.count);
