@@ -15,6 +15,9 @@ use zeroize::Zeroizing;
 
 use crate::plan::Sums;
 
+/// A, B and C.
+pub(crate) type ProofPoints = (G1Affine, G2Affine, G1Affine);
+
 /// For each proof the factors t and u, neither of them zero.
 pub(crate) struct Blinding(Wiped<[Fr; 2]>);
 
@@ -34,6 +37,15 @@ impl Blinding {
         Self(Wiped::from_slice(&[factors.map(Fr::from)]))
     }
 
+    /// Each pair of factors this many times in a row. Of the proofs under one pair, only one may leave.
+    pub fn repeated(&self, times: usize) -> Self {
+        let mut factors = Wiped::new(self.0.len() * times);
+        for (run, pair) in factors.chunks_mut(times).zip(self.0.iter()) {
+            run.fill(*pair);
+        }
+        Self(factors)
+    }
+
     /// Two scalars for each proof, from its t and u.
     fn scalars(&self, from_factors: impl Fn(Fr, Fr) -> [Fr; 2]) -> Wiped<[Fr; 2]> {
         let mut scalars = self.0.clone();
@@ -50,15 +62,20 @@ fn affine_pairs<P: CurveGroup>(sums: &[Sums], pair: impl Fn(&Sums) -> [P; 2]) ->
     Zeroizing::new(P::normalize_batch(pairs.as_flattened()))
 }
 
-fn encode(a: G1Projective, b: G2Affine, c: G1Affine) -> Proof {
+pub(crate) fn encode(points: &ProofPoints) -> Proof {
     let mut bytes = [0; 128];
-    (a, b, c).serialize_compressed(&mut bytes[..]).expect("three compressed points take 128 bytes");
+    points.serialize_compressed(&mut bytes[..]).expect("three compressed points take 128 bytes");
     Proof(bytes)
 }
 
 /// From (A, B, C) to (A/t, t·B + tu·δ, C + u·A). A and B become uniform and independent, and they
 /// fix C, so this has the distribution of an ordinary proof without the key's copy of B in G1.
-pub(crate) fn rerandomise(cpu: Cpu, key: &VerifyingKey, sums: &[Sums], blinding: &Blinding) -> Vec<Proof> {
+pub(crate) fn rerandomise(
+    cpu: Cpu,
+    key: &VerifyingKey,
+    sums: &[Sums],
+    blinding: &Blinding,
+) -> Zeroizing<Vec<ProofPoints>> {
     let multiples_of_a = || {
         let points = affine_pairs(sums, |sums| [sums.a + key.alpha_g1; 2]);
         let scalars = blinding.scalars(|t, u| [t.inverse().expect("t is not zero"), u]);
@@ -75,7 +92,8 @@ pub(crate) fn rerandomise(cpu: Cpu, key: &VerifyingKey, sums: &[Sums], blinding:
     let b: Vec<G2Projective> = proofs.clone().map(|i| parts_of_b[2 * i] + parts_of_b[2 * i + 1]).collect();
     let c: Vec<G1Projective> =
         proofs.clone().map(|i| sums[i].l + sums[i].h + multiples_of_a[2 * i + 1]).collect();
-    let b = CurveGroup::normalize_batch(&b);
-    let c = CurveGroup::normalize_batch(&c);
-    proofs.map(|i| encode(multiples_of_a[2 * i].into(), b[i], c[i])).collect()
+    // The samples of a precomputed proof are secret even when blinded.
+    let b = Zeroizing::new(CurveGroup::normalize_batch(&Zeroizing::new(b)));
+    let c = Zeroizing::new(CurveGroup::normalize_batch(&Zeroizing::new(c)));
+    Zeroizing::new(proofs.map(|i| (multiples_of_a[2 * i], b[i], c[i])).collect())
 }

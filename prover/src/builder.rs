@@ -1,18 +1,23 @@
 //! Settings for a prover.
 
 use std::fmt;
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use rlnx_circuits::Circuit;
+use rlnx_circuits::graph::Graph;
 use rlnx_kernels::{Backend, BackendKind};
 
+use crate::derived::Derivation;
 use crate::dispatch::{Choice, Dispatch};
 use crate::memo::Memos;
-use crate::pipeline::Pipeline;
+use crate::pipeline::{Caches, Pipeline};
+use crate::precomputed::Stock;
 use crate::prepared::PreparedMembers;
-use crate::{ProveError, Prover};
+use crate::subtrees::Subtrees;
+use crate::{PrecomputedProof, ProveError, Prover};
 
-/// Room for about 170 members of the built-in circuit.
+/// Room for about 130 members of the built-in circuit.
 const DEFAULT_MEMO_BYTES: usize = 32 << 20;
 
 /// Settings for a [`Prover`].
@@ -20,7 +25,12 @@ pub struct ProverBuilder {
     circuit: Circuit,
     choice: Choice,
     memo_bytes: usize,
+    subtree_bytes: Option<usize>,
+    prepared_bytes: Option<usize>,
+    precomputed_bytes: Option<usize>,
+    resident_members: usize,
     busy_after: Option<usize>,
+    cache_folder: Option<PathBuf>,
 }
 
 impl ProverBuilder {
@@ -29,7 +39,12 @@ impl ProverBuilder {
             circuit,
             choice: Choice::Auto(Box::new(BackendKind::open_hardware)),
             memo_bytes: DEFAULT_MEMO_BYTES,
+            subtree_bytes: None,
+            prepared_bytes: None,
+            precomputed_bytes: None,
+            resident_members: 0,
             busy_after: None,
+            cache_folder: None,
         }
     }
 
@@ -50,25 +65,54 @@ impl ProverBuilder {
         Self { choice: Choice::Auto(Box::new(search)), ..self }
     }
 
-    /// Bounds the memory for members' last witnesses: 32 bytes a wire for each, and 32 MiB in all
-    /// by default. Busy members may take half as much again, at 0.9 MB each for the built-in circuit.
-    /// With 0 no secret outlives its batch.
+    /// Bounds the memory for the wires of members' last witnesses: 250 KB each for the built-in circuit,
+    /// and 32 MiB in all by default. The other bounds follow it unless they are set, so with 0 no secret
+    /// outlives its batch.
     #[must_use]
     pub fn memo_bytes(self, memo_bytes: usize) -> Self {
         Self { memo_bytes, ..self }
     }
 
+    /// Bounds the memory for the inputs of members' last witnesses, at 2 KB each. They serve a member's
+    /// neighbours in the tree, and the member itself once its wires are gone. By default it is a quarter
+    /// of [`ProverBuilder::memo_bytes`].
+    #[must_use]
+    pub fn subtree_bytes(self, bytes: usize) -> Self {
+        Self { subtree_bytes: Some(bytes), ..self }
+    }
+
     /// Raises that bound by the room for `count` more members.
     #[must_use]
     pub fn resident_members(self, count: usize) -> Self {
-        Self { memo_bytes: self.memo_bytes + count * Memos::bytes_each(self.circuit.key().wires()), ..self }
+        Self { resident_members: self.resident_members.saturating_add(count), ..self }
     }
 
-    /// The messages under one path after which [`Prover::work_ahead`] takes up a member. By default
-    /// it is as many as repay the work: 576 for the built-in circuit.
+    /// Bounds the memory for prepared members, at 1.6 MB each for the built-in circuit. By default it is
+    /// all of [`ProverBuilder::memo_bytes`] again.
+    #[must_use]
+    pub fn prepared_bytes(self, bytes: usize) -> Self {
+        Self { prepared_bytes: Some(bytes), ..self }
+    }
+
+    /// Bounds the memory for the proofs that a [`Precomputer`](crate::Precomputer) keeps ready, at 44 KB
+    /// each. By default it is half of [`ProverBuilder::memo_bytes`].
+    #[must_use]
+    pub fn precomputed_bytes(self, bytes: usize) -> Self {
+        Self { precomputed_bytes: Some(bytes), ..self }
+    }
+
+    /// The messages under one path after which [`Prover::work_ahead`] prepares a member in full. By
+    /// default it does so in two stages, each once that repays.
     #[must_use]
     pub fn busy_after(self, messages: usize) -> Self {
         Self { busy_after: Some(messages), ..self }
+    }
+
+    /// Keeps the bases that are derived from the key in this folder, so that later runs need not spend
+    /// seconds on them. A key's file has 2 MB and no secret, and may be lost or damaged with no harm.
+    #[must_use]
+    pub fn cache_folder(self, folder: impl Into<PathBuf>) -> Self {
+        Self { cache_folder: Some(folder.into()), ..self }
     }
 
     /// Hands the key's bases to the backend.
@@ -78,9 +122,18 @@ impl ProverBuilder {
     pub fn build(self) -> Result<Prover, ProveError> {
         let circuit = Arc::new(self.circuit);
         let dispatch = Dispatch::new(self.choice, &circuit)?;
-        let memos = Memos::new(self.memo_bytes, circuit.key().wires());
-        let prepared = PreparedMembers::new(self.memo_bytes / 2, self.busy_after);
-        Ok(Prover::new(Pipeline::new(circuit, dispatch, memos, prepared)))
+        let neighbour_bytes = Subtrees::bytes_each(circuit.graph().map_or(0, Graph::slots));
+        let neighbours = self.subtree_bytes.unwrap_or(self.memo_bytes / 4) / neighbour_bytes;
+        let caches = Caches {
+            memos: Memos::new(self.memo_bytes, circuit.key().wires()),
+            subtrees: Subtrees::new(neighbours.saturating_add(self.resident_members)),
+            prepared: PreparedMembers::new(self.prepared_bytes.unwrap_or(self.memo_bytes), self.busy_after),
+            stock: Stock::new(
+                self.precomputed_bytes.unwrap_or(self.memo_bytes / 2) / PrecomputedProof::BYTES,
+            ),
+            derivation: Derivation::new(circuit.clone(), dispatch.host(), self.cache_folder.as_deref()),
+        };
+        Ok(Prover::new(Pipeline::new(circuit, dispatch, caches)))
     }
 }
 

@@ -50,6 +50,9 @@ pub enum ProveError {
     /// The proof was made, and did not verify.
     #[error("the witness does not satisfy the circuit, or the key is not this circuit's")]
     Unsatisfied,
+    /// The circuit's wires are not linear in x.
+    #[error("this circuit's proofs cannot be precomputed, as its wires are not linear in `x`")]
+    NotLinear,
     /// The key cannot be used.
     #[error(transparent)]
     Key(#[from] KeyError),

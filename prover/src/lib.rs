@@ -17,17 +17,21 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 //!
-//! Keep the [`Prover`]: it remembers each member's last witness and then proves only what changed.
-//! [`Prover::work_ahead`] turns spare time into faster proofs for its busiest members.
+//! Keep the [`Prover`]: it remembers each member's last witness, and proves only what differs from that
+//! or from a neighbour's in the tree. [`Prover::work_ahead`] prepares its busiest members, and
+//! [`Prover::precompute`] does all but the last tenth of a millisecond before the message exists.
 //! [`Prover::publish`] makes whole Waku messages, with ids from a ledger. Proving does not run in constant time.
 
 mod blinding;
 mod builder;
+mod derived;
 mod dispatch;
+mod domain;
 mod error;
 mod memo;
 mod pipeline;
 mod plan;
+mod precomputed;
 mod prepared;
 mod prover;
 mod publish;
@@ -36,13 +40,17 @@ mod queries;
 mod reference;
 mod release;
 mod rows;
+mod subtrees;
 mod witness;
 
 pub use builder::ProverBuilder;
 pub use dispatch::BackendStatus;
 pub use error::ProveError;
+pub use precomputed::{PartialWitness, PrecomputedProof};
 pub use prover::Prover;
-pub use publish::{Draft, IdRefusal, IdRequest, LedgerError, Member, MessageIds, PublishError, Published};
+pub use publish::{
+    Draft, IdRefusal, IdRequest, LedgerError, Member, MessageIds, Precomputer, PublishError, Published,
+};
 #[cfg(feature = "ledger")]
 pub use publish::{History, Ledger};
 pub use witness::compute_wires;

@@ -7,24 +7,18 @@ use std::sync::Arc;
 use ark_bn254::Fr;
 use lru::LruCache;
 use parking_lot::Mutex;
-use rlnx_kernels::Wiped;
 use rlnx_protocol::Secret;
 
-use crate::plan::Sums;
+use crate::plan::{Scalars, Sums};
+use crate::subtrees::Place;
 
+#[derive(Clone)]
 pub(crate) struct Memo {
-    pub wires: Wiped<Fr>,
-    /// A, B and L over those wires.
+    pub scalars: Scalars,
+    /// A, B and L over those scalars.
     pub sums: Sums,
-}
-
-/// The scalars that lead from the sums over `earlier` to those over `wires`. Most are zero.
-pub(crate) fn difference(wires: &[Fr], earlier: &[Fr]) -> Wiped<Fr> {
-    let mut difference = Wiped::from_slice(wires);
-    for (wire, earlier) in difference.iter_mut().zip(earlier) {
-        *wire -= earlier;
-    }
-    difference
+    /// `None` for wires from another program.
+    pub place: Option<Place>,
 }
 
 /// A keyed hash of a member's secret. A difference from any witness gives the right proof, so two
@@ -51,8 +45,9 @@ impl Memos {
         Self { hasher: RandomState::new(), capacity, recent: Mutex::new(recent) }
     }
 
-    pub fn bytes_each(wires: usize) -> usize {
-        wires * size_of::<Fr>() + size_of::<Memo>()
+    /// In sparse form there is a product for about every third wire.
+    fn bytes_each(wires: usize) -> usize {
+        (wires + wires / 3) * size_of::<Fr>() + size_of::<Memo>()
     }
 
     pub fn key(&self, secret: &Secret) -> MemberKey {

@@ -11,7 +11,7 @@ use ark_ff::Zero;
 use rlnx_kernels::Wiped;
 use zeroize::Zeroize;
 
-use crate::queries::Queries;
+use crate::queries::{Form, Queries};
 
 /// The results of the four MSMs. They are functions of the witness, so they are wiped.
 #[derive(Clone, Default)]
@@ -45,11 +45,21 @@ impl Drop for Sums {
     }
 }
 
-/// The scalars of the four MSMs.
+/// All the scalars of one witness in A, B and L.
+#[derive(Clone)]
+pub(crate) struct Scalars {
+    pub form: Form,
+    pub wires: Arc<Wiped<Fr>>,
+    /// Of the rows that L has bases for in that form.
+    pub products: Wiped<Fr>,
+}
+
+/// The scalars of the four MSMs. A zero costs nothing.
 #[derive(Clone)]
 pub(crate) struct Terms {
-    /// For A, B and L. A zero costs nothing.
+    /// For A and B.
     pub wires: Wiped<Fr>,
+    pub in_l: Wiped<Fr>,
     /// For H: the left and the right factor of each row.
     pub rows: [Wiped<Fr>; 2],
 }

@@ -8,7 +8,7 @@ use rlnx_circuits::Circuit;
 use rlnx_protocol::{AnyProof, AnyWitness, Fr, RlnProof, Secret, Witness};
 
 use crate::pipeline::{Pipeline, Task};
-use crate::{BackendStatus, ProveError, ProverBuilder};
+use crate::{BackendStatus, PartialWitness, PrecomputedProof, ProveError, ProverBuilder};
 
 /// Proves for any number of members, on the current rayon pool. Share one between threads.
 ///
@@ -23,7 +23,6 @@ impl Prover {
         Self { pipeline }
     }
 
-    #[cfg(test)]
     pub(crate) fn pipeline(&self) -> &Pipeline {
         &self.pipeline
     }
@@ -43,10 +42,17 @@ impl Prover {
         self.pipeline.circuit()
     }
 
-    /// Builds the tables of bases and starts the search for devices now, rather than once use has
-    /// repaid them.
+    /// Does now all that would otherwise wait until use has repaid it: [`Prover::build_tables`], and
+    /// before that the bases of the sparse quotient. Those take some seconds, unless they are in the
+    /// [cache folder](ProverBuilder::cache_folder).
     pub fn warm_up(&self) {
-        self.pipeline.dispatch().warm_up();
+        self.pipeline.derive();
+        self.build_tables();
+    }
+
+    /// Builds the tables of the bases that are at hand, in under a second, and starts the search for devices.
+    pub fn build_tables(&self) {
+        self.pipeline.build_tables();
     }
 
     /// Where proofs are being computed.
@@ -74,19 +80,51 @@ impl Prover {
         self.pipeline.forget(identity_secret);
     }
 
-    /// Spends up to `steps` on a member whose traffic under one path will repay it, and tells whether
-    /// there was such work. A step takes a little less than a proof. Once a member is prepared, its
-    /// proofs take about a third of the time.
+    /// Spends up to `steps` on the members whose traffic under one path will repay it, and tells whether
+    /// there was such work. A step takes about as long as a proof.
     ///
-    /// No proof waits for this, and no proof starts it: call it from a thread with time to spare, or
-    /// between batches. For the built-in circuit a member takes 505 steps, and the first 1,016 more.
+    /// For the built-in circuit, some 30 steps halve the time of a member's proofs, and are due after
+    /// about 45 messages. Another 80 take off a third of the rest, and are due after about 470. The
+    /// first member's steps also wait for what [`Prover::warm_up`] derives.
+    ///
+    /// No proof waits for this, and no proof starts it: call it from another thread, or between batches.
     pub fn work_ahead(&self, steps: usize) -> bool {
         self.pipeline.work_ahead(steps)
     }
 
     /// How many members [`Prover::work_ahead`] has prepared.
     pub fn busy_members(&self) -> usize {
-        self.pipeline.prepared_members()
+        self.pipeline.caches().prepared.count()
+    }
+
+    /// Does all of a proof that does not depend on its message, and verifies it at a random x. That takes
+    /// two to three times as long as an ordinary proof, and finishing then takes a tenth of a millisecond.
+    ///
+    /// ```
+    /// # use rlnx_protocol::{Identity, MerkleTree, Spend, hash_to_field};
+    /// # use rlnx_prover::{PartialWitness, Prover};
+    /// # let (member, mut tree) = (Identity::random()?, MerkleTree::new(20)?);
+    /// # let index = tree.push(member.leaf(100))?;
+    /// let ready = Prover::builtin().precompute(&PartialWitness {
+    ///     identity_secret: member.secret().clone(),
+    ///     spend: Spend::Id { limit: 100, id: 0 },
+    ///     path: tree.path(index)?,
+    ///     external_nullifier: hash_to_field(b"epoch 1"),
+    /// })?;
+    /// let proof = ready.finish(hash_to_field(b"hello"))?;
+    /// assert_eq!(proof.single().map(|proof| proof.signals.root), Some(tree.root()));
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    ///
+    /// # Errors
+    /// As [`Prover::prove`], or [`ProveError::NotLinear`] for a circuit that only that can prove.
+    pub fn precompute(&self, witness: &PartialWitness) -> Result<PrecomputedProof, ProveError> {
+        self.pipeline.precompute(witness)
+    }
+
+    /// How many proofs a [`Precomputer`](crate::Precomputer) has ready here.
+    pub fn precomputed_proofs(&self) -> usize {
+        self.pipeline.caches().stock.len()
     }
 
     /// Proves one message, on all threads.
@@ -108,8 +146,19 @@ impl Prover {
     /// As [`Prover::prove_batch`], for a circuit of any scheme.
     #[must_use]
     pub fn prove_any(&self, witnesses: &[AnyWitness]) -> Vec<Result<AnyProof, ProveError>> {
-        let is_for_cpu = self.pipeline.dispatch().prefers_cpu(witnesses.len().min(self.chunk_len()));
-        self.prove_in_chunks(witnesses, |witness| self.pipeline.task(witness, is_for_cpu))
+        let finished: Vec<_> =
+            witnesses.iter().map(|witness| self.pipeline.finish_from_stock(witness)).collect();
+        let unfinished = witnesses.iter().zip(&finished).filter(|(_, proof)| proof.is_none());
+        let others: Vec<&AnyWitness> = unfinished.map(|(witness, _)| witness).collect();
+
+        let is_for_cpu = self.pipeline.dispatch().prefers_cpu(others.len().min(self.chunk_len()));
+        let mut others =
+            self.prove_in_chunks(&others, |witness| self.pipeline.task(witness, is_for_cpu)).into_iter();
+        let or_other = |proof: Option<AnyProof>| match proof {
+            Some(proof) => Ok(proof),
+            None => others.next().expect("each other witness has a result"),
+        };
+        finished.into_iter().map(or_other).collect()
     }
 
     /// From wires that another program has computed, as in a `.wtns` file.

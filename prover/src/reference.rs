@@ -1,27 +1,60 @@
 //! What the tests hold the prover to: `ark-groth16`, point for point. And faults to put in its caches.
 
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
+use std::time::Duration;
 
 use ark_bn254::{Bn254, Fr, G1Projective, G2Projective};
 use ark_ec::PrimeGroup;
 use ark_groth16::Groth16;
 use ark_serialize::CanonicalSerialize;
-use rlnx_circuits::{Circuit, SnarkjsReduction};
+use rlnx_circuits::graph::Graph;
+use rlnx_circuits::setup::Design;
+use rlnx_circuits::{Circuit, ProvingKey, SnarkjsReduction};
 use rlnx_kernels::{BackendError, Bases, Cpu, Quotient, Rows};
-use rlnx_protocol::{Identity, MerkleTree, Proof, Witness, hash_to_field};
+use rlnx_protocol::{AnyWitness, Identity, MerkleTree, Proof, Witness, hash_to_field};
 
-use crate::blinding::{Blinding, rerandomise};
+use crate::blinding::{Blinding, encode, rerandomise};
+use crate::derived::{Derivation, DerivedKey, Progress};
 use crate::plan::Sums;
 use crate::queries::Queries;
-use crate::witness;
+use crate::{Prover, witness};
+
+/// A circuit and its derived bases, which take seconds.
+pub(crate) struct Fixture {
+    pub circuit: Circuit,
+    pub derived: Arc<DerivedKey>,
+}
+
+pub(crate) static BUILTIN: LazyLock<Fixture> = LazyLock::new(|| Fixture::new(Circuit::builtin()));
+
+/// RLN-V2 at depth 2.
+pub(crate) static SMALL: LazyLock<Fixture> = LazyLock::new(|| Fixture::new(own_circuit(Design::v2(2, 4))));
+
+pub(crate) fn own_circuit(design: Design) -> Circuit {
+    let blueprint = design.build().unwrap();
+    let key = ProvingKey::from_bytes(&blueprint.make_key().unwrap()).unwrap();
+    Circuit::new(key, Graph::from_bytes(blueprint.graph()).unwrap()).unwrap()
+}
+
+impl Fixture {
+    pub fn new(circuit: Circuit) -> Self {
+        let derivation = Derivation::new(circuit.clone().into(), Cpu::detect(), None);
+        let Progress::Ready(derived) = derivation.wait(Duration::MAX) else { panic!("no derived bases") };
+        Self { circuit, derived }
+    }
+
+    pub fn give_bases_to(&self, prover: &Prover) {
+        prover.pipeline().caches().derivation.set(DerivedKey::clone(&self.derived));
+    }
+}
 
 pub(crate) type Points = (G1Projective, G2Projective, G1Projective);
 
 /// The proof with r = s = 0.
-pub(crate) fn plain(circuit: &Circuit, witness: &Witness) -> Points {
+pub(crate) fn plain(circuit: &Circuit, witness: &AnyWitness) -> Points {
     let key = circuit.key();
     let matrices = key.matrices().map(|matrix| matrix.rows().map(<[_]>::to_vec).collect::<Vec<_>>());
-    let inputs = witness::inputs(circuit, &witness.clone().into()).unwrap();
+    let inputs = witness::inputs(circuit, witness).unwrap();
     let proof = Groth16::<Bn254, SnarkjsReduction>::create_proof_with_reduction_and_matrices(
         key.points(),
         Fr::from(0),
@@ -40,19 +73,27 @@ pub(crate) fn points_of(circuit: &Circuit, sums: &Sums) -> Points {
     (sums.a + key.alpha_g1, sums.b + key.beta_g2, sums.l + sums.h)
 }
 
-/// Before blinding, and after it by its formula.
-pub(crate) fn assert_is_plain_proof(circuit: &Circuit, witness: &Witness, sums: &Sums) {
-    let (a, b, c) = plain(circuit, witness);
-    assert_eq!(points_of(circuit, sums), (a, b, c));
+pub(crate) fn fixed_blinding() -> Blinding {
+    Blinding::fixed([3, 5])
+}
 
-    let key = circuit.key().verifying_key();
+/// Under `fixed_blinding`, by the formula.
+pub(crate) fn blinded(circuit: &Circuit, (a, b, c): Points) -> Proof {
+    let delta = circuit.key().verifying_key().delta_g2;
     let [t, u] = [3, 5].map(Fr::from);
     let mut bytes = [0; 128];
-    (a * (Fr::from(1) / t), (b + key.delta_g2 * u) * t, c + a * u)
-        .serialize_compressed(&mut bytes[..])
-        .unwrap();
-    let blinded = rerandomise(Cpu::detect(), key, std::slice::from_ref(sums), &Blinding::fixed([3, 5]));
-    assert_eq!(blinded, [Proof(bytes)]);
+    (a * (Fr::from(1) / t), (b + delta * u) * t, c + a * u).serialize_compressed(&mut bytes[..]).unwrap();
+    Proof(bytes)
+}
+
+/// Before blinding, and after it.
+#[track_caller]
+pub(crate) fn assert_is_plain_proof(circuit: &Circuit, witness: &AnyWitness, sums: &Sums) {
+    let points = plain(circuit, witness);
+    assert_eq!(points_of(circuit, sums), points);
+    let key = circuit.key().verifying_key();
+    let proofs = rerandomise(Cpu::detect(), key, std::slice::from_ref(sums), &fixed_blinding());
+    assert_eq!(encode(&proofs[0]), blinded(circuit, points));
 }
 
 /// Each spoils one of the sums that a cache holds.
@@ -85,13 +126,13 @@ impl Quotient for Faulty<Arc<dyn Quotient>> {
 }
 
 pub(crate) fn with_faulty_query(sound: &Queries, which: char) -> Queries {
-    let Queries { a, b, l, h, first_in_l } = sound;
+    let Queries { a, b, l, h, .. } = sound;
     Queries {
         a: if which == 'a' { Arc::new(Faulty(a.clone())) } else { a.clone() },
         b: if which == 'b' { Arc::new(Faulty(b.clone())) } else { b.clone() },
         l: if which == 'l' { Arc::new(Faulty(l.clone())) } else { l.clone() },
         h: if which == 'h' { Arc::new(Faulty(h.clone())) } else { h.clone() },
-        first_in_l: *first_in_l,
+        ..sound.clone()
     }
 }
 

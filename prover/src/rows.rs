@@ -34,6 +34,11 @@ pub(crate) fn rows_of(key: &ProvingKey) -> impl Iterator<Item = [Vec<Term>; 2]> 
     a.zip(b).map(Into::into).chain((0..key.public_wires()).map(|wire| [vec![(Fr::ONE, wire)], Vec::new()]))
 }
 
+/// How many rows [`rows_of`] gives. The others of the domain are zero.
+pub(crate) fn rows_in_use(key: &ProvingKey) -> usize {
+    key.matrices()[0].rows().len() + key.public_wires()
+}
+
 /// Whether a sum of several terms is the same as an earlier one, or its opposite.
 fn repeats(terms: &[Term], earlier: &[Term], negated: bool) -> bool {
     let matches = |(&(coefficient, wire), earlier): (&Term, &Term)| {

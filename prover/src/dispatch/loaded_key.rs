@@ -45,17 +45,17 @@ impl LoadedKey {
         self.queries.lock().clone()
     }
 
-    pub(super) fn is_device(&self) -> bool {
+    pub fn is_device(&self) -> bool {
         self.backend.class() != DeviceClass::Cpu
     }
 
-    /// Calls `meanwhile` if this thread would otherwise only wait.
+    /// With the `queries` that the terms were made for. Calls `meanwhile` if this thread would otherwise only wait.
     pub(super) fn sum(
         &self,
+        queries: &Queries,
         batch: &[&Terms],
         meanwhile: &mut dyn FnMut(),
     ) -> Result<Vec<Sums>, BackendError> {
-        let queries = self.queries();
         let timed = |threads| -> Result<(Vec<Sums>, Duration), BackendError> {
             let start = Instant::now();
             let sums = queries.sum(batch, threads)?;

@@ -105,6 +105,11 @@ impl Dispatch {
         }
     }
 
+    /// Whether the CPU can be given a batch at all.
+    pub fn may_use_cpu(&self) -> bool {
+        !matches!(&self.mode, Mode::Named(named) if named.is_device())
+    }
+
     /// Whether a sum may have come from a device that is still trusted.
     pub fn has_device_in_use(&self) -> bool {
         let has_device = match &self.mode {
@@ -153,11 +158,12 @@ impl Dispatch {
         !self.ranked(len)[0].is_device()
     }
 
-    /// The sums of each plan's proof. Terms over the key's bases go to `backend`, and `meanwhile` is
+    /// The sums of each plan's proof. Terms over the key's `queries` go to `backend`, and `meanwhile` is
     /// called if the CPU would otherwise wait for it.
     pub fn sum(
         &self,
         backend: &LoadedKey,
+        queries: &Queries,
         plans: &[Plan],
         meanwhile: &mut dyn FnMut(),
     ) -> Result<Vec<Sums>, BackendError> {
@@ -177,7 +183,7 @@ impl Dispatch {
             |(own, places): (&Queries, Vec<usize>)| Ok((own.sum(&terms_at(&places), Threads::Pool)?, places));
         let mut parts = over_own.into_par_iter().map(sum_own).collect::<Result<Vec<_>, BackendError>>()?;
         if !over_key.is_empty() {
-            parts.push((self.sum_over_key(backend, &terms_at(&over_key), meanwhile)?, over_key));
+            parts.push((self.sum_over_key(backend, queries, &terms_at(&over_key), meanwhile)?, over_key));
         }
 
         let mut sums = vec![Sums::default(); plans.len()];
@@ -193,13 +199,14 @@ impl Dispatch {
     fn sum_over_key(
         &self,
         backend: &LoadedKey,
+        queries: &Queries,
         batch: &[&Terms],
         meanwhile: &mut dyn FnMut(),
     ) -> Result<Vec<Sums>, BackendError> {
         self.has_used_device.fetch_or(backend.is_device(), Ordering::SeqCst);
         *self.last_used.lock() = backend.backend.clone();
         let start = Instant::now();
-        let sums = backend.sum(batch, meanwhile);
+        let sums = backend.sum(queries, batch, meanwhile);
         if let Mode::Auto(search) = &self.mode {
             search.count_work(start.elapsed());
         }

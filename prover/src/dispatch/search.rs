@@ -39,7 +39,11 @@ pub(super) struct DeviceSearch {
 fn sample_terms(key: &ProvingKey) -> Terms {
     let mut values = std::iter::successors(Some(Fr::from(u128::MAX)), |value| Some(value.square()));
     let mut take = |len: usize| Wiped::from(values.by_ref().take(len).collect::<Vec<_>>());
-    Terms { wires: take(key.wires()), rows: [take(key.domain_size()), take(key.domain_size())] }
+    Terms {
+        wires: take(key.wires()),
+        in_l: take(key.wires() - key.public_wires()),
+        rows: [take(key.domain_size()), take(key.domain_size())],
+    }
 }
 
 impl Shared {
@@ -56,7 +60,7 @@ impl Shared {
         let mut len = 1;
         while !self.is_cancelled() {
             let start = Instant::now();
-            device.sum(&vec![&sample; len], &mut || ())?;
+            device.sum(&device.queries(), &vec![&sample; len], &mut || ())?;
             if len >= DEVICE_BATCH || start.elapsed() > LONG_TRIAL {
                 self.found.lock().push(device.into());
                 break;

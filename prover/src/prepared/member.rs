@@ -3,20 +3,15 @@
 use std::sync::Arc;
 
 use ark_bn254::{Fr, G1Projective};
-use ark_ec::CurveGroup;
-use ark_ff::Field;
-use rayon::prelude::*;
-use rlnx_circuits::Circuit;
 use rlnx_circuits::graph::Graph;
-use rlnx_kernels::{Backend, BackendError, Wiped};
-use zeroize::Zeroizing;
+use rlnx_kernels::{BackendError, Bases, Quotient, Rows, Wiped};
 
 use super::Tools;
-use super::key_part::{KeyPart, with_table};
-use super::layout::Layout;
-use crate::plan::{Plan, Start, Sums, Terms};
-use crate::queries::{Queries, Threads, h_term};
-use crate::{memo, witness};
+use super::key_part::KeyPart;
+use crate::memo::Memo;
+use crate::plan::Sums;
+use crate::queries::{Queries, Threads, commit_with, h_term};
+use crate::witness;
 
 /// The witness that all of a member's messages are changes from. It need not satisfy the circuit.
 #[derive(Clone)]
@@ -24,126 +19,135 @@ pub(super) struct Origin {
     /// What the changing wires need of the others.
     pub carried: Wiped<Fr>,
     pub changing_wires: Wiped<Fr>,
-    pub public_inputs: Vec<Fr>,
+    pub changing_rows: [Wiped<Fr>; 2],
+    /// With x = 0, the share among them is the secret.
+    pub public_inputs: Wiped<Fr>,
     pub sums: Sums,
 }
 
-/// A member whose bases are being computed, one a step.
-pub(super) struct Preparation {
-    key_part: Arc<KeyPart>,
-    origin: Origin,
-    rows: [Wiped<Fr>; 2],
-    bases: Zeroizing<Vec<G1Projective>>,
+impl Origin {
+    /// It also returns both factors of every row.
+    pub fn new(
+        tools: &Tools<'_>,
+        key_part: &KeyPart,
+        member_inputs: &[Fr],
+    ) -> Result<(Self, [Wiped<Fr>; 2]), BackendError> {
+        let key = tools.circuit.key();
+        let layout = &key_part.layout;
+        let wires = Arc::new(witness::wires(tools.graph(), member_inputs));
+        let rows = tools.row_sums.values(&wires, key.domain_size());
+        let terms = tools.queries.terms(&tools.queries.scalars(wires.clone(), &rows), None, rows);
+        let origin = Self {
+            carried: layout.part.carry_over(tools.graph(), member_inputs),
+            changing_wires: picked(&wires, &layout.part.wires),
+            changing_rows: terms.rows.each_ref().map(|values| picked(values, &layout.rows)),
+            public_inputs: Wiped::from_slice(&wires[1..key.public_wires()]),
+            sums: tools.queries.sum(&[&terms], Threads::Pool)?[0].clone(),
+        };
+        Ok((origin, terms.rows))
+    }
+}
+
+fn picked(values: &[Fr], places: &[usize]) -> Wiped<Fr> {
+    places.iter().map(|place| values[*place]).collect::<Vec<_>>().into()
+}
+
+/// Q(a_S, b⁰) + Q(a⁰, b_S), from the changing rows a_S and b_S.
+pub(super) struct CrossTerms {
+    pub key_part: Arc<KeyPart>,
+    /// The [Xᵏ·q] for the cofactor of b, and then for that of a.
+    pub bases: Arc<dyn Bases<G1Projective>>,
+}
+
+impl Quotient for CrossTerms {
+    fn commit(&self, batch: &[Rows<'_>]) -> Result<Vec<G1Projective>, BackendError> {
+        let numerators = &self.key_part.numerators;
+        commit_with(&*self.bases, batch, |rows| {
+            let (of_a, of_b) = rayon::join(|| numerators.of(rows.a), || numerators.of(rows.b));
+            let mut both = Wiped::new(rows.a.len() + rows.b.len());
+            both[..rows.a.len()].copy_from_slice(&of_a?);
+            both[rows.a.len()..].copy_from_slice(&of_b?);
+            Ok(both)
+        })
+    }
+}
+
+/// All of the H term that a message changes.
+struct WithCrossTerms(Arc<CrossTerms>);
+
+impl Quotient for WithCrossTerms {
+    fn commit(&self, batch: &[Rows<'_>]) -> Result<Vec<G1Projective>, BackendError> {
+        let (cross, own) = rayon::join(|| self.0.commit(batch), || self.0.key_part.queries.h.commit(batch));
+        let cross = zeroize::Zeroizing::new(cross?);
+        let mut sums = own?;
+        sums.iter_mut().zip(cross.iter()).for_each(|(sum, cross)| *sum += cross);
+        Ok(sums)
+    }
 }
 
 #[derive(Clone)]
 pub(crate) struct PreparedMember {
-    pub(super) layout: Arc<Layout>,
+    pub(super) key_part: Arc<KeyPart>,
     pub(super) origin: Origin,
-    /// Over the changing wires and rows alone. Its L has, for each wire, the key's L base plus the
-    /// wire's share of Q(Δa, b⁰) + Q(a⁰, Δb).
-    pub(super) queries: Arc<Queries>,
+    /// `None` once they are folded into the member's own L bases.
+    pub(super) cross_terms: Option<Arc<CrossTerms>>,
+    /// Over the changing wires and rows alone.
+    pub queries: Arc<Queries>,
+    /// The origin as those queries see it. Its L has all of C that their H lacks.
+    pub memo: Arc<Memo>,
 }
 
-fn graph_of(circuit: &Circuit) -> &Graph {
-    circuit.graph().expect("a layout is made from the graph")
-}
-
-impl Preparation {
-    pub fn start(
-        tools: &Tools<'_>,
-        key_part: Arc<KeyPart>,
-        member_inputs: &[Fr],
-    ) -> Result<Self, BackendError> {
-        let key = tools.circuit.key();
-        let graph = graph_of(tools.circuit);
-        let part = &key_part.layout.part;
-
-        let wires = witness::wires(graph, member_inputs);
-        let terms = Terms { rows: tools.row_sums.values(&wires, key.domain_size()), wires };
-        let carried = part.carry_over(graph, member_inputs);
-        let origin = Origin {
-            changing_wires: part.values(graph, member_inputs, &carried),
-            carried,
-            public_inputs: terms.wires[1..key.public_wires()].to_vec(),
-            sums: tools.queries.sum(&[&terms], Threads::Pool)?[0].clone(),
-        };
-        let bases = Zeroizing::new(Vec::with_capacity(part.wires.len()));
-        Ok(Self { key_part, origin, rows: terms.rows, bases })
-    }
-
-    fn steps_left(&self) -> usize {
-        self.key_part.layout.part.wires.len() - self.bases.len()
-    }
-
-    pub fn is_done(&self) -> bool {
-        self.steps_left() == 0
-    }
-
-    pub fn advance(&mut self, tools: &Tools<'_>, steps: usize) -> Result<(), BackendError> {
-        let places = self.bases.len()..self.bases.len() + steps.min(self.steps_left());
-        let bases = places.into_par_iter().map(|place| self.base(tools, place));
-        let bases = Zeroizing::new(bases.collect::<Result<Vec<_>, _>>()?);
-        self.bases.extend(bases.iter());
-        Ok(())
-    }
-
-    /// Adding one to a wire changes the H term by its linear term and its quadratic term.
-    fn base(&self, tools: &Tools<'_>, place: usize) -> Result<G1Projective, BackendError> {
-        let layout = &self.key_part.layout;
-        let mut unit = vec![Fr::default(); layout.part.wires.len()];
-        unit[place] = Fr::ONE;
-        let changes = layout.row_changes.values(&unit, layout.rows.len());
-        let mut rows = self.rows.clone();
-        for (values, changes) in rows.iter_mut().zip(&changes) {
-            for (row, change) in layout.rows.iter().zip(changes.iter()) {
-                values[*row] += change;
-            }
-        }
-        let changed_h = h_term(&*tools.queries.h, [&rows[0], &rows[1]])?;
-        let quadratic = h_term(&*self.key_part.quadratic_term, [&changes[0], &changes[1]])?;
-        let linear = changed_h - self.origin.sums.h - quadratic;
-
-        let key = tools.circuit.key();
-        Ok(match layout.part.wires[place].checked_sub(key.public_wires()) {
-            Some(private_wire) => linear + key.points().l_query[private_wire],
-            None => linear,
-        })
-    }
-
-    pub fn finish(self, tools: &Tools<'_>) -> Result<PreparedMember, BackendError> {
-        let bases = Zeroizing::new(G1Projective::normalize_batch(&self.bases));
-        let queries = Queries {
-            a: self.key_part.a.clone(),
-            b: self.key_part.b.clone(),
-            l: with_table(tools.cpu.load_g1(&bases)?),
-            h: self.key_part.quadratic_term.clone(),
-            first_in_l: 0,
-        };
-        Ok(PreparedMember {
-            layout: self.key_part.layout.clone(),
-            origin: self.origin,
-            queries: queries.into(),
-        })
-    }
+/// What a message changes.
+pub(crate) struct Changing {
+    pub wires: Wiped<Fr>,
+    pub rows: [Wiped<Fr>; 2],
+    pub public_inputs: Wiped<Fr>,
 }
 
 impl PreparedMember {
-    /// The plan and the public inputs of a message of this member, under the same path.
-    pub fn plan(&self, circuit: &Circuit, inputs: &[Fr]) -> (Plan, Vec<Fr>) {
-        let Self { layout, origin, queries } = self;
-        let values = layout.part.values(graph_of(circuit), inputs, &origin.carried);
+    pub(super) fn with_cross_terms(
+        origin: Origin,
+        cross_terms: Arc<CrossTerms>,
+    ) -> Result<Self, BackendError> {
+        let key_part = cross_terms.key_part.clone();
+        let queries =
+            Queries { h: Arc::new(WithCrossTerms(cross_terms.clone())), ..key_part.queries.clone() };
+        Ok(Self { cross_terms: Some(cross_terms), ..Self::new(key_part, origin, queries)? })
+    }
+
+    /// The same member, with L bases that have the cross terms in them.
+    pub(super) fn folded(&self, l: Arc<dyn Bases<G1Projective>>) -> Result<Self, BackendError> {
+        Self::new(self.key_part.clone(), self.origin.clone(), Queries { l, ..self.key_part.queries.clone() })
+    }
+
+    fn new(key_part: Arc<KeyPart>, origin: Origin, queries: Queries) -> Result<Self, BackendError> {
+        let [a, b] = &origin.changing_rows;
+        let mut sums = origin.sums.linear_part();
+        sums.l += origin.sums.h - h_term(&*queries.h, [a, b])?;
+        let scalars = queries.scalars(origin.changing_wires.clone().into(), &origin.changing_rows);
+        let memo = Arc::new(Memo { scalars, sums, place: None });
+        Ok(Self { key_part, origin, cross_terms: None, queries: queries.into(), memo })
+    }
+
+    /// For a message of this member, under the same path.
+    pub fn evaluate(&self, graph: &Graph, inputs: &[Fr]) -> Changing {
+        let Self { key_part, origin, .. } = self;
+        let layout = &key_part.layout;
+        let wires = layout.part.values(graph, inputs, &origin.carried);
 
         let mut public_inputs = origin.public_inputs.clone();
-        for (value, wire) in values.iter().zip(&layout.part.wires) {
+        for (value, wire) in wires.iter().zip(&layout.part.wires) {
             // Wire 0 is the constant one, and the public inputs follow it.
             if (1..=public_inputs.len()).contains(wire) {
                 public_inputs[wire - 1] = *value;
             }
         }
-        let wires = memo::difference(&values, &origin.changing_wires);
-        let terms = Terms { rows: layout.row_changes.values(&wires, layout.rows.len()), wires };
-        let start = Start::Cached(origin.sums.clone());
-        (Plan { start, terms, own_bases: Some(queries.clone()) }, public_inputs)
+        let mut changes = wires.clone();
+        changes.iter_mut().zip(origin.changing_wires.iter()).for_each(|(wire, at_origin)| *wire -= at_origin);
+        let mut rows = layout.row_changes.values(&changes, layout.rows.len());
+        for (values, at_origin) in rows.iter_mut().zip(&origin.changing_rows) {
+            values.iter_mut().zip(at_origin.iter()).for_each(|(value, at_origin)| *value += at_origin);
+        }
+        Changing { wires, rows, public_inputs }
     }
 }

@@ -1,23 +1,26 @@
 //! Proofs without the domain-sized MSM, for a member who sends many messages under one path.
 //!
-//! The H term is a bilinear map Q(a, b) of the row values. A message changes few wires, by Δw, and
-//! through them few rows, by Δa and Δb:
+//! The H term is a bilinear map Q(a, b) of the row values. A message changes few wires, and through
+//! them a small set S of rows. With a_S and b_S the rows in S, and a⁰ and b⁰ the others,
 //!
 //! ```text
-//! Q(a⁰ + Δa, b⁰ + Δb) = Q(a⁰, b⁰) + [Q(Δa, b⁰) + Q(a⁰, Δb)] + Q(Δa, Δb)
+//! Q(a, b) = Q(a⁰, b⁰) + [Q(a_S, b⁰) + Q(a⁰, b_S)] + Q(a_S, b_S)
 //! ```
 //!
-//! The bracket is linear in Δw, so it folds into the member's own copy of the L bases (`member`).
-//! The last term is a small MSM over points that depend on the key alone (`key_part`). These are
+//! The last term is a small sparse quotient (`key_part`). The bracket, the cross terms, is a small MSM
+//! over bases of the member's own (`convolution`), which repay in tens of messages. After hundreds
+//! they are folded into the member's copy of the L bases (`fold`), and cost nothing. These are
 //! identities, so the unblinded proof is exactly the plain one.
 //!
-//! Each of those points costs one H term. `policy` tells whose traffic will repay that, and
-//! `preparer` computes them a few at a time.
+//! `policy` tells whose traffic will repay which of the two, and `preparer` takes the steps.
 
+mod convolution;
+mod fold;
 mod key_part;
 mod layout;
 mod member;
 mod policy;
+mod polynomials;
 mod preparer;
 #[cfg(test)]
 mod tests;
@@ -27,19 +30,22 @@ use std::sync::{Arc, OnceLock};
 use ark_bn254::Fr;
 use parking_lot::Mutex;
 use rlnx_circuits::Circuit;
+use rlnx_circuits::graph::Graph;
 use rlnx_kernels::Cpu;
 
+use crate::derived::Derivation;
 use crate::memo::MemberKey;
 use crate::queries::Queries;
 use crate::rows::RowSums;
 use crate::witness;
-use layout::Layout;
+pub(crate) use layout::Layout;
+use layout::Thresholds;
 pub(crate) use member::PreparedMember;
-use policy::Policy;
-use preparer::Preparer;
+use policy::{Policy, Rule};
+use preparer::{Outcome, Preparer};
 
 /// No circuit repays sooner, so a short run never looks for the layout.
-const SOONEST_BREAK_EVEN: usize = 64;
+const SOONEST_BREAK_EVEN: usize = 24;
 
 /// What preparing a member takes.
 pub(crate) struct Tools<'a> {
@@ -47,7 +53,14 @@ pub(crate) struct Tools<'a> {
     pub row_sums: &'a RowSums,
     /// The key's bases on the CPU.
     pub queries: Arc<Queries>,
+    pub derivation: &'a Derivation,
     pub cpu: Cpu,
+}
+
+impl Tools<'_> {
+    fn graph(&self) -> &Graph {
+        self.circuit.graph().expect("a layout is made from the graph")
+    }
 }
 
 #[derive(Default)]
@@ -76,7 +89,7 @@ pub(crate) struct PreparedMembers {
     layout: OnceLock<Option<Arc<Layout>>>,
     state: Mutex<State>,
     bytes: usize,
-    /// The messages after which a member is prepared, if not when that repays.
+    /// The messages after which a member is prepared and folded, if not when each repays.
     after: Option<usize>,
 }
 
@@ -90,29 +103,26 @@ impl PreparedMembers {
         self.layout.get_or_init(|| Layout::of(circuit).map(Arc::new)).as_ref()
     }
 
-    /// How many members there is room for, if so many messages under one path earn a place.
-    fn places_after(&self, circuit: &Circuit, messages: usize) -> Option<usize> {
-        if messages < self.after.unwrap_or(SOONEST_BREAK_EVEN) {
-            return None;
-        }
+    fn rule(&self, circuit: &Circuit) -> Option<Rule> {
         let layout = self.layout(circuit)?;
-        let has_earned_it = messages >= self.after.unwrap_or(layout.break_even);
-        has_earned_it.then(|| self.bytes / layout.bytes_each())
+        let after =
+            self.after.map_or(layout.break_even, |messages| Thresholds { prepare: messages, fold: messages });
+        Some(Rule { after, places: self.bytes / layout.bytes_each(), trusts_the_past: self.after.is_none() })
     }
 
-    /// Counts a message with these inputs, and returns its member if that is prepared.
-    pub fn count_message(
-        &self,
-        circuit: &Circuit,
-        member: MemberKey,
-        inputs: &[Fr],
-    ) -> Option<Arc<PreparedMember>> {
-        let member_inputs = witness::member_inputs(circuit.graph()?, inputs);
-        let places = |messages| self.places_after(circuit, messages);
+    /// Counts a message with these inputs towards its member's place.
+    pub fn count_message(&self, circuit: &Circuit, member: MemberKey, inputs: &[Fr]) {
+        let Some(graph) = circuit.graph() else { return };
+        let soonest = self.after.unwrap_or(SOONEST_BREAK_EVEN);
+        let rule = |messages| if messages < soonest { None } else { self.rule(circuit) };
         let mut state = self.state.lock();
-        let prepared = state.policy.count_message(member, member_inputs, places);
+        state.policy.count_message(member, witness::member_inputs(graph, inputs), rule);
         state.tidy();
-        prepared
+    }
+
+    /// The member of a message with these inputs, if it is prepared.
+    pub fn get(&self, graph: &Graph, member: MemberKey, inputs: &[Fr]) -> Option<Arc<PreparedMember>> {
+        self.state.lock().policy.prepared(member, &witness::member_inputs(graph, inputs))
     }
 
     pub fn count(&self) -> usize {
@@ -132,27 +142,43 @@ impl PreparedMembers {
         state.tidy();
     }
 
-    /// Spends up to `steps` on the member that has waited longest. Returns whether there was such work.
+    /// Spends up to `steps` on the members that have waited longest. Returns whether there was such work.
     pub fn advance(&self, tools: &Tools<'_>, steps: usize) -> bool {
+        let mut steps = steps.max(1);
+        let mut has_worked = false;
+        while steps > 0 && self.advance_one(tools, &mut steps) {
+            has_worked = true;
+        }
+        has_worked
+    }
+
+    fn advance_one(&self, tools: &Tools<'_>, steps: &mut usize) -> bool {
         let mut state = self.state.lock();
-        let Some(member) = state.policy.longest_waiting() else { return false };
+        let fold_after = || self.rule(tools.circuit).map_or(usize::MAX, |rule| rule.after.fold);
+        let Some(member) = state.policy.longest_waiting(fold_after) else { return false };
         let Some(mut preparer) = state.preparer.take() else { return false };
         drop(state);
 
         let layout = self.layout(tools.circuit).expect("no member is admitted without a layout");
-        let outcome = preparer.advance(tools, layout, &member, steps.max(1));
+        let outcome = preparer.advance(tools, layout, &member, steps);
 
         let mut state = self.state.lock();
         state.preparer = Some(preparer);
         state.tidy();
         match outcome {
-            Ok(Some(prepared)) => state.policy.set_prepared(member.admission, prepared),
-            Ok(None) => {}
+            Ok(Outcome::Done(prepared)) => {
+                let stage = if prepared.cross_terms.is_some() { "prepared" } else { "folded" };
+                tracing::debug!("a busy member is {stage}");
+                state.policy.set_prepared(member.admission, *prepared);
+                true
+            }
+            Ok(Outcome::UnderWay) => true,
+            Ok(Outcome::Impossible) => false,
             Err(error) => {
                 tracing::warn!("cannot prepare a member: {error}");
-                return false;
+                tools.derivation.distrust();
+                false
             }
         }
-        true
     }
 }

@@ -9,6 +9,7 @@ use ark_bn254::Fr;
 use lru::LruCache;
 use rlnx_kernels::Wiped;
 
+use super::layout::Thresholds;
 use super::member::PreparedMember;
 use crate::memo::MemberKey;
 
@@ -32,13 +33,26 @@ struct Admitted {
     inputs: Wiped<Fr>,
     admission: Admission,
     last_seen: u64,
+    /// Under this path.
+    messages: usize,
     prepared: Option<Arc<PreparedMember>>,
 }
 
-/// A member that has a place and is not yet prepared.
+/// A member that has a place, and is to be prepared or folded.
 pub(super) struct Waiting {
     pub admission: Admission,
     pub inputs: Wiped<Fr>,
+    /// What is to be folded.
+    pub prepared: Option<Arc<PreparedMember>>,
+}
+
+/// Who gets a place.
+#[derive(Clone, Copy)]
+pub(super) struct Rule {
+    pub after: Thresholds,
+    pub places: usize,
+    /// A member that repaid its preparation under its last path need not earn a place anew.
+    pub trusts_the_past: bool,
 }
 
 pub(super) struct Policy {
@@ -57,19 +71,27 @@ impl Default for Policy {
 }
 
 impl Policy {
-    /// Returns the member if it is prepared. `places` tells how many fit, if so many messages earn a place.
+    /// The member, if it is prepared for these inputs.
+    pub fn prepared(&self, member: MemberKey, inputs: &[Fr]) -> Option<Arc<PreparedMember>> {
+        self.admitted.get(&member).filter(|admitted| *admitted.inputs == *inputs)?.prepared.clone()
+    }
+
+    /// `rule` is told the member's count of messages, and gives `None` if those earn no place for sure.
     pub fn count_message(
         &mut self,
         member: MemberKey,
         inputs: Wiped<Fr>,
-        places: impl FnOnce(usize) -> Option<usize>,
-    ) -> Option<Arc<PreparedMember>> {
+        rule: impl FnOnce(usize) -> Option<Rule>,
+    ) {
         self.now += 1;
+        let mut under_last_path = 0;
         if let Some(admitted) = self.admitted.get_mut(&member) {
             if *admitted.inputs == *inputs {
                 admitted.last_seen = self.now;
-                return admitted.prepared.clone();
+                admitted.messages += 1;
+                return;
             }
+            under_last_path = admitted.messages;
             self.remove(member);
         }
 
@@ -77,18 +99,23 @@ impl Policy {
         let earlier = self.traffic.pop(&member).filter(|traffic| traffic.inputs_hash == inputs_hash);
         let mut traffic = earlier.unwrap_or(Traffic { inputs_hash, messages: 0, since: self.now });
         traffic.messages += 1;
-        match places(traffic.messages) {
+        let is_earned = |rule: &Rule| {
+            traffic.messages >= rule.after.prepare
+                || rule.trusts_the_past && under_last_path >= rule.after.prepare
+        };
+        match rule(traffic.messages.max(under_last_path)).filter(is_earned) {
             None => {
                 self.traffic.put(member, traffic);
             }
-            Some(places) if self.make_room(places, traffic.since) => {
-                let admitted = Admitted { inputs, admission: self.now, last_seen: self.now, prepared: None };
+            Some(rule) if self.make_room(rule.places, traffic.since) => {
+                let Traffic { messages, .. } = traffic;
+                let admitted =
+                    Admitted { inputs, admission: self.now, last_seen: self.now, messages, prepared: None };
                 self.admitted.insert(member, admitted);
             }
             // It found no room, and must earn a place anew.
             Some(_) => {}
         }
-        None
     }
 
     /// A place is given up only by a member that was silent while the newcomer earned it.
@@ -117,10 +144,19 @@ impl Policy {
         self.admitted.values().filter(|admitted| admitted.prepared.is_some()).count()
     }
 
-    pub fn longest_waiting(&self) -> Option<Waiting> {
-        let waiting = self.admitted.values().filter(|admitted| admitted.prepared.is_none());
-        let first = waiting.min_by_key(|admitted| admitted.admission)?;
-        Some(Waiting { admission: first.admission, inputs: first.inputs.clone() })
+    /// Those that are not prepared come first, since they gain the most.
+    pub fn longest_waiting(&self, fold_after: impl Fn() -> usize) -> Option<Waiting> {
+        let is_waiting = |admitted: &&Admitted| match &admitted.prepared {
+            Some(prepared) => prepared.cross_terms.is_some() && admitted.messages >= fold_after(),
+            None => true,
+        };
+        let waiting = self.admitted.values().filter(is_waiting);
+        let first = waiting.min_by_key(|admitted| (admitted.prepared.is_some(), admitted.admission))?;
+        Some(Waiting {
+            admission: first.admission,
+            inputs: first.inputs.clone(),
+            prepared: first.prepared.clone(),
+        })
     }
 
     /// Work for a member that has gone meanwhile is dropped, and so wiped.
@@ -131,9 +167,9 @@ impl Policy {
     }
 
     #[cfg(test)]
-    pub fn only_prepared(&self) -> (Admission, PreparedMember) {
+    pub fn only_member(&self) -> (Admission, Option<Arc<PreparedMember>>) {
         let admitted = self.admitted.values().next().unwrap();
-        (admitted.admission, PreparedMember::clone(admitted.prepared.as_ref().unwrap()))
+        (admitted.admission, admitted.prepared.clone())
     }
 }
 
@@ -150,11 +186,10 @@ mod tests {
         let memos = Memos::new(0, 1);
         let key = |member: u64| memos.key(&Secret::new(member.into()));
         // One place, earned by three messages.
+        let rule = Rule { after: Thresholds { prepare: 3, fold: 9 }, places: 1, trusts_the_past: true };
         let mut admitted_after = |messages: &[(u64, u64)]| {
             for (member, path) in messages {
-                policy.count_message(key(*member), Wiped::from_slice(&[(*path).into()]), |count| {
-                    (count >= 3).then_some(1)
-                });
+                policy.count_message(key(*member), Wiped::from_slice(&[(*path).into()]), |_| Some(rule));
             }
             (1..=2).filter(|member| policy.admitted.contains_key(&key(*member))).collect::<Vec<_>>()
         };
@@ -162,6 +197,8 @@ mod tests {
         assert_eq!(admitted_after(&[(1, 1)]), [1]);
         assert_eq!(admitted_after(&[(2, 0), (1, 1), (2, 0), (2, 0)]), [1]);
         assert_eq!(admitted_after(&[(2, 0); 3]), [2]);
-        assert_eq!(admitted_after(&[(2, 5)]), [0; 0]);
+        // It keeps its place under a new path, unless the last one did not repay that.
+        assert_eq!(admitted_after(&[(2, 5)]), [2]);
+        assert_eq!(admitted_after(&[(2, 5), (2, 6)]), [0; 0]);
     }
 }

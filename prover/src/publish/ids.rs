@@ -86,4 +86,13 @@ pub trait MessageIds: Send + Sync {
         now: Timestamp,
         requests: &[IdRequest],
     ) -> Result<Vec<Result<Range<u64>, IdRefusal>>, LedgerError>;
+
+    /// Asks that taking the next ids of each request be quick. It gives none out, and a store is free
+    /// to do nothing, as this does by default.
+    ///
+    /// # Errors
+    /// If the store fails.
+    fn lease(&self, _rules: &Rules, _now: Timestamp, _requests: &[IdRequest]) -> Result<(), LedgerError> {
+        Ok(())
+    }
 }

@@ -3,9 +3,11 @@
 mod ids;
 #[cfg(feature = "ledger")]
 mod ledger;
+mod precomputer;
 mod publisher;
 
 pub use ids::{IdRefusal, IdRequest, LedgerError, MessageIds};
 #[cfg(feature = "ledger")]
 pub use ledger::{History, Ledger};
+pub use precomputer::Precomputer;
 pub use publisher::{Draft, Member, PublishError, Published};

@@ -25,7 +25,7 @@ pub struct Member {
 
 impl Member {
     /// Under id 0. In RLN-V1 that is the only one.
-    fn witness(&self, circuit: &Circuit, x: Fr, external_nullifier: Fr) -> AnyWitness {
+    pub(super) fn witness(&self, circuit: &Circuit, x: Fr, external_nullifier: Fr) -> AnyWitness {
         let is_v1 = circuit.shape().is_some_and(|shape| shape.scheme == Scheme::V1);
         let spend =
             if is_v1 && self.limit == 1 { Spend::Epoch } else { Spend::Id { limit: self.limit, id: 0 } };
@@ -143,7 +143,7 @@ fn take_ids(
     places.into_iter().map(next_id).collect()
 }
 
-fn with_id(mut witness: AnyWitness, taken: u64) -> AnyWitness {
+pub(super) fn with_id(mut witness: AnyWitness, taken: u64) -> AnyWitness {
     if let Spend::Id { id, .. } = &mut witness.spend {
         *id = taken;
     }
@@ -210,6 +210,12 @@ impl Prover {
 
         let to_prove: Vec<AnyWitness> = witnesses.iter().flatten().cloned().collect();
         let mut proofs = self.prove_any(&to_prove).into_iter();
+        for witness in &to_prove {
+            self.pipeline()
+                .caches()
+                .stock
+                .count_message(self.pipeline().member_key(&witness.identity_secret));
+        }
         let finish = |(witness, draft): (Result<AnyWitness, PublishError>, Draft<'_>)| {
             let remaining = ids_left_after(&witness?);
             let proof = proofs.next().expect("each witness has a result")?;

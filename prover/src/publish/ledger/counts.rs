@@ -74,21 +74,55 @@ impl Counts<'_> {
         self.0.prepare_cached(query)?.exists(params![account.commitment, account.scope, epoch])
     }
 
-    /// Merges `count` into what is recorded. It writes nothing if that is no news.
+    /// Merges `count` into what is recorded. It writes nothing if that is no news, and else ends any lease.
     pub fn raise(self, account: &Account, epoch: i64, count: &Count) -> Result<()> {
         let before = self.get(account, epoch)?;
         let after = before.clone().unwrap_or_default().merged(count.clone());
         if before.as_ref() == Some(&after) {
             return Ok(());
         }
-        let upsert = "INSERT INTO epochs VALUES (?1, ?2, ?3, ?4, ?5, ?6)
-                      ON CONFLICT DO UPDATE SET used = ?5, holder = ?6";
+        let upsert = "INSERT INTO epochs VALUES (?1, ?2, ?3, ?4, ?5, ?6, NULL, 0)
+                      ON CONFLICT DO UPDATE SET used = ?5, holder = ?6, lease = NULL, untouched = 0";
         let Account { commitment, scope, epoch_seconds } = account;
         let row = params![commitment, scope, epoch, epoch_seconds, after.used, after.holder];
         self.0.prepare_cached(upsert)?.execute(row)?;
         if before.is_none() {
             self.forget_oldest(account)?;
         }
+        Ok(())
+    }
+
+    /// The token of the epoch's lease, if it has one that ends at `used`.
+    pub fn lease(self, account: &Account, epoch: i64, used: i64) -> Result<Option<i64>> {
+        let query = "SELECT lease FROM epochs WHERE (commitment, scope, epoch, used) = (?1, ?2, ?3, ?4)";
+        let key = params![account.commitment, account.scope, epoch, used];
+        Ok(self.0.prepare_cached(query)?.query_row(key, |row| row.get(0)).optional()?.flatten())
+    }
+
+    pub fn is_untouched(self, account: &Account, epoch: i64, used: i64) -> Result<bool> {
+        let query =
+            "SELECT 1 FROM epochs WHERE (commitment, scope, epoch, used, untouched) = (?1, ?2, ?3, ?4, 1)";
+        self.0.prepare_cached(query)?.exists(params![account.commitment, account.scope, epoch, used])
+    }
+
+    pub fn set_lease(
+        self,
+        account: &Account,
+        epoch: i64,
+        token: Option<i64>,
+        is_untouched: bool,
+    ) -> Result<()> {
+        let update =
+            "UPDATE epochs SET lease = ?4, untouched = ?5 WHERE (commitment, scope, epoch) = (?1, ?2, ?3)";
+        let row = params![account.commitment, account.scope, epoch, token, is_untouched];
+        self.0.prepare_cached(update)?.execute(row)?;
+        Ok(())
+    }
+
+    /// Only for a lease whose ids from `next` on were never given. Nothing else ever lowers a count.
+    pub fn lower(self, account: &Account, epoch: i64, next: i64) -> Result<()> {
+        let update = "UPDATE epochs SET used = min(used, ?4) WHERE (commitment, scope, epoch) = (?1, ?2, ?3)";
+        self.0.prepare_cached(update)?.execute(params![account.commitment, account.scope, epoch, next])?;
         Ok(())
     }
 

@@ -4,15 +4,17 @@
 //! or on the state folder, so a ledger cannot assume that it is the only one. It writes each count
 //! twice: in its own file (`counts`), and in one beside the keystore (`shared`), which every other
 //! user of the credential finds. An id is given only if both files have it free (`records`).
+//! A few may be counted ahead of need (`leases`).
 
 mod counts;
 mod handover;
+mod leases;
 mod records;
 mod shared;
+mod taking;
 
 use std::collections::HashSet;
 use std::fmt;
-use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use parking_lot::Mutex;
@@ -21,11 +23,13 @@ use rlnx_protocol::{Fr, field};
 use rlnx_storage::{Durability, Schema};
 use rusqlite::{Connection, TransactionBehavior};
 
-use super::{IdRefusal, IdRequest, LedgerError, MessageIds};
+use super::LedgerError;
 use counts::{Account, COPY, Count, Counts, FLEET};
 pub use handover::History;
+use leases::LeaseFile;
 use records::{MemberRow, Records, first_epoch_after};
 use shared::SharedFile;
+use taking::Leasing;
 
 const SCHEMA: Schema = Schema {
     application_id: *b"rlnL",
@@ -50,6 +54,7 @@ pub struct Ledger {
     shared: Option<SharedFile>,
     /// Epochs that were promised to be unused although the shared file said otherwise.
     overruled: Mutex<HashSet<(Account, i64)>>,
+    leasing: Mutex<Leasing>,
 }
 
 // A panic rolls its transaction back, so it leaves nothing half done.
@@ -79,6 +84,7 @@ impl Ledger {
             path: absolute,
             shared: None,
             overruled: Default::default(),
+            leasing: Default::default(),
         })
     }
 
@@ -89,8 +95,10 @@ impl Ledger {
     ///
     /// # Errors
     /// If that file is damaged or cannot be written, or the disk fails.
-    pub fn shared_through(self, keystore: &Path) -> Result<Self, LedgerError> {
-        Ok(Self { shared: SharedFile::beside(keystore)?, ..self })
+    pub fn shared_through(mut self, keystore: &Path) -> Result<Self, LedgerError> {
+        self.return_leases()?;
+        self.shared = SharedFile::beside(keystore)?;
+        Ok(self)
     }
 
     /// Runs one transaction on each file. The shared one is locked first, and committed first: a
@@ -98,11 +106,13 @@ impl Ledger {
     fn change<T>(&self, change: impl FnOnce(&Records<'_>) -> rusqlite::Result<T>) -> Result<T, LedgerError> {
         let mut own = self.connection.lock();
         let mut shared = self.shared.as_ref().map(SharedFile::open).transpose()?;
+        // SQLite has followed any links to the file that it locks.
+        let authority = shared.as_ref().unwrap_or(&own).path().map_or(self.path.clone(), PathBuf::from);
         let shared = shared.as_mut().map(|it| it.transaction_with_behavior(TransactionBehavior::Immediate));
         let shared = shared.transpose()?;
         let own = own.transaction_with_behavior(TransactionBehavior::Immediate)?;
 
-        let result = change(&Records { own: &own, shared: shared.as_deref() })?;
+        let result = change(&Records::new(&own, shared.as_deref(), LeaseFile::beside(&authority)))?;
 
         if let (Some(transaction), Some(file)) = (shared, &self.shared) {
             transaction.commit().map_err(|error| file.failed(&error))?;
@@ -146,7 +156,7 @@ impl Ledger {
             let member = records.introduce(account.commitment, now)?;
             let is_held_off = epoch < first_epoch_after(member.used_elsewhere_until, &account);
             let is_new_epoch = Counts(records.own).get(&account, epoch)?.is_none();
-            let is_in_use = records.count(&account, epoch)?.is_some_and(|count| count != Count::default());
+            let is_in_use = records.is_in_use(&account, epoch)?;
             records.save_member(account.commitment, &MemberRow { used_elsewhere_until: None, ..member })?;
             Ok(is_held_off && is_new_epoch && is_in_use)
         })?;
@@ -188,9 +198,10 @@ impl Ledger {
         let account = Account::under(rules)(commitment);
         self.change(|records| {
             let Some(count) = records.count(&account, epoch as i64)? else { return Ok(0) };
+            let given = records.lease(&account, epoch as i64, count.used)?.map_or(count.used, |it| it.next);
             let is_reserved = count.holder.is_some_and(|holder| holder.starts_with(FLEET));
             let is_handed_over = records.member(account.commitment)?.is_some_and(|member| member.in_fleet);
-            Ok(if is_reserved || is_handed_over { History::ALL_USED } else { count.used as u64 })
+            Ok(if is_reserved || is_handed_over { History::ALL_USED } else { given as u64 })
         })
     }
 
@@ -200,66 +211,6 @@ impl Ledger {
     /// If taking an id would fail too.
     pub fn check_writable(&self) -> Result<(), LedgerError> {
         self.change(|records| records.files().try_for_each(Counts::write_check))
-    }
-
-    fn take_one(
-        &self,
-        records: &Records<'_>,
-        account: Account,
-        rules: &Rules,
-        now: Timestamp,
-        request: &IdRequest,
-    ) -> rusqlite::Result<Result<Range<u64>, IdRefusal>> {
-        let epoch = rules.epoch_at(now) as i64;
-        let mut member = records.introduce(account.commitment, now)?;
-        if !member.in_fleet && member.generation < records.generation(account.commitment)? {
-            // Another user of the keystore has handed it over. That must outlast the shared file.
-            member.in_fleet = true;
-            records.save_member(account.commitment, &member)?;
-        }
-        if member.in_fleet {
-            return Ok(Err(IdRefusal::InFleet));
-        }
-        let mut count = records.count(&account, epoch)?;
-        if self.overruled.lock().contains(&(account, epoch)) {
-            count = Some(Counts(records.own).get(&account, epoch)?.unwrap_or_default());
-        }
-
-        let wait_for = |epoch: i64| now.until(rules.start_of(epoch as u64));
-        let first_safe_epoch = first_epoch_after(member.used_elsewhere_until, &account);
-        if epoch < first_safe_epoch {
-            let is_in_use = count.is_some_and(|count| count != Count::default());
-            let refusal = if is_in_use { IdRefusal::UsedElsewhere } else { IdRefusal::HeldOff };
-            return Ok(Err(refusal(wait_for(first_safe_epoch))));
-        }
-        let Some(count) = count else { return Ok(Err(IdRefusal::ClockSetBack)) };
-        if count.holder.is_some() {
-            return Ok(Err(IdRefusal::UsedElsewhere(wait_for(epoch + 1))));
-        }
-
-        let storable = IdRequest { limit: request.limit.min(i64::MAX as u64), ..*request };
-        let ids = storable.after(count.used as u64);
-        if !ids.is_empty() {
-            records.raise(&account, epoch, &Count { used: ids.end as i64, holder: None })?;
-        }
-        Ok(Ok(ids))
-    }
-}
-
-impl MessageIds for Ledger {
-    fn take(
-        &self,
-        rules: &Rules,
-        now: Timestamp,
-        requests: &[IdRequest],
-    ) -> Result<Vec<Result<Range<u64>, IdRefusal>>, LedgerError> {
-        let account_of = Account::under(rules);
-        self.change(|records| {
-            let take = |request: &IdRequest| {
-                self.take_one(records, account_of(request.commitment), rules, now, request)
-            };
-            requests.iter().map(take).collect()
-        })
     }
 }
 
@@ -275,6 +226,7 @@ impl fmt::Debug for Ledger {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::{IdRequest, MessageIds};
 
     #[test]
     fn a_full_disk_gives_no_id_and_forgets_none() {

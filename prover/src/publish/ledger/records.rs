@@ -1,11 +1,14 @@
 //! What a ledger and its shared file know together, within one transaction.
 
+use std::cell::RefCell;
 use std::ops::RangeInclusive;
+use std::path::PathBuf;
 
 use rlnx_protocol::waku::Timestamp;
 use rusqlite::{Connection, OptionalExtension, Result, params};
 
 use super::counts::{Account, Count, Counts};
+use super::leases::{Lease, LeaseFile};
 
 /// A credential's row in `members`. Times are seconds since 1970.
 #[derive(Clone, Default, PartialEq)]
@@ -26,9 +29,74 @@ pub(super) fn first_epoch_after(second: Option<i64>, account: &Account) -> i64 {
 pub(super) struct Records<'a> {
     pub own: &'a Connection,
     pub shared: Option<&'a Connection>,
+    pub leases_path: PathBuf,
+    /// It is opened once a lease is met or made.
+    leases: RefCell<Option<LeaseFile>>,
 }
 
 impl<'a> Records<'a> {
+    pub fn new(own: &'a Connection, shared: Option<&'a Connection>, leases_path: PathBuf) -> Self {
+        Self { own, shared, leases_path, leases: RefCell::default() }
+    }
+
+    /// The file that every user of the credential locks, and that therefore has the tokens of leases.
+    pub fn authority(&self) -> Counts<'a> {
+        Counts(self.shared.unwrap_or(self.own))
+    }
+
+    /// Whether the file of leases can be used.
+    pub fn open_leases(&self, may_create: bool) -> bool {
+        let mut leases = self.leases.borrow_mut();
+        if leases.is_none() {
+            *leases = LeaseFile::open(&self.leases_path, may_create);
+        }
+        leases.is_some()
+    }
+
+    /// The epoch's lease, if it is still good and ends at `used`, the count by both files.
+    pub fn lease(&self, account: &Account, epoch: i64, used: i64) -> Result<Option<Lease>> {
+        let Some(token) = self.authority().lease(account, epoch, used)? else { return Ok(None) };
+        self.open_leases(false);
+        let lease = self.leases.borrow().as_ref().and_then(|leases| leases.find(token));
+        let Some(mut lease) = lease.filter(|lease| (0..=used).contains(&lease.next)) else { return Ok(None) };
+
+        // What this ledger has counted apart from the lease may have been given without the shared file.
+        let own_count = Counts(self.own).get(account, epoch)?.unwrap_or_default().used;
+        if Counts(self.own).lease(account, epoch, own_count)? != Some(token) {
+            lease.next = lease.next.max(own_count);
+        }
+        Ok(Some(lease))
+    }
+
+    /// Whether the count `used` is due to leases alone, of which no id is known to have been given.
+    pub fn is_untouched(&self, account: &Account, epoch: i64, used: i64) -> Result<bool> {
+        let was_untouched = used == 0 || self.authority().is_untouched(account, epoch, used)?;
+        Ok(was_untouched && self.lease(account, epoch, used)?.is_none_or(|lease| lease.next == lease.start))
+    }
+
+    /// Whether an id of the epoch is known to have been given, or someone else has the epoch.
+    pub fn is_in_use(&self, account: &Account, epoch: i64) -> Result<bool> {
+        let Some(count) = self.count(account, epoch)? else { return Ok(false) };
+        Ok(count.holder.is_some() || !self.is_untouched(account, epoch, count.used)?)
+    }
+
+    pub fn new_token(&self) -> Result<i64> {
+        self.own.prepare_cached("SELECT random()")?.query_row([], |row| row.get(0))
+    }
+
+    /// Its failure fails the transaction.
+    pub fn write_lease(&self, account: &Account, lease: Lease) -> Result<()> {
+        let mut leases = self.leases.borrow_mut();
+        let written = leases.as_mut().expect("a lease comes from an open file").write(account, lease);
+        written.map_err(|error| {
+            let cause = format!("cannot write {}: {error}", self.leases_path.display());
+            rusqlite::Error::SqliteFailure(
+                rusqlite::ffi::Error::new(rusqlite::ffi::SQLITE_IOERR),
+                Some(cause),
+            )
+        })
+    }
+
     pub fn files(&self) -> impl Iterator<Item = Counts<'a>> {
         [self.own].into_iter().chain(self.shared).map(Counts)
     }

@@ -10,6 +10,8 @@ CREATE TABLE epochs (
     epoch_seconds INTEGER NOT NULL,
     used INTEGER NOT NULL,
     holder TEXT,
+    lease INTEGER,
+    untouched INTEGER NOT NULL,
     PRIMARY KEY (commitment, scope, epoch)
 ) STRICT, WITHOUT ROWID;
 

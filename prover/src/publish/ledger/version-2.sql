@@ -10,6 +10,12 @@ ALTER TABLE members ADD COLUMN unknown_to_fleet_until INTEGER;
 -- publishing. NULL if ledgers share it.
 ALTER TABLE epochs ADD COLUMN holder TEXT;
 
+-- The token of a lease that ends at `used`. The file of leases may show that its last ids are still free.
+ALTER TABLE epochs ADD COLUMN lease INTEGER;
+
+-- Whether `used` is due to leases alone, of which no id was known to have been given when it was written.
+ALTER TABLE epochs ADD COLUMN untouched INTEGER NOT NULL DEFAULT 0;
+
 -- The id of the shared file that was last given the credential's counts. Another id shows that the
 -- file was lost, or that the keystore has moved away from it.
 ALTER TABLE members ADD COLUMN shared_file BLOB;
