@@ -1,16 +1,16 @@
 //! Work that no request asks for. Each function here gives one task, which returns how long to wait
 //! before it runs again.
 
-use std::collections::HashMap;
 use std::path::PathBuf;
+use std::sync::Arc;
 use std::sync::mpsc::{self, RecvTimeoutError};
-use std::sync::{Arc, Weak};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
+use rayon::{ThreadPool, ThreadPoolBuilder};
 use rlnx_batcher::catch_panic;
 use rlnx_group::Group;
-use rlnx_prover::{Ledger, Member};
+use rlnx_prover::{Ledger, Precomputer};
 use rlnx_storage::{FileLock, Readers};
 
 use crate::error::{StartError, failed};
@@ -21,6 +21,7 @@ use crate::settings::Slasher;
 use crate::validation::Spammers;
 
 pub(crate) const TICK: Duration = Duration::from_millis(250);
+const SHORT_TICK: Duration = Duration::from_millis(50);
 const SECOND: Duration = Duration::from_secs(1);
 
 /// As often as nwaku asks its contract.
@@ -116,29 +117,33 @@ pub(crate) fn follow_group(group: Arc<dyn Group>, health: Arc<Health>) -> impl F
     }
 }
 
-/// Does the part of each sender's next proof that follows from its path, while no request waits.
-pub(crate) fn prepare_senders(
+/// A pool for work that must not make a request queue behind it.
+fn one_thread() -> Result<ThreadPool, StartError> {
+    ThreadPoolBuilder::new().num_threads(1).build().map_err(failed("cannot start a thread"))
+}
+
+/// Keeps proofs ready for the senders' next ids, while no request waits.
+pub(crate) fn precompute(
     publishing: Arc<Publishing>,
+    per_sender: usize,
     is_idle: impl Fn() -> bool,
-) -> impl FnMut() -> Duration {
-    // A new path is a new `Member`, so its address tells what has been done.
-    let mut prepared = HashMap::<String, Weak<Member>>::new();
-    move || {
+) -> Result<impl FnMut() -> Duration, StartError> {
+    let pool = one_thread()?;
+    let mut precomputer = Precomputer::new(per_sender);
+    Ok(move || {
         if !is_idle() {
-            return TICK;
+            return SHORT_TICK;
         }
-        for sender in publishing.senders.all() {
-            let Ok(member) = publishing.senders.member(&sender.name) else { continue };
-            if prepared.get(&sender.name).is_none_or(|done| done.as_ptr() != Arc::as_ptr(&member)) {
-                let Proving { prover, pool, .. } = &*publishing.proving;
-                // A member that cannot prove is told so when it publishes.
-                pool.install(|| prover.prepare(&member)).ok();
-                prepared.insert(sender.name.clone(), Arc::downgrade(&member));
-                return Duration::ZERO;
-            }
+        let Publishing { proving, senders, ids, rules, clock, .. } = &*publishing;
+        let members =
+            || senders.all().iter().filter_map(|sender| senders.member(&sender.name).ok()).collect();
+        match pool.install(|| precomputer.step(&proving.prover, members, rules, &**ids, clock.now())) {
+            Ok(true) => Duration::ZERO,
+            Ok(false) => SHORT_TICK,
+            // The source of ids has reported its failure.
+            Err(_) => QUOTA_POLL,
         }
-        TICK
-    }
+    })
 }
 
 /// Apart from validation, which must not wait for the source of ids.
@@ -158,24 +163,17 @@ pub(crate) fn check_senders(publishing: Arc<Publishing>) -> impl FnMut() -> Dura
     }
 }
 
-/// Warms the prover up, and then prepares busy members while no request waits. It has a pool of one
-/// thread, so that a request that arrives during a step starts at once.
-pub(crate) fn work_ahead(
-    proving: Arc<Proving>,
-    is_idle: impl Fn() -> bool,
-) -> Result<impl FnMut() -> Duration, StartError> {
-    let one_thread = rayon::ThreadPoolBuilder::new().num_threads(1).build();
-    let one_thread = one_thread.map_err(failed("cannot start a thread"))?;
+/// Builds the prover's tables, and then prepares busy members. It does so under load too, since a member
+/// is taken up only once that lowers the total work.
+pub(crate) fn work_ahead(proving: Arc<Proving>) -> Result<impl FnMut() -> Duration, StartError> {
+    let pool = one_thread()?;
     let mut is_cold = true;
     Ok(move || {
         if std::mem::take(&mut is_cold) {
-            proving.prover.warm_up();
+            proving.prover.build_tables();
         }
-        if !is_idle() {
-            return TICK / 10;
-        }
-        let had_work = one_thread.install(|| proving.prover.work_ahead(1));
-        if had_work { Duration::ZERO } else { TICK }
+        let had_work = pool.install(|| proving.prover.work_ahead(1));
+        if had_work { Duration::ZERO } else { SHORT_TICK }
     })
 }
 

@@ -155,7 +155,7 @@ impl Daemon {
     /// If a fleet is asked for outside a multi-threaded tokio runtime.
     pub fn start(settings: Settings) -> Result<Self, StartError> {
         let (base, log) = Base::open(&settings)?;
-        let Settings { token, verifier, prover, group, senders, slasher, limits, .. } = settings;
+        let Settings { token, verifier, prover, group, senders, slasher, limits, precompute, .. } = settings;
         let health = base.health.clone();
         let mut background = Background::new(health.clone());
 
@@ -198,11 +198,11 @@ impl Daemon {
             background.repeat_detached("slasher", background::slash(base.spammers.clone(), slasher))?;
         }
         let mut daemon = Self { base, service, background };
-        daemon.start_background()?;
+        daemon.start_background(precompute)?;
         Ok(daemon)
     }
 
-    fn start_background(&mut self) -> Result<(), StartError> {
+    fn start_background(&mut self, precompute: usize) -> Result<(), StartError> {
         let Self { base, service, background } = self;
         let Base { state, ledger, spammers, health, .. } = &*base;
         let recovery = background::look_for_recovery(
@@ -228,11 +228,16 @@ impl Daemon {
             )?;
         }
         if let Some(prove) = &service.prove {
-            background.repeat("ahead", background::work_ahead(prove.work().clone(), is_idle.clone())?)?;
+            background.repeat("ahead", background::work_ahead(prove.work().clone())?)?;
             background.repeat("faults", background::watch_prover(prove.work().clone()))?;
         }
         if let Some(publish) = &service.publish {
-            background.repeat("preparer", background::prepare_senders(publish.work().clone(), is_idle))?;
+            if precompute > 0 {
+                background.repeat(
+                    "precomputer",
+                    background::precompute(publish.work().clone(), precompute, is_idle)?,
+                )?;
+            }
             background
                 .repeat("doppelgangers", background::settle_suspects(publish.work().doppelgangers.clone()))?;
             background.repeat("quotas", background::check_senders(publish.work().clone()))?;
@@ -298,6 +303,9 @@ impl Daemon {
             }
             if let Some(publish) = &service.publish {
                 publish.work().doppelgangers.settle().ok();
+            }
+            if let Err(error) = base.ledger.return_leases() {
+                tracing::warn!("a few leased ids are wasted: {error}");
             }
         };
         tokio::task::spawn_blocking(wind_down).await.ok();

@@ -34,6 +34,7 @@ pub(crate) struct Metrics {
     backend: IntGaugeVec,
     fallbacks: IntCounter,
     busy_members: IntGauge,
+    precomputed_proofs: IntGauge,
     processor_seconds: Counter,
     resident_bytes: IntGauge,
 }
@@ -106,7 +107,8 @@ impl Metrics {
                 "rlnx_backend_fallbacks_total",
                 "Batches redone on the CPU after a device's fault",
             ),
-            busy_members: gauge("rlnx_busy_members", "Members whose quotient is cached"),
+            busy_members: gauge("rlnx_busy_members", "Members that are prepared"),
+            precomputed_proofs: gauge("rlnx_precomputed_proofs", "Proofs that lack only their message"),
             processor_seconds: registered(
                 &registry,
                 Counter::new("process_cpu_seconds_total", "Processor time used"),
@@ -140,6 +142,7 @@ impl Metrics {
     pub fn note_prover(&self, prover: &Prover) {
         let status = prover.backend_status();
         self.busy_members.set(prover.busy_members() as i64);
+        self.precomputed_proofs.set(prover.precomputed_proofs() as i64);
         self.backend.reset();
         self.backend.with_label_values(&[status.name, &status.device]).set(1);
         self.raise(&self.fallbacks, status.fallbacks);

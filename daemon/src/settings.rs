@@ -9,7 +9,7 @@ use rlnx::Sender;
 use rlnx_group::{Group, GroupError};
 use rlnx_protocol::Identity;
 use rlnx_protocol::waku::{Rules, Timestamp};
-use rlnx_prover::Prover;
+use rlnx_prover::{Precomputer, Prover};
 use rlnx_verifier::Verifier;
 
 use crate::token::Token;
@@ -98,6 +98,8 @@ pub struct Settings {
     pub keystore: Option<PathBuf>,
     /// Promises that nothing else has used the senders in this epoch.
     pub senders_unused: bool,
+    /// The proofs to keep ready for each sender. 0 turns that off.
+    pub precompute: usize,
     /// The network's rules.
     pub rules: Rules,
     /// Replaces the clock.
@@ -122,6 +124,7 @@ impl Settings {
             senders: Vec::new(),
             keystore: None,
             senders_unused: false,
+            precompute: Precomputer::DEFAULT_PER_MEMBER,
             rules: Rules::default(),
             fixed_time: None,
             limits: Limits::default(),

@@ -122,6 +122,15 @@ pub(crate) unsafe fn create<T>(out: *mut *mut T, make: impl FnOnce() -> Outcome<
     })
 }
 
+/// Takes over the handle in `place`, and leaves null there.
+#[cfg(feature = "prover")]
+pub(crate) unsafe fn take<T>(name: &str, place: *mut *mut T) -> Outcome<Box<T>> {
+    // SAFETY: the caller's.
+    check(name, *unsafe { handle(name, place) }?, 1)?;
+    // SAFETY: `place` can be written, and its handle came from `create`.
+    Ok(unsafe { Box::from_raw(place.replace(std::ptr::null_mut())) })
+}
+
 pub(crate) unsafe fn free<T>(handle: *mut T) {
     guarded(|| {
         if !handle.is_null() {

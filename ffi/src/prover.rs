@@ -12,7 +12,7 @@ use crate::boundary::{self, Output, guarded, handle, items, reason};
 use crate::{RlnxProof, RlnxStatus};
 
 /// Proves for any number of members. Any number of threads may use it at once.
-pub struct RlnxProver(Prover);
+pub struct RlnxProver(pub(crate) Prover);
 
 impl fmt::Debug for RlnxProver {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -64,19 +64,19 @@ pub struct RlnxProved {
 }
 
 impl RlnxProved {
-    fn with_proof(proof: &AnyProof) -> Self {
+    pub(crate) fn with_proof(proof: &AnyProof) -> Self {
         match proof.to_bytes(ByteFormat::Zerokit288) {
             Ok(bytes) => Self { has_proof: 1, reason: [0; 160], proof: bytemuck::pod_read_unaligned(&bytes) },
             Err(problem) => Self::refused(format_args!("the proof {problem}")),
         }
     }
 
-    fn refused(cause: impl fmt::Display) -> Self {
+    pub(crate) fn refused(cause: impl fmt::Display) -> Self {
         Self { has_proof: 0, reason: reason(cause), proof: bytemuck::Zeroable::zeroed() }
     }
 }
 
-unsafe fn read(witness: &RlnxWitness) -> Result<AnyWitness, String> {
+pub(crate) unsafe fn read(witness: &RlnxWitness) -> Result<AnyWitness, String> {
     let element = |name, bytes| field::from_le_bytes(bytes).map_err(|problem| format!("`{name}` {problem}"));
     // SAFETY: the caller's.
     let siblings = unsafe { items("path_elements", witness.path_elements.cast::<[u8; 32]>(), witness.depth) }
@@ -120,7 +120,7 @@ pub unsafe extern "C" fn rlnx_prover_free(prover: *mut RlnxProver) {
     unsafe { boundary::free(prover) }
 }
 
-/// Spends up to `steps` on a busy member, whose proofs are then about three times as fast. A step
+/// Spends up to `steps` on a busy member, whose proofs are then two to three times as fast. A step
 /// takes about as long as a proof. Sets `worked` to 1 if there was such work, and else to 0.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn rlnx_prover_work_ahead(

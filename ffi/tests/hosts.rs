@@ -80,7 +80,8 @@ fn the_c_example_runs_without_leaks_under_a_checker_that_sees_them() {
         Command::new(folder.path().join(name))
     };
     let mut example = build("static", &[], library("librlnx_ffi.a"));
-    let expected = "witness 0: proved\nwitness 1: proved\nwitness 2: `messageId` must be below `userMessageLimit`\nproof 0: valid\nproof 1: invalid\n";
+    let expected = "witness 0: proved\nwitness 1: proved\nwitness 2: `messageId` must be below `userMessageLimit`\n\
+                    finishing twice: refused\nproof 0: valid\nproof 1: invalid\nproof 2: valid\n";
     assert_eq!(run(&mut example), (true, expected.into()));
     assert!(run(example.arg("no-such-folder")).1.starts_with("rlnx: cannot read no-such-folder"));
 

@@ -2,37 +2,99 @@
 
 use std::fmt;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::thread::JoinHandle;
+use std::time::{Duration, Instant};
 
-use rlnx_group::Group;
+use rlnx_group::{Group, GroupError};
 use rlnx_protocol::Fr;
 use rlnx_protocol::waku::WakuMessage;
-use rlnx_prover::{Draft, Ledger, Member, Prover, PublishError, Published};
+use rlnx_prover::{Draft, Ledger, Member, Precomputer, Prover, PublishError, Published};
 
 use crate::{Error, GroupSource, Keys, Network, Sender, State};
 
-/// Publishes for one member. Keep it: later messages are proved faster than the first.
+/// How often the thread that works ahead looks for work.
+const TICK: Duration = Duration::from_millis(50);
+
+/// How soon a path that could not be read is asked for again under the same root.
+const RETRY_PATH: Duration = Duration::from_secs(30);
+
+/// Publishes for one member. Keep it: between messages a thread of its own precomputes the next proofs.
+///
+/// Drop it before the program ends, or the few ids that it has leased for those are wasted.
 pub struct Publisher {
+    parts: Arc<Parts>,
+    /// The thread runs until its sender is dropped.
+    ahead: Option<(mpsc::Sender<()>, JoinHandle<()>)>,
+}
+
+struct Parts {
     network: Network,
     group: Arc<dyn Group>,
     prover: Prover,
     ledger: Ledger,
     sender: Sender,
     leaf: Fr,
+    batches_under_way: AtomicUsize,
+}
+
+impl Parts {
+    fn member(&self) -> Result<Member, GroupError> {
+        let path = self.group.path(self.leaf, self.sender.tree_index)?;
+        Ok(Member { identity: self.sender.identity.clone(), limit: self.sender.limit, path })
+    }
+
+    /// Whatever fails here fails for the next message too, which reports it.
+    fn work_ahead(&self, proofs: usize, stop: &mpsc::Receiver<()>) {
+        let mut precomputer = Precomputer::new(proofs);
+        // A path may cost a call to a contract, so it is read once under each root.
+        let mut last_read: Option<(Option<Fr>, Instant, Option<Arc<Member>>)> = None;
+        let mut members = || {
+            if self.group.is_local() {
+                self.group.refresh();
+            }
+            let root = self.group.root();
+            last_read.take_if(|(read_under, time, member)| {
+                *read_under != root || member.is_none() && time.elapsed() >= RETRY_PATH
+            });
+            let (.., member) =
+                last_read.get_or_insert_with(|| (root, Instant::now(), self.member().ok().map(Arc::new)));
+            member.iter().cloned().collect()
+        };
+        // A message that comes meanwhile must not queue behind this.
+        let Ok(pool) = rayon::ThreadPoolBuilder::new().num_threads(1).build() else { return };
+        let mut pause = Duration::ZERO;
+        while stop.recv_timeout(pause) == Err(RecvTimeoutError::Timeout) {
+            let Network { rules, clock, .. } = &self.network;
+            let had_work = pool.install(|| {
+                let is_idle = self.batches_under_way.load(Ordering::Relaxed) == 0;
+                is_idle
+                    && precomputer.step(&self.prover, &mut members, rules, &self.ledger, clock.now())
+                        == Ok(true)
+                    || self.prover.work_ahead(1)
+            });
+            pause = if had_work { Duration::ZERO } else { TICK };
+        }
+    }
 }
 
 impl Publisher {
-    /// For the chosen credential of `keys`, with its ids in `state`.
+    /// For the chosen credential of `keys`, with its ids in `state`. It keeps four proofs ready.
     ///
     /// # Errors
     /// If the credential, the group, the circuit or the ledger cannot be opened.
     pub fn open(network: &Network, group: &GroupSource, keys: &Keys, state: &State) -> Result<Self, Error> {
         let sender = keys.sender()?;
         let group = group.open(network, Some(state))?;
-        let prover = Prover::builder(network.circuit.circuit()?).build()?;
-        Ok(Self::new(network, group, prover, state.ledger(Some(&keys.path))?, sender))
+        let prover =
+            Prover::builder(network.circuit.circuit()?).cache_folder(state.cache_folder()).build()?;
+        let ledger = state.ledger(Some(&keys.path))?;
+        Ok(Self::new(network, group, prover, ledger, sender).precompute(Precomputer::DEFAULT_PER_MEMBER))
     }
 
-    /// From parts that are open already, such as a prover with a chosen backend.
+    /// From parts that are open already, such as a prover with a chosen backend. It works ahead only once
+    /// it is told to [precompute](Publisher::precompute).
     pub fn new(
         network: &Network,
         group: Arc<dyn Group>,
@@ -43,7 +105,43 @@ impl Publisher {
         // A circuit with no graph refuses every message, so its leaf does not matter.
         let shape = prover.circuit().shape().unwrap_or_default();
         let leaf = shape.scheme.leaf(&sender.identity, sender.limit);
-        Self { network: network.clone(), group, prover, ledger, sender, leaf }
+        let parts = Parts {
+            network: network.clone(),
+            group,
+            prover,
+            ledger,
+            sender,
+            leaf,
+            batches_under_way: 0.into(),
+        };
+        Self { parts: parts.into(), ahead: None }
+    }
+
+    /// Keeps this many proofs ready, and prepares the member once it is busy. 0 ends the thread for that.
+    #[must_use]
+    pub fn precompute(mut self, proofs: usize) -> Self {
+        self.stop_working_ahead();
+        if proofs > 0 {
+            let (running, stop) = mpsc::channel();
+            let parts = self.parts.clone();
+            let thread = std::thread::Builder::new().name("precomputer".into());
+            // Without the thread, messages take the ordinary route.
+            self.ahead =
+                thread.spawn(move || parts.work_ahead(proofs, &stop)).ok().map(|thread| (running, thread));
+        }
+        self
+    }
+
+    fn stop_working_ahead(&mut self) {
+        if let Some((running, thread)) = self.ahead.take() {
+            drop(running);
+            thread.join().ok();
+        }
+    }
+
+    /// How many proofs lack only their message.
+    pub fn precomputed_proofs(&self) -> usize {
+        self.parts.prover.precomputed_proofs()
     }
 
     /// Promises that nothing else has used the credential in this epoch, so that a state folder that
@@ -52,8 +150,8 @@ impl Publisher {
     /// # Errors
     /// If the ledger cannot be written.
     pub fn assume_unused(&self) -> Result<(), Error> {
-        let commitment = self.sender.identity.commitment();
-        Ok(self.ledger.assume_unused(commitment, &self.network.rules, self.network.clock.now())?)
+        let Parts { network, ledger, sender, .. } = &*self.parts;
+        Ok(ledger.assume_unused(sender.identity.commitment(), &network.rules, network.clock.now())?)
     }
 
     /// Stamps a message with the time and proves it. Send [`Published::message`] at once: relays drop
@@ -74,16 +172,25 @@ impl Publisher {
         &self,
         messages: Vec<WakuMessage>,
     ) -> Result<Vec<Result<Published, PublishError>>, Error> {
-        self.group.sync()?;
-        let path = self.group.path(self.leaf, self.sender.tree_index)?;
-        let member = Member { identity: self.sender.identity.clone(), limit: self.sender.limit, path };
+        let Parts { network, group, prover, ledger, batches_under_way, .. } = &*self.parts;
+        group.sync()?;
+        let member = self.parts.member()?;
         let drafts = messages.into_iter().map(|message| Draft { member: &member, message }).collect();
-        Ok(self.prover.publish(drafts, &self.network.rules, &self.ledger, self.network.clock.now()))
+        batches_under_way.fetch_add(1, Ordering::Relaxed);
+        let results = prover.publish(drafts, &network.rules, ledger, network.clock.now());
+        batches_under_way.fetch_sub(1, Ordering::Relaxed);
+        Ok(results)
+    }
+}
+
+impl Drop for Publisher {
+    fn drop(&mut self) {
+        self.stop_working_ahead();
     }
 }
 
 impl fmt::Debug for Publisher {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Publisher").field("sender", &self.sender.name).finish_non_exhaustive()
+        f.debug_struct("Publisher").field("sender", &self.parts.sender.name).finish_non_exhaustive()
     }
 }

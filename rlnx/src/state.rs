@@ -62,6 +62,11 @@ impl State {
         Self { folder: folder.into() }
     }
 
+    /// For what can be computed again, and so may be lost.
+    pub fn cache_folder(&self) -> PathBuf {
+        self.folder.join("cache")
+    }
+
     /// A daemon's stored answers.
     pub fn replies_file(&self) -> PathBuf {
         self.folder.join("replies.sqlite")

@@ -127,3 +127,27 @@ fn the_readme_shows_the_examples_as_they_are() {
         assert!(lines.len() > 3 && readme.contains(&lines.join("\n")));
     }
 }
+
+#[test]
+fn a_publisher_keeps_proofs_ready_and_gives_its_lease_back() {
+    let home = Home::new();
+    home.join(40);
+    let publisher = home.publisher("state");
+    let start = std::time::Instant::now();
+    while publisher.precomputed_proofs() < 4 {
+        assert!(start.elapsed().as_secs() < 120);
+        std::thread::sleep(std::time::Duration::from_millis(20));
+    }
+    let publisher = publisher.precompute(0);
+    let first = publisher.publish(WakuMessage::new("t", "first")).unwrap();
+    assert_eq!((first.remaining, publisher.precomputed_proofs()), (39, 3));
+    drop(publisher);
+
+    let second = home.publisher("state").publish(WakuMessage::new("t", "second")).unwrap();
+    assert_eq!(second.remaining, 38);
+    let mut relay = GroupValidator::open(&home.network, &home.group, None).unwrap();
+    assert_eq!(
+        relay.validate(&[first.message, second.message]).unwrap(),
+        [Decision::Accept, Decision::Accept]
+    );
+}

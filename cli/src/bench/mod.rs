@@ -100,7 +100,7 @@ pub fn run(compute: &Compute, time: Duration) -> Result<Report> {
         compute.require(&availability)?;
         backends.push(availability);
         if let Some(backend) = backend {
-            provers.push((work.prover(&backend)?, backend));
+            provers.push((work.prover(compute, &backend)?, backend));
         }
     }
 

@@ -1,7 +1,7 @@
 //! A made-up group, for the benchmarks.
 
 use anyhow::Result;
-use rlnx_protocol::{Identity, MerkleTree, Witness, hash_to_field};
+use rlnx_protocol::{Identity, MerklePath, MerkleTree, Witness, hash_to_field};
 
 const LIMIT: u64 = 100;
 
@@ -16,6 +16,12 @@ impl SampleGroup {
         let mut tree = MerkleTree::new(20)?;
         tree.set(&(0..).zip(members.iter().map(|member| member.leaf(LIMIT))).collect::<Vec<_>>())?;
         Ok(Self { members, tree })
+    }
+
+    /// A member's first message, in a tree of its own. It shares no node with any other member.
+    pub fn stranger(&self, member: usize) -> Result<Witness> {
+        let siblings = (0..20).map(|level| hash_to_field(format!("sibling {level} of {member}").as_bytes()));
+        Ok(Witness { path: MerklePath::new(member as u64, siblings.collect())?, ..self.witness(member, 0)? })
     }
 
     /// A member's message with this number. The epoch moves on whenever the quota is spent.

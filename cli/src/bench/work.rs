@@ -15,6 +15,7 @@ use rlnx_verifier::{Verdict, Verifier};
 
 use super::report::Task;
 use super::sample::SampleGroup;
+use crate::options::Compute;
 
 /// Runs a batch of the size given, checks it, and returns the time that it took without the check.
 pub type Trial<'a> = Box<dyn FnMut(usize) -> Result<Duration> + 'a>;
@@ -61,9 +62,8 @@ impl Work {
         })
     }
 
-    pub fn prover(&self, backend: &Arc<dyn Backend>) -> Result<Prover> {
-        let prover =
-            Prover::builder(self.circuit.clone()).backend(backend.clone()).memo_bytes(64 << 20).build()?;
+    pub fn prover(&self, compute: &Compute, backend: &Arc<dyn Backend>) -> Result<Prover> {
+        let prover = compute.builder(self.circuit.clone()).backend(backend.clone()).build()?;
         prover.warm_up();
         Ok(prover)
     }
@@ -100,8 +100,9 @@ impl Work {
     fn proof_trial<'a>(&'a self, prover: &'a Prover, new_members: bool) -> Trial<'a> {
         let mut message = 0;
         Box::new(move |len| {
-            let witnesses =
-                (0..len).map(|i| self.group.witness(if new_members { i } else { 0 }, message + i as u64));
+            let witnesses = (0..len).map(|i| {
+                if new_members { self.group.stranger(i) } else { self.group.witness(0, message + i as u64) }
+            });
             let witnesses = witnesses.collect::<Result<Vec<_>>>()?;
             message += len as u64;
             if new_members {

@@ -31,7 +31,7 @@ pub struct Args {
     /// Show each stage of a proof and of a verification beside its arithmetic floor instead
     #[arg(long, conflicts_with_all = ["html", "seconds"])]
     stages: bool,
-    /// With --stages, also prepare and show a busy member. That takes the time of 1,500 proofs
+    /// With --stages, also show a busy member, and the work of preparing it
     #[arg(long, requires = "stages")]
     busy: bool,
     /// Holds the daemon's token
@@ -66,7 +66,7 @@ fn measure_daemon(args: &Args, compute: &Compute, url: &str) -> Result<()> {
 
 fn measure_stages(args: &Args, compute: &Compute) -> Result<()> {
     compute.require_cpu("stages are measured")?;
-    let report = bench::stages::run(args.busy)?;
+    let report = bench::stages::run(compute, args.busy)?;
     args.print(&report, || report.write(&mut io::stdout()))
 }
 

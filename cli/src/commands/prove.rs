@@ -50,10 +50,9 @@ impl Job for Prover {
         answers(self.prove_any(witnesses))
     }
 
-    /// At this pace the first busy member is ready before its 2,000th message, and a batch is followed
-    /// by about its own time in preparation.
+    /// A whole batch gives enough steps to prepare a member before the next.
     fn after_batch(&mut self, len: usize) {
-        self.work_ahead(len + len.div_ceil(4));
+        self.work_ahead(2 * len);
     }
 }
 

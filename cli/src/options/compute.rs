@@ -1,10 +1,12 @@
 //! Flags that every command takes.
 
+use std::path::{Path, PathBuf};
+
 use anyhow::{Context, Result, bail};
 use clap::{Args, ValueEnum, value_parser};
 use rlnx_circuits::Circuit;
 use rlnx_kernels::BackendKind;
-use rlnx_prover::Prover;
+use rlnx_prover::{Prover, ProverBuilder};
 
 use crate::commands::backends::Availability;
 
@@ -25,9 +27,22 @@ pub struct Compute {
     /// Where proofs are computed. Only `auto` falls back to another
     #[arg(long, global = true, env = "RLNX_BACKEND", default_value = "auto")]
     backend: BackendName,
-    /// Start caching a member's quotient after this many messages under one path [default: when that repays]
+    /// Prepare a member in full after this many messages under one path [default: when that repays]
     #[arg(long, global = true, value_name = "N", env = "RLNX_BUSY_AFTER")]
     busy_after: Option<usize>,
+    /// The memory for members' last witnesses. The prover's other caches may take 1.75 times as much on top [default: 32]
+    #[arg(long, global = true, value_name = "MIB", env = "RLNX_MEMO_MIB", value_parser = value_parser!(u32).range(..=1 << 20))]
+    memo_mib: Option<u32>,
+    /// Keeps 2 MB of bases for each proving key, or `none` [default: rlnx in $XDG_CACHE_HOME or ~/.cache]
+    #[arg(long, global = true, value_name = "DIR", env = "RLNX_CACHE_DIR")]
+    cache_dir: Option<PathBuf>,
+}
+
+fn default_cache_dir() -> Option<PathBuf> {
+    let from_variable =
+        std::env::var_os("XDG_CACHE_HOME").map(PathBuf::from).filter(|path| path.is_absolute());
+    let in_home = || Some(std::env::home_dir().filter(|path| path.is_absolute())?.join(".cache"));
+    Some(from_variable.or_else(in_home)?.join("rlnx"))
 }
 
 impl Compute {
@@ -66,12 +81,24 @@ impl Compute {
         }
     }
 
-    /// With room for this many members that stay.
-    pub fn prover(&self, circuit: Circuit, members: usize) -> Result<Prover> {
-        let mut builder = Prover::builder(circuit).resident_members(members);
+    /// A prover's settings, but for its backend.
+    pub fn builder(&self, circuit: Circuit) -> ProverBuilder {
+        let mut builder = Prover::builder(circuit);
         if let Some(messages) = self.busy_after {
             builder = builder.busy_after(messages);
         }
+        if let Some(mebibytes) = self.memo_mib {
+            builder = builder.memo_bytes((mebibytes as usize).saturating_mul(1 << 20));
+        }
+        match self.cache_dir.clone().or_else(default_cache_dir) {
+            Some(folder) if folder != Path::new("none") => builder.cache_folder(folder),
+            _ => builder,
+        }
+    }
+
+    /// With room for this many members that stay.
+    pub fn prover(&self, circuit: Circuit, members: usize) -> Result<Prover> {
+        let builder = self.builder(circuit).resident_members(members);
         let Some(kind) = self.named_backend() else { return Ok(builder.build()?) };
         let cannot_use = || format!("cannot use the {} backend", kind.name());
         let backend = kind.open().with_context(cannot_use)?;

@@ -123,8 +123,10 @@ fn stages_add_up_and_count_the_products_of_the_deployed_key() {
         assert!((sum("seconds") / all - 2.0).abs() < 1e-6);
         stages.iter().find(|stage| stage["name"] == name).unwrap()["products"].as_f64().unwrap()
     };
-    // About 20 additions of 6 products for each of 8,192 points.
-    assert!((900_000.0..1_100_000.0).contains(&products(0, "MSM H")));
+    // About 20 additions of 6 products for each of 5,826 points.
+    assert!((650_000.0..800_000.0).contains(&products(0, "MSM H")));
+    assert!(products(4, "MSM A") < products(0, "MSM A") / 3.0);
+    assert!((0.0..1.0).contains(&report["serialShare"].as_f64().unwrap()));
     assert!(products(1, "MSM A") < products(0, "MSM A") / 8.0);
     assert!((6_500.0..7_500.0).contains(&products(2, "Miller loops")));
     rlnx("bench --stages --backend wgpu", "").fails_with("CPU only");

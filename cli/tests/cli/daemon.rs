@@ -13,12 +13,12 @@ use serde_json::{Value, json};
 use crate::harness::{Home, PASSWORD, SECRET, json_lines, witness};
 use crate::server::{Server, eventually};
 
-const SERVE: &str = "serve --members members --keystore keys --state state --now 1000";
+pub const SERVE: &str = "serve --members members --keystore keys --state state --now 1000";
 
 pub const MAKE_CERTIFICATE: &str = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes \
     -subj /CN=test -addext subjectAltName=IP:127.0.0.1 -keyout key.pem -out cert.pem";
 
-fn serving(limit: u64, flags: &str) -> (Home, Server) {
+pub fn serving(limit: u64, flags: &str) -> (Home, Server) {
     let home = Home::new();
     home.join(limit);
     let server = home.start(&format!("{SERVE} {flags}"));

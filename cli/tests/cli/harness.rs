@@ -7,6 +7,9 @@ use serde_json::{Value, json};
 
 pub const SECRET: &str = "1234567890123456789012345678901234567890123456789012345678901234567";
 
+/// The tests share it, so that few of them derive the built-in key's bases.
+pub const CACHE_DIR: &str = concat!(env!("CARGO_TARGET_TMPDIR"), "/cache");
+
 pub struct Run {
     pub status: i32,
     pub stdout: String,
@@ -41,6 +44,7 @@ impl Run {
 pub fn command(args: &str) -> Command {
     let mut command = Command::new(env!("CARGO_BIN_EXE_rlnx"));
     command.args(args.split_whitespace()).stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
+    command.env("RLNX_CACHE_DIR", CACHE_DIR);
     command
 }
 

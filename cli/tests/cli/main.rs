@@ -14,6 +14,7 @@ mod ids;
 mod keystore;
 mod manual;
 mod operating;
+mod precomputing;
 mod proofs;
 mod registry;
 mod relay;

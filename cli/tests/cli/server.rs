@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 
 use serde_json::{Value, json};
 
-use crate::harness::{Home, PASSWORD};
+use crate::harness::{CACHE_DIR, Home, PASSWORD};
 
 /// Is killed when dropped.
 pub struct Process(pub Child);
@@ -85,7 +85,7 @@ impl Home {
         let mut bash = Command::new("bash");
         bash.args(["-c", script, env!("CARGO_BIN_EXE_rlnx")]).args(args.split_whitespace());
         bash.args(["--token-file", "token"]).current_dir(self.path(""));
-        bash.env("RLNX_PASSWORD", PASSWORD).stdout(Stdio::piped());
+        bash.env("RLNX_PASSWORD", PASSWORD).env("RLNX_CACHE_DIR", CACHE_DIR).stdout(Stdio::piped());
         self.start_command(bash)
     }
 

@@ -1,4 +1,4 @@
-//! Ledgers, hand-overs, restarts and clock changes as a state machine.
+//! Ledgers, leases, hand-overs, restarts, crashes and clock changes as a state machine.
 //!
 //! Each seed gives one history of a credential, on real ledger files and with the fleets' values in
 //! memory. The one invariant is that no (external nullifier, id) is given twice.
@@ -90,6 +90,8 @@ struct World {
     given: HashMap<(Fr, u64), String>,
     highest_epoch: u64,
     is_handed_over: bool,
+    /// Each content that a file of leases has had since the last power cut.
+    unsynced: Vec<(PathBuf, Vec<u8>)>,
     steps: Vec<String>,
     ids_by_source: BTreeMap<&'static str, usize>,
 }
@@ -123,6 +125,7 @@ impl World {
             given: HashMap::new(),
             highest_epoch: 0,
             is_handed_over: false,
+            unsynced: Vec::new(),
             steps: Vec::new(),
             ids_by_source: BTreeMap::new(),
         };
@@ -180,6 +183,15 @@ impl World {
         let (source, rules, taken) = match fleet {
             None => {
                 let rules = *self.random.choice(&self.rule_choices).unwrap();
+                if self.random.bool() {
+                    let lease = [IdRequest::new(MEMBER.into(), LIMIT, self.random.u64(1..6))];
+                    let outcome = ledger.lease(&rules, self.time(), &lease);
+                    self.steps.push(format!("state {state} leases {}: {outcome:?}", lease[0].count));
+                    self.unsynced.extend(self.lease_files());
+                }
+                // Another process on the same state folder.
+                let visitor = (self.random.u8(..4) == 0).then(|| self.open(state));
+                let ledger = visitor.as_ref().unwrap_or(ledger);
                 ("ledger", rules, ledger.take(&rules, self.time(), &request).ok())
             }
             Some((fleet, host)) => {
@@ -204,6 +216,30 @@ impl World {
             self.highest_epoch = self.highest_epoch.max(epoch);
             *self.ids_by_source.entry(source).or_default() += 1;
         }
+    }
+
+    fn lease_files(&self) -> Vec<(PathBuf, Vec<u8>)> {
+        let paths = fs::read_dir(&self.folder).unwrap().map(|entry| entry.unwrap().path());
+        let of_leases = paths.filter(|path| path.to_string_lossy().ends_with("-leases"));
+        of_leases.map(|path| (path.clone(), fs::read(path).unwrap())).collect()
+    }
+
+    /// The process ends without giving back its leases, since it does not find them.
+    fn crash(&mut self, state: usize) {
+        let files = self.lease_files();
+        files.iter().for_each(|(path, _)| fs::rename(path, path.with_extension("hidden")).unwrap());
+        self.processes[state] = None;
+        files.iter().for_each(|(path, _)| fs::rename(path.with_extension("hidden"), path).unwrap());
+        self.steps.push(format!("state {state} crashes"));
+    }
+
+    /// Every process ends, and a file of leases goes back to some earlier content.
+    fn cut_power(&mut self) {
+        (0..STATES).for_each(|state| self.crash(state));
+        if let Some((path, content)) = self.random.choice(std::mem::take(&mut self.unsynced)) {
+            fs::write(path, content).unwrap();
+        }
+        self.steps.push("the power is cut".into());
     }
 
     /// The last record of an epoch that lies ahead cannot be lost without harm, whatever is done.
@@ -254,7 +290,9 @@ impl World {
                 let count = self.random.u64(..4);
                 self.take(state, count);
             }
-            55..67 => self.restart(state),
+            55..61 => self.restart(state),
+            61..64 => self.crash(state),
+            64..67 => self.cut_power(),
             67..85 => self.now += self.random.u64(..700),
             85..90 => self.now = self.now.saturating_sub(self.random.u64(..1500)).max(self.earliest),
             90..96 => self.disturb_files(state),

@@ -43,6 +43,10 @@ impl MessageIds for LocalIds {
     ) -> Result<Vec<Result<Range<u64>, IdRefusal>>, LedgerError> {
         self.reported(self.ledger.take(rules, now, requests))
     }
+
+    fn lease(&self, rules: &Rules, now: Timestamp, requests: &[IdRequest]) -> Result<(), LedgerError> {
+        self.reported(self.ledger.lease(rules, now, requests))
+    }
 }
 
 impl Ids for LocalIds {

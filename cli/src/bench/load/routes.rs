@@ -5,10 +5,10 @@ use rlnx::{Prover, RlnProof, Verdict, Verifier, Witness};
 
 use crate::bench::sample::SampleGroup;
 
-/// They take turns, so that none gets busy enough for the cached quotient on one side alone.
-pub const MEMBERS: usize = 32;
+/// They take turns, so that none gets busy enough to be prepared on one side alone.
+pub const MEMBERS: usize = 128;
 
-const WITNESSES: usize = 800;
+const WITNESSES: usize = 1024;
 
 /// Items are numbered without end, and repeat after a while.
 pub trait Route: Sync {

@@ -10,7 +10,7 @@ use std::path::PathBuf;
 use anyhow::{Context, Result, bail, ensure};
 use rlnx::{Clock, Identity, Keys, Network, Sender};
 use rlnx_daemon::{Daemon, Listener, Settings, Slasher, TlsFiles, Token};
-use rlnx_prover::Prover;
+use rlnx_prover::{Precomputer, Prover};
 use serde_json::{Value, json};
 use tokio::runtime::Runtime;
 
@@ -46,6 +46,10 @@ pub struct Args {
     /// Remove spammers from the member file. For a registry, giving a wallet turns this on
     #[arg(long, env = "RLNX_SLASH")]
     slash: bool,
+    /// Proofs to keep ready for each credential, while the daemon is idle. 0 turns it off
+    #[arg(long, value_name = "N", env = "RLNX_PRECOMPUTE", default_value_t = Precomputer::DEFAULT_PER_MEMBER as u16,
+          value_parser = clap::value_parser!(u16).range(..=1024))]
+    precompute: u16,
     #[command(flatten)]
     state: StateFlags,
     #[command(flatten)]
@@ -129,6 +133,7 @@ impl<'a> Server<'a> {
             Sources { token_file, keys: None, password_file: args.senders.keystore.password_file.clone() };
 
         settings.rules = network.rules;
+        settings.precompute = args.precompute.into();
         if let Clock::Fixed(time) = network.clock {
             settings.fixed_time = Some(time);
         }
