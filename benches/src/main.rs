@@ -27,10 +27,16 @@ enum What {
         /// Also draw the headline ratios, as SVG
         #[arg(long, value_name = "FILE")]
         chart: Option<PathBuf>,
+        /// Only these lanes, such as avx2 [default: all that the processor has]
+        #[arg(long, value_name = "NAME")]
+        lanes: Vec<String>,
+        /// Only the rows of this part [default: all]
+        #[arg(long)]
+        only: Option<compare::speed::Part>,
     },
     /// The `rlnx` command's cold start and peak memory
     Command,
-    /// `rlnx prove` over one member's first 2,500 messages
+    /// `rlnx prove` over one member's first 960 messages
     Busy,
     /// Time and memory at ten times the batch, the members and the circuit's size
     Scaling,
@@ -60,8 +66,10 @@ enum What {
 fn main() -> Result<()> {
     let Cli { rounds, rlnx, what } = Cli::parse();
     let out = &mut std::io::stdout();
-    match what.unwrap_or(What::Speed { chart: None }) {
-        What::Speed { chart } => compare::speed::run(out, rounds, chart.as_deref()),
+    match what.unwrap_or(What::Speed { chart: None, lanes: Vec::new(), only: None }) {
+        What::Speed { chart, lanes, only } => {
+            compare::speed::run(out, &compare::speed::Options { rounds, rlnx, chart, lanes, only })
+        }
         What::Busy => compare::busy::run(out, &rlnx),
         What::Scaling => compare::scaling::run(out, &rlnx),
         What::Command => compare::command::run(out, rounds, &rlnx),

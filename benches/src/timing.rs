@@ -11,9 +11,15 @@ pub struct Times(Vec<Vec<f64>>);
 /// Runs every contender once in each round, so that all meet the same drift. One more round, which
 /// is not timed, goes first.
 pub fn interleave(rounds: u64, contenders: &mut [Contender<'_>]) -> Times {
+    interleave_after(|| (), rounds, contenders)
+}
+
+/// As [`interleave`], with `settle` before each turn. That is not timed.
+pub fn interleave_after(settle: impl Fn(), rounds: u64, contenders: &mut [Contender<'_>]) -> Times {
     let mut times = vec![Vec::new(); contenders.len()];
     for round in 0..=rounds {
         for (contender, times) in contenders.iter_mut().zip(&mut times) {
+            settle();
             let start = Instant::now();
             let items = contender(round);
             times.extend((round > 0).then(|| start.elapsed().as_secs_f64() / items as f64));

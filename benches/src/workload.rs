@@ -43,3 +43,42 @@ pub fn witness(member: u64, message: u64) -> Witness {
         external_nullifier: hash_to_field(&(message / 100).to_le_bytes()),
     }
 }
+
+/// Members of one tree of depth 20, with Waku's highest quota.
+pub struct Group {
+    members: Vec<Identity>,
+    tree: MerkleTree,
+}
+
+impl Group {
+    const LIMIT: u64 = 600;
+
+    /// With this many members, who have nothing in common with those of [`witness`].
+    pub fn new(name: &str, size: usize) -> Result<Self> {
+        let mut group = Self { members: Vec::new(), tree: MerkleTree::new(20)? };
+        for _ in 0..size {
+            group.register(name)?;
+        }
+        Ok(group)
+    }
+
+    /// Adds a member, which changes the root.
+    pub fn register(&mut self, name: &str) -> Result<()> {
+        let member = Identity::from_seed(format!("member {} of {name}", self.members.len()).as_bytes());
+        self.tree.push(member.leaf(Self::LIMIT))?;
+        self.members.push(member);
+        Ok(())
+    }
+
+    /// Under the current root. The epoch moves on whenever the quota is spent.
+    pub fn witness(&self, member: usize, message: u64) -> Result<Witness> {
+        Ok(Witness {
+            identity_secret: self.members[member].secret().clone(),
+            user_message_limit: Self::LIMIT,
+            message_id: message % Self::LIMIT,
+            path: self.tree.path(member as u64)?,
+            x: hash_to_field(format!("message {message} of {member}").as_bytes()),
+            external_nullifier: hash_to_field(&(message / Self::LIMIT).to_le_bytes()),
+        })
+    }
+}

@@ -52,8 +52,11 @@ fn assert_bad(proofs: &[RlnProof], bad: &[usize]) -> Vec<Verdict> {
 #[test]
 fn zerokit_accepts_our_proofs_from_every_lane_type() {
     let witnesses = [witness(1, 0), witness(2, 99), witness(1, 1), witness(1, 100)];
+    // The first derives the bases for all.
+    let cache = tempfile::tempdir().unwrap();
     for cpu in Cpu::supported() {
-        let prover = Prover::builder(Circuit::builtin()).backend(Arc::new(cpu)).build().unwrap();
+        let builder = Prover::builder(Circuit::builtin()).cache_folder(cache.path());
+        let prover = builder.backend(Arc::new(cpu)).build().unwrap();
         for _cold_then_warm in 0..2 {
             assert!(
                 prover.prove_batch(&witnesses).iter().all(|proof| ZEROKIT.accepts(proof.as_ref().unwrap()))

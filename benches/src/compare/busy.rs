@@ -14,9 +14,9 @@ use rlnx_protocol::AnyProof;
 use super::command::write_witnesses;
 
 /// A whole number of the command's batches.
-const STRETCH: usize = 192;
+const STRETCH: usize = 48;
 
-const MESSAGES: usize = 13 * STRETCH;
+const MESSAGES: usize = 20 * STRETCH;
 
 pub fn run(out: &mut impl Write, rlnx: &Path) -> Result<()> {
     let witnesses = tempfile::NamedTempFile::new()?;

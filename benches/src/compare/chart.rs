@@ -2,8 +2,8 @@
 
 use std::fmt::Write;
 
-const LEFT: f64 = 200.0;
-const LONGEST: f64 = 400.0;
+const LEFT: f64 = 290.0;
+const LONGEST: f64 = 320.0;
 const BAR: usize = 16;
 const COLOURS: [&str; 4] = ["#1f6feb", "#e08a00", "#6e7781", "#2da44e"];
 
@@ -24,7 +24,7 @@ pub fn render(lanes: &[&str], tasks: &[Ratios]) -> Result<String, std::fmt::Erro
         r#"<text x="12" y="22" font-weight="bold">Times as fast as zerokit (dashed), on one thread</text>"#
     )?;
     for (place, (name, colour)) in lanes.iter().zip(COLOURS).enumerate() {
-        writeln!(svg, r#"<text x="{}" y="46" fill="{colour}">■ {name}</text>"#, LEFT + 115.0 * place as f64)?;
+        writeln!(svg, r#"<text x="{}" y="46" fill="{colour}">■ {name}</text>"#, 12.0 + 115.0 * place as f64)?;
     }
     for ((task, ratios), top) in tasks.iter().zip((62..).step_by(group)) {
         writeln!(
