@@ -181,10 +181,13 @@ fn assert_outcomes(equation: &Equation, claims: &[(Triple, [Fr; 2])], expected: 
         .for_each(|(coefficient, edge)| *coefficient = edge);
     let all_hold = expected.iter().all(|outcome| *outcome == Outcome::Holds);
     assert_eq!(equation.holds_for_all(&instances, &coefficients), all_hold, "{expected:?}");
+    for group_len in [2, 16] {
+        assert_eq!(equation.check_in_groups(&instances, &coefficients, group_len), expected);
+    }
 }
 
 #[test]
-fn both_checks_find_exactly_the_bad_proofs() {
+fn all_checks_find_exactly_the_bad_proofs() {
     let rng = &mut ark_std::test_rng();
     let trapdoor = Trapdoor { logs: [(); 7].map(|()| Fr::rand(rng)) };
     let [.., k0, k1, _] = trapdoor.logs;
@@ -196,7 +199,7 @@ fn both_checks_find_exactly_the_bad_proofs() {
     let small = of_order_10069(rng);
     for cpu in Cpu::supported() {
         let equation = Equation::new(cpu, trapdoor.key()).unwrap();
-        for len in [0, 1, 2, 8, 19] {
+        for len in [0, 1, 2, 5, 8, 19] {
             assert_outcomes(&equation, &good[..len], &vec![Outcome::Holds; len]);
         }
         assert_outcomes(&equation, &[good[2]; 40], &[Outcome::Holds; 40]);
@@ -215,6 +218,53 @@ fn both_checks_find_exactly_the_bad_proofs() {
     }
 }
 
+/// Each trap at every place of a batch. The partner of a cancelling pair is in the same group, in the
+/// same vector, or far off.
+#[test]
+fn no_trap_passes_at_any_place_and_none_costs_another_proof_its_verdict() {
+    const LEN: usize = 21;
+    let rng = &mut ark_std::test_rng();
+    let trapdoor = Trapdoor { logs: [(); 7].map(|()| Fr::rand(rng)) };
+    let inputs = [Fr::from(5), Fr::from(6)];
+    let good = [(); LEN].map(|()| trapdoor.prove(inputs, rng));
+    let (shift, small, outsider) = (G1Affine::rand(rng), of_order_10069(rng), on_twist(rng));
+    let coefficients = [(); LEN].map(|()| rng.r#gen());
+
+    for cpu in Cpu::supported() {
+        let equation = Equation::new(cpu, trapdoor.key()).unwrap();
+        // The other lanes run the same code, more slowly.
+        let step = if cpu == Cpu::supported()[0] { 1 } else { 10 };
+        for (place, trap) in (0..LEN).step_by(step).flat_map(|place| (0..8).map(move |trap| (place, trap))) {
+            let other = (place + [cpu.width(), 1, 10][trap % 3]) % LEN;
+            let (mut points, mut all_inputs) = (good, [inputs; LEN]);
+            let mut expected = [Outcome::Holds; LEN];
+            match trap {
+                0..3 => {
+                    points[place].2 = (good[place].2 + shift).into();
+                    points[other].2 = (good[other].2 - shift).into();
+                }
+                3..6 => {
+                    all_inputs[place][0] += Fr::ONE;
+                    all_inputs[other][0] -= Fr::ONE;
+                }
+                6 => {
+                    points[place].1 = (good[place].1 + small).into();
+                    points[other].1 = (good[other].1 - small).into();
+                }
+                _ => (points[place].1, points[other].1) = (small, outsider),
+            }
+            let outcome = if trap < 6 { Outcome::Fails } else { Outcome::OutsideSubgroup };
+            (expected[place], expected[other]) = (outcome, outcome);
+
+            let proofs = points.map(decode);
+            let instances: Vec<_> =
+                (0..LEN).map(|i| Instance { proof: &proofs[i], inputs: &all_inputs[i] }).collect();
+            let outcomes = equation.check_in_groups(&instances, &coefficients, 2 + place % 3);
+            assert_eq!(outcomes, expected, "trap {trap} at {place}, {}", cpu.lanes());
+        }
+    }
+}
+
 #[test]
 fn a_wrong_number_of_inputs_or_coefficients_never_holds() {
     let rng = &mut ark_std::test_rng();
@@ -226,6 +276,7 @@ fn a_wrong_number_of_inputs_or_coefficients_never_holds() {
         assert_eq!(equation.check_each(&instances) == [Outcome::Holds], len == 2);
         assert_eq!(equation.holds_for_all(&instances, &[5]), len == 2);
         assert!(!equation.holds_for_all(&instances, &[]));
+        assert_eq!(equation.check_in_groups(&instances, &[5], 4) == [Outcome::Holds], len == 2);
     }
 }
 

@@ -43,7 +43,7 @@ fn linear_combinations_match_arkworks() {
     }
 }
 
-fn check_comb<P: AffineRepr<ScalarField = Fr>>(comb: fn(Cpu, &[P]) -> Box<dyn Bases<P::Group>>) {
+fn check_comb<P: AffineRepr<ScalarField = Fr>>(comb: impl Fn(Cpu, &[P]) -> Box<dyn Bases<P::Group>>) {
     let point = P::rand(&mut ark_std::test_rng());
     let bases = [point, P::zero(), point, P::generator()];
     let scalars = scalars();

@@ -38,6 +38,7 @@
 //! ```
 
 mod log;
+mod strategy;
 mod validate;
 mod verdict;
 mod verifier;

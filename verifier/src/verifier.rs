@@ -1,20 +1,17 @@
-//! Decides how a batch is checked: all at once, or each proof in its own lane.
-//!
-//! Batch verification checks one random linear combination of the Groth16 equations. It is the
-//! small-exponents test of Bellare, Garay and Rabin, <https://eprint.iacr.org/1998/007>.
+//! From proofs' bytes to their verdicts.
 
 use std::fmt;
-use std::sync::atomic::{AtomicBool, Ordering};
 
 use ark_ec::AffineRepr;
 use rayon::prelude::*;
 use rlnx_circuits::{VerifyingKey, builtin_verifying_key};
-use rlnx_kernels::{Cpu, Equation, EquationKey, Instance, Outcome, meter};
+use rlnx_kernels::{Cpu, Equation, EquationKey, Instance, Wiped, meter};
 use rlnx_protocol::Claim;
 
+use crate::strategy::Strategy;
 use crate::{Invalid, Verdict};
 
-/// The most proofs that share one combined check. More would gain under 5%, and lose more to a bad one.
+/// The most proofs that share one combined check. More would gain under 5%.
 const CHUNK: usize = 256;
 
 /// Why a verifying key cannot be used.
@@ -36,8 +33,7 @@ pub struct Verifier {
     cpu: Cpu,
     equation: Equation,
     input_count: usize,
-    /// The last sizeable chunk held a bad proof, so a combined check would likely be wasted.
-    expect_failure: AtomicBool,
+    strategy: Strategy,
 }
 
 impl fmt::Debug for Verifier {
@@ -81,12 +77,7 @@ impl Verifier {
         if [key.gamma_g2, AffineRepr::generator()].iter().any(|known| known.x == key.delta_g2.x) {
             return Err(KeyError::NoContribution);
         }
-        Ok(Self {
-            cpu,
-            equation,
-            input_count: key.gamma_abc_g1.len() - 1,
-            expect_failure: AtomicBool::new(false),
-        })
+        Ok(Self { cpu, equation, input_count: key.gamma_abc_g1.len() - 1, strategy: Strategy::default() })
     }
 
     /// How many public inputs the key takes.
@@ -112,7 +103,8 @@ impl Verifier {
     }
 
     fn verify_chunk(&self, claims: &[impl Claim]) -> Vec<Verdict> {
-        let inputs: Vec<_> = claims.iter().map(Claim::public_inputs).collect();
+        // A prover's trial proof has a share that must not outlive it.
+        let inputs: Vec<_> = claims.iter().map(|claim| Wiped::from(claim.public_inputs())).collect();
         let proofs: Vec<_> = claims.iter().map(|claim| &claim.proof().0).collect();
         let points = meter::stage("decompression", || self.cpu.decompress(&proofs));
 
@@ -134,36 +126,9 @@ impl Verifier {
                 }
             }
         }
-        for (place, outcome) in places.into_iter().zip(self.check(&instances)) {
+        for (place, outcome) in places.into_iter().zip(self.strategy.check(&self.equation, &instances)) {
             verdicts[place] = Verdict::of(outcome);
         }
         verdicts
     }
-
-    fn check(&self, instances: &[Instance<'_>]) -> Vec<Outcome> {
-        if instances.is_empty() {
-            return Vec::new();
-        }
-        // For so few proofs, separate checks cost no more than a combined one.
-        if instances.len() <= self.cpu.width().max(2) {
-            return self.equation.check_each(instances);
-        }
-        if !self.expect_failure.load(Ordering::Relaxed)
-            && let Some(coefficients) = fresh_coefficients(instances.len())
-            && self.equation.holds_for_all(instances, &coefficients)
-        {
-            return vec![Outcome::Holds; instances.len()];
-        }
-        let outcomes = self.equation.check_each(instances);
-        let any_failed = outcomes.iter().any(|outcome| *outcome != Outcome::Holds);
-        self.expect_failure.store(any_failed, Ordering::Relaxed);
-        outcomes
-    }
-}
-
-/// `None` if the system has no randomness. Checking each proof needs none.
-fn fresh_coefficients(count: usize) -> Option<Vec<u128>> {
-    let mut bytes = vec![[0; 16]; count];
-    getrandom::fill(bytes.as_flattened_mut()).ok()?;
-    Some(bytes.into_iter().map(u128::from_le_bytes).collect())
 }

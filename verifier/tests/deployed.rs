@@ -85,6 +85,24 @@ fn a_batch_gives_each_proof_the_verdict_that_it_gets_alone() {
 }
 
 #[test]
+fn verdicts_do_not_depend_on_the_traffic_before_them() {
+    let verifier = Verifier::builtin();
+    let (valid, altered) = (our_proofs(), altered_proofs());
+    // Each is a length and the distance between bad proofs. They lead through every way of checking.
+    let large = [(300, 999), (64, 1), (64, 1), (70, 999), (90, 8), (16, 2), (257, 100), (17, 16)];
+    let small = [(2, 999), (2, 2), (15, 1), (15, 1), (7, 999), (3, 3), (1, 1), (0, 1)];
+    for (len, distance) in large.into_iter().chain(small) {
+        let claim = |i: usize| match &altered[i % altered.len()] {
+            (proof, cause) if (i + 1).is_multiple_of(distance) => (proof.clone(), Verdict::Invalid(*cause)),
+            _ => (valid[i % 5].clone(), Verdict::Valid),
+        };
+        let (batch, expected): (Vec<_>, Vec<_>) = (0..len).map(claim).unzip();
+        let one_thread = rayon::ThreadPoolBuilder::new().num_threads(1).build().unwrap();
+        assert_eq!(one_thread.install(|| verifier.verify_batch(&batch)), expected, "{len}, {distance}");
+    }
+}
+
+#[test]
 fn a_key_whose_delta_is_no_secret_is_refused() {
     let key = rlnx_circuits::builtin_verifying_key();
     let other = (key.gamma_g2 + key.beta_g2).into();

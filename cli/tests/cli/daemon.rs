@@ -116,7 +116,8 @@ fn retries_get_one_message_and_kill_9_loses_nothing() {
     let server = home.start(SERVE);
     assert_eq!(server.publish("a", "key").json(), tries[0]);
     let next = server.publish("a", "").json();
-    assert_eq!(next["remaining"], 7);
+    // A kill can waste the lease, which is one id of so small a quota.
+    assert!(next["remaining"] == 7 || next["remaining"] == 6, "{next}");
     assert_eq!(
         server.post("/v1/validate", &json_lines(&[tries[0].clone(), next])).verdicts(),
         ["duplicate", "accept"]

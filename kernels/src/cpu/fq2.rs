@@ -72,6 +72,17 @@ impl<L: Lanes> Fq2<L> {
         })
     }
 
+    /// As `dot2`, less `term`.
+    pub fn dot2_minus([a, b]: [&Self; 2], [x, y]: [&Factor<L>; 2], term: &Self) -> Self {
+        in_lanes!(L, {
+            let parts = [&a.re, &a.im, &b.re, &b.im];
+            Self {
+                re: Prime::dot_minus(parts, [&x.re, &x.minus_im, &y.re, &y.minus_im], [&term.re]),
+                im: Prime::dot_minus(parts, [&x.im, &x.re, &y.im, &y.re], [&term.im]),
+            }
+        })
+    }
+
     pub fn dot3([a, b, c]: [&Self; 3], [x, y, z]: [&Factor<L>; 3]) -> Self {
         in_lanes!(L, {
             let parts = [&a.re, &a.im, &b.re, &b.im, &c.re, &c.im];

@@ -9,9 +9,10 @@ use crate::meter;
 
 pub(super) const DECOMPRESSION: f64 = 1280.0;
 pub(super) const COEFFICIENT: f64 = 980.0;
-pub(super) const JOINING_WINDOWS: f64 = 1216.0;
+pub(super) const JOINING_A_WINDOW: f64 = 39.0;
 pub(super) const MILLER_SQUARES: f64 = 3024.0;
 pub(super) const MILLER_PAIR: f64 = 6819.0;
+pub(super) const MILLER_AFFINE_PAIR: f64 = 4660.0;
 pub(super) const MILLER_FIXED_PAIR: f64 = 2958.0;
 pub(super) const FINAL_EXPONENTIATION: f64 = 8194.0;
 
@@ -54,9 +55,11 @@ mod tests {
     use ark_serialize::CanonicalSerialize;
 
     use super::*;
-    use crate::cpu::curve::{Affine, G1, G2, Group, pack};
+    use crate::cpu::curve::{Affine, G1, G2, Group, Jacobian, pack};
     use crate::cpu::lanes::portable::{Carries, Plain, Single};
-    use crate::cpu::pairing::{FixedLines, FixedPair, Pair, final_exponentiation, miller_loop};
+    use crate::cpu::pairing::{
+        AffinePair, FixedLines, FixedPair, Pair, affine_miller_loops, final_exponentiation, miller_loop,
+    };
     use crate::cpu::{decompress, equation, msm, multiply, ntt};
     use crate::domain::Domain;
 
@@ -103,10 +106,12 @@ mod tests {
     #[test]
     fn the_stated_counts_are_those_of_the_code() {
         let (p, q, rng) = (G1Affine::generator(), G2Affine::generator(), &mut ark_std::test_rng());
-        let (in_lanes, lines) = (Affine::from_fn(|_| p), FixedLines::<L>::new(q));
+        let (in_lanes, lines) = (Affine::from_fn(|_| p), FixedLines::<L>::new(|_| q));
         let mut pair = [Pair::<L>::new(in_lanes, Affine::from_fn(|_| q))];
         let fixed = [FixedPair::new(&in_lanes, &lines)];
         let value = miller_loop(&mut [], &fixed);
+        let in_g2 = std::iter::repeat(Affine::from_fn(|_| q));
+        let mut affine_pairs = AffinePair::<L>::all(&[Jacobian::from_affine(&in_lanes); 16], in_g2);
         let mut proof = [0; 128];
         (p, q, p).serialize_compressed(&mut proof[..]).unwrap();
         let proof = decompress::Compressed::parse(&proof).unwrap();
@@ -116,11 +121,12 @@ mod tests {
         let found = [
             miscount("no pair", || miller_loop::<L>(&mut [], &[])),
             miscount("a pair", || miller_loop(&mut pair, &[])),
+            miscount("affine pairs", || affine_miller_loops(&mut affine_pairs, 8, &[])),
             miscount("a fixed pair", || miller_loop(&mut [], &fixed)),
             miscount("final exponentiation", || final_exponentiation(&value)),
             miscount("decompression", || decompress::lift::<L>(&[&proof], &mut Vec::new())),
             miscount("coefficients", || {
-                [(); 16].map(|()| equation::scale::<L>(&in_lanes, &[u128::rand(rng)]))
+                [(); 16].map(|()| equation::coefficients::scale::<L>(&in_lanes, &[u128::rand(rng)]))
             }),
             miscount("combinations", || msm::combinations::<L>(&bases, &terms.chunks(3).collect::<Vec<_>>())),
             miscount("a comb in G1", || msm::Comb::<L, G1>::new(&[p])),

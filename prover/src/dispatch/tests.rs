@@ -153,7 +153,8 @@ fn a_wrong_memo_from_a_device_spoils_no_later_proof() {
     let device = stand_in(DeviceClass::Hardware);
     let prover = auto_with_fast(&device);
     *device.fault.lock() = Some(Fault::Cancelling);
-    assert_proves(&prover, &traffic()[..2]);
+    // The second is in another tree, so it does not start from the first.
+    assert_proves(&prover, &[traffic().remove(0), traffic().remove(5)]);
     assert_eq!(prover.backend_status().fallbacks, 0);
     assert_proves(&prover, &traffic()[2..3]);
     assert_eq!((prover.backend_status().fallbacks, search(&prover).found().len()), (1, 0));

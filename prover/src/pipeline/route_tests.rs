@@ -142,7 +142,7 @@ fn a_circuit_that_is_not_linear_in_x_is_proved_in_the_ordinary_way() {
         let entry = [&[name.len() as u8], name.as_bytes(), &[0x12, 4, 8]].concat();
         graph.windows(entry.len()).rposition(|bytes| bytes == entry).unwrap() + entry.len()
     };
-    let [x, external_nullifier] = ["x", "externalNullifier"].map(slot_of);
+    let [x, external_nullifier] = ["x", "external_nullifier"].map(slot_of);
     graph.swap(x, external_nullifier);
     let key = ProvingKey::from_bytes(&blueprint.make_key().unwrap()).unwrap();
     let circuit = Circuit::new(key, Graph::from_bytes(&graph).unwrap()).unwrap();

@@ -254,9 +254,10 @@ impl<M: Modulus> Elements<M> {
             "too many products"
         );
         let (mut sum, mut rows) = ([Quad::ZERO; 9], [[Quad::ZERO; 9]; N]);
-        for (row, b) in rows.iter_mut().zip(b) {
-            *row = b.row();
-        }
+        // Unrolled, so that the compiler sees that the zeros are never read.
+        each_limb!(TERM => if let Some(row) = rows.get_mut(TERM) {
+            each_limb!(I => row[I] = b[TERM].factor(I));
+        });
         each_limb!(I => {
             for (term, (a, row)) in a.iter().zip(&rows).enumerate() {
                 if I == 0 && term == 0 {
@@ -446,7 +447,7 @@ impl<M: Modulus> Prime for Elements<M> {
 
     #[inline(always)]
     fn dot_minus<const N: usize, const T: usize>(a: [&Self; N], b: [&Self; N], terms: [&Self; T]) -> Self {
-        const { assert!(N <= 2 && T <= 2) };
+        const { assert!(N <= 4 && T <= 2) };
         quad::call(
             #[inline(always)]
             || Self::normalize_product(Self::uncarried_dot::<N>(&a, &b), &terms),

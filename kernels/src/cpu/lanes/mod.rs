@@ -190,10 +190,10 @@ pub(super) trait Prime: Field {
     /// The sum of up to 8 products, with fewer reductions than products.
     fn dot<const N: usize>(a: [&Self; N], b: [&Self; N]) -> Self;
 
-    /// The sum of up to two products, less up to two terms.
+    /// The sum of up to four products, less up to two terms.
     #[inline(always)]
     fn dot_minus<const N: usize, const T: usize>(a: [&Self; N], b: [&Self; N], terms: [&Self; T]) -> Self {
-        const { assert!(N <= 2 && T <= 2) };
+        const { assert!(N <= 4 && T <= 2) };
         match terms[..] {
             [] => Self::dot(a, b),
             [term] => Self::dot(a, b) - *term,

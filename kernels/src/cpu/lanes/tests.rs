@@ -121,6 +121,9 @@ fn check_prime<L: Lanes, M: Modulus>() {
         assert_lanes("products less terms", Prime::dot_minus([&loose; 2], [&b; 2], [&a; 2]), |i| {
             times(2)(i) - window[i].double()
         });
+        assert_lanes("four less a term", Prime::dot_minus([&a; 4], [&b; 4], [&a]), |i| {
+            times(4)(i) - window[i]
+        });
         assert_lanes("eight products", Prime::dot([&a; 8], [&b; 8]), times(8));
 
         let mut lines = [Line::default(); MAX_WIDTH];

@@ -75,7 +75,6 @@ fn table_of<L: Lanes>(points: &[G1Affine]) -> Wiped<Packed> {
 /// Horner's rule over the windows of up to one vector of combinations. A sum that meets an equal or an
 /// opposite point ends with z = 0, as does one with no terms.
 fn join_windows<L: Lanes>(windows: &[Packed]) -> Jacobian<Fq<L>> {
-    products::count::<L>(products::JOINING_WINDOWS);
     let last = windows.len() / WINDOWS - 1;
     in_lanes!(L, {
         let mut sum = Jacobian::<Fq<L>>::default();
@@ -86,6 +85,7 @@ fn join_windows<L: Lanes>(windows: &[Packed]) -> Jacobian<Fq<L>> {
                 (0..L::WIDTH).map(|lane| Mask::from(!is_infinity::<G1>(packed(lane))) << lane).sum();
             let term = G1::gather::<L>(packed);
             if started != 0 {
+                products::count::<L>(products::JOINING_A_WINDOW);
                 (0..DIGIT_BITS).for_each(|_| sum.double());
                 sum.add_where(finite & started, &term);
             }

@@ -1,5 +1,7 @@
 //! Many MSMs over a handful of bases, by a table of every digit's multiple in every window.
 
+use std::ops::Deref;
+
 use ark_bn254::{Fr, G1Affine, G1Projective};
 use ark_ec::{AffineRepr, CurveGroup};
 use ark_ff::AdditiveGroup;
@@ -10,8 +12,6 @@ use super::sum::sum_groups;
 use crate::cpu::curve::{G1, Group, is_infinity, pack, unpack};
 use crate::cpu::lanes::Lanes;
 
-const WINDOW_BITS: usize = 5;
-
 /// Holds points in the form of the lanes that built it, and must be used with those.
 pub(in crate::cpu) struct Multiples {
     windows: Windows,
@@ -19,8 +19,8 @@ pub(in crate::cpu) struct Multiples {
 }
 
 impl Multiples {
-    pub fn new<L: Lanes>(bases: &[G1Affine]) -> Self {
-        let windows = Windows::new(WINDOW_BITS, FULL_BITS);
+    pub fn new<L: Lanes>(bases: &[G1Affine], window_bits: usize) -> Self {
+        let windows = Windows::new(window_bits, FULL_BITS);
         let mut multiples: Vec<G1Projective> = Vec::new();
         for base in bases {
             let mut unit = base.into_group();
@@ -37,10 +37,10 @@ impl Multiples {
     }
 
     /// One sum for each vector. A vector may stop short of the last bases.
-    pub fn sums<L: Lanes>(&self, vectors: impl Iterator<Item = impl AsRef<[Fr]>>) -> Vec<G1Affine> {
+    pub fn sums<L: Lanes>(&self, vectors: impl Iterator<Item = impl Deref<Target = [Fr]>>) -> Vec<G1Affine> {
         let windows = self.windows;
         let digits: Vec<Digits> =
-            vectors.map(|scalars| Terms::new(scalars.as_ref().iter().enumerate()).biased(windows)).collect();
+            vectors.map(|scalars| Terms::new(scalars.iter().enumerate()).biased(windows)).collect();
         let entries = digits.iter().enumerate().flat_map(|(vector, digits)| {
             digits.iter().filter_map(move |digit| {
                 let index = (digit.base * windows.count + digit.window) * windows.half() + digit.bucket;

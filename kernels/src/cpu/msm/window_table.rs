@@ -72,7 +72,9 @@ impl<G: Group> WindowTable<G> {
     }
 
     fn fill_vector<L: Lanes>(bases: &[G::Packed], windows: Windows, out: &mut [G::Packed]) {
-        products::count::<L>((windows.count * (windows.bits + 1)) as f64 * G::PRODUCTS_TO_DOUBLE);
+        products::count::<L>(
+            ((windows.count - 1) * windows.bits + windows.count) as f64 * G::PRODUCTS_TO_DOUBLE,
+        );
         in_lanes!(L, {
             let mut point = Jacobian::from_affine(&curve::load::<L, G>(bases));
             let mut shifts = Wiped::new(windows.count);

@@ -44,6 +44,10 @@ fn power_x<L: Lanes>(base: &Fq12<L>) -> Fq12<L> {
 /// Fuentes-Castañeda, Knapp and Rodríguez-Henríquez write the hard part of that exponent as
 /// λ₀ + λ₁p + λ₂p² + λ₃p³, with λ₂ = 12x³ + 6x² + 6x, λ₁ = λ₂ − 2x, λ₀ = λ₂ + 6x² + 1, λ₃ = λ₁ − 1.
 pub(in crate::cpu) fn final_exponentiation<L: Lanes>(value: &Fq12<L>) -> Fq12<L> {
+    crate::meter::stage("final exponentiation", || exponentiate(value))
+}
+
+fn exponentiate<L: Lanes>(value: &Fq12<L>) -> Fq12<L> {
     products::count::<L>(products::FINAL_EXPONENTIATION);
     let unitary = value.conjugate().mul(&value.inverse());
     let f = unitary.frobenius(2).mul(&unitary);

@@ -55,9 +55,13 @@ impl<L: Lanes> Fq12<L> {
         Self(coefficients)
     }
 
-    pub fn splat(value: &ark_bn254::Fq12) -> Self {
-        let (even, odd) = (value.c0, value.c1);
-        Self([even.c0, odd.c0, even.c1, odd.c1, even.c2, odd.c2].map(Fq2::splat))
+    /// Fills lane `i` with `value(i)`.
+    pub fn from_fn(value: impl Fn(usize) -> ark_bn254::Fq12) -> Self {
+        let coefficient = |power: usize, lane: usize| {
+            let ark_bn254::Fq12 { c0: even, c1: odd } = value(lane);
+            [even.c0, odd.c0, even.c1, odd.c1, even.c2, odd.c2][power]
+        };
+        Self(std::array::from_fn(|power| Fq2::from_fn(|lane| coefficient(power, lane))))
     }
 
     pub fn values(&self) -> [ark_bn254::Fq12; MAX_WIDTH] {
@@ -135,13 +139,13 @@ impl<L: Lanes> Fq12<L> {
         });
     }
 
-    /// Multiplies by `1 + l1·w + l3·w³`.
+    /// Multiplies by `−1 + l1·w + l3·w³`. With that sign the first term joins the others' pass of carries.
     pub fn mul_by_monic_line(&mut self, l1: &Fq2<L>, l3: &Fq2<L>) {
         in_lanes!(L, {
             let (c, l1, l3) = (self.0, wrapping_factors(l1), wrapping_factors(l3));
             for (k, out) in self.0.iter_mut().enumerate() {
                 let factors = [&l1[usize::from(k < 1)], &l3[usize::from(k < 3)]];
-                *out = *out + Fq2::dot2([&c[(k + 5) % 6], &c[(k + 3) % 6]], factors);
+                *out = Fq2::dot2_minus([&c[(k + 5) % 6], &c[(k + 3) % 6]], factors, &c[k]);
             }
         });
     }

@@ -14,7 +14,7 @@ use crate::cpu::lanes::{Field, Fq, Lanes, Mask, in_lanes};
 use crate::cpu::products::{self, MILLER_FIXED_PAIR, MILLER_PAIR, MILLER_SQUARES};
 
 #[derive(Clone, Copy, PartialEq)]
-enum Step {
+pub(super) enum Step {
     Double,
     Add,
     Subtract,
@@ -22,8 +22,21 @@ enum Step {
     SubtractFrobeniusSquared,
 }
 
+impl Step {
+    /// What it adds to the multiple of `q`, unless it doubles that.
+    pub fn addend<L: Lanes>(self, q: &Affine<Fq2<L>>) -> Option<Affine<Fq2<L>>> {
+        match self {
+            Self::Double => None,
+            Self::Add => Some(*q),
+            Self::Subtract => Some(negated(q)),
+            Self::AddFrobenius => Some(frobenius(q)),
+            Self::SubtractFrobeniusSquared => Some(negated(&frobenius(&frobenius(q)))),
+        }
+    }
+}
+
 /// The walk from Q to [6x + 2]Q + ψ(Q) − ψ²(Q).
-fn steps() -> impl Iterator<Item = Step> {
+pub(super) fn steps() -> impl Iterator<Item = Step> {
     let digits = Config::ATE_LOOP_COUNT.iter().rev().skip(1);
     let chain = digits.flat_map(|digit| match digit {
         0 => &[Step::Double][..],
@@ -34,7 +47,7 @@ fn steps() -> impl Iterator<Item = Step> {
 }
 
 /// ψ, the Frobenius map carried over to the twist.
-fn frobenius<L: Lanes>(point: &Affine<Fq2<L>>) -> Affine<Fq2<L>> {
+pub(super) fn frobenius<L: Lanes>(point: &Affine<Fq2<L>>) -> Affine<Fq2<L>> {
     in_lanes!(
         L,
         Affine {
@@ -44,7 +57,7 @@ fn frobenius<L: Lanes>(point: &Affine<Fq2<L>>) -> Affine<Fq2<L>> {
     )
 }
 
-fn negated<L: Lanes>(point: &Affine<Fq2<L>>) -> Affine<Fq2<L>> {
+pub(super) fn negated<L: Lanes>(point: &Affine<Fq2<L>>) -> Affine<Fq2<L>> {
     in_lanes!(L, Affine { x: point.x, y: -point.y })
 }
 
@@ -74,14 +87,10 @@ impl<L: Lanes> Walk<L> {
     }
 
     fn step(&mut self, step: Step, three_b: &Fq2<L>) -> Line<L> {
-        let other = match step {
-            Step::Double => return self.double(three_b),
-            Step::Add => self.q,
-            Step::Subtract => negated(&self.q),
-            Step::AddFrobenius => frobenius(&self.q),
-            Step::SubtractFrobeniusSquared => negated(&frobenius(&frobenius(&self.q))),
-        };
-        self.add(&other)
+        match step.addend(&self.q) {
+            None => self.double(three_b),
+            Some(other) => self.add(&other),
+        }
     }
 
     fn double(&mut self, three_b: &Fq2<L>) -> Line<L> {
@@ -141,15 +150,16 @@ impl<L: Lanes> Pair<L> {
     }
 }
 
-/// The lines of a point of G2 that never changes, each divided by its `at_y`.
+/// The lines of a point of G2 that never changes, each divided by the opposite of its `at_y`.
 pub(in crate::cpu) struct FixedLines<L: Lanes>(Vec<[Fq2<L>; 2]>);
 
 impl<L: Lanes> FixedLines<L> {
-    pub fn new(q: G2Affine) -> Self {
-        let (mut walk, three_b) = (Walk::<L>::new(Affine::from_fn(|_| q)), three_b());
+    /// Of `q(i)` in lane `i`.
+    pub fn new(q: impl Fn(usize) -> G2Affine) -> Self {
+        let (mut walk, three_b) = (Walk::<L>::new(Affine::from_fn(q)), three_b());
         let lines = steps().map(|step| {
             let line = walk.step(step, &three_b);
-            let scale = line.at_y.inverse();
+            let scale = (-line.at_y).inverse();
             [line.at_x * scale, line.constant * scale]
         });
         Self(lines.collect())
@@ -157,7 +167,7 @@ impl<L: Lanes> FixedLines<L> {
 }
 
 /// A point of G1 to pair with fixed lines. The lines are divided by y too, which the final
-/// exponentiation forgets. For infinity both quotients are zero and every line is one.
+/// exponentiation forgets. For infinity both quotients are zero and every line is −1.
 pub(in crate::cpu) struct FixedPair<'a, L: Lanes> {
     x_over_y: Fq<L>,
     one_over_y: Fq<L>,
@@ -168,6 +178,12 @@ impl<'a, L: Lanes> FixedPair<'a, L> {
     pub fn new(p: &Affine<Fq<L>>, lines: &'a FixedLines<L>) -> Self {
         let one_over_y = p.y.inverse();
         Self { x_over_y: in_lanes!(L, p.x * one_over_y), one_over_y, lines }
+    }
+
+    /// Multiplies `f` by the line of the step with this index.
+    pub(super) fn multiply(&self, index: usize, f: &mut Fq12<L>) {
+        let [at_x, constant] = &self.lines.0[index];
+        f.mul_by_monic_line(&at_x.scale(&self.x_over_y), &constant.scale(&self.one_over_y));
     }
 }
 
@@ -187,8 +203,7 @@ pub(in crate::cpu) fn miller_loop<L: Lanes>(pairs: &mut [Pair<L>], fixed: &[Fixe
             f.mul_by_line(&line.at_y.scale(&p.y), &line.at_x.scale(&p.x), &line.constant);
         }
         for pair in fixed {
-            let [at_x, constant] = &pair.lines.0[index];
-            f.mul_by_monic_line(&at_x.scale(&pair.x_over_y), &constant.scale(&pair.one_over_y));
+            pair.multiply(index, &mut f);
         }
     }
     f

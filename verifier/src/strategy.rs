@@ -1,0 +1,134 @@
+//! Decides how a batch is checked: all at once, in groups, or each proof in its own lane.
+//!
+//! The choice follows the share of bad proofs lately seen. It changes the time, and never a verdict.
+
+use std::sync::atomic::{AtomicU32, Ordering};
+
+use rlnx_kernels::{Equation, Instance, Outcome};
+
+// Costs in field products.
+const OWN_CHECK: f32 = 23_300.0;
+const MEMBER_OF_A_GROUP: f32 = 6100.0;
+const GROUP: f32 = 3000.0;
+const TEST_OF_A_UNION: f32 = 22_200.0;
+
+const LONGEST_GROUP: usize = 16;
+
+/// A batch of this size weighs as much in the share as all before it.
+const HALF_WEIGHT: f32 = 256.0;
+
+/// The proofs that are looked at before a whole batch is given up as mostly bad.
+const SAMPLE: usize = 8;
+
+/// The share of bad proofs in recent batches.
+#[derive(Default)]
+struct BadShare(AtomicU32);
+
+impl BadShare {
+    fn get(&self) -> f32 {
+        f32::from_bits(self.0.load(Ordering::Relaxed))
+    }
+
+    /// Threads may overwrite each other here, which only loses a batch's say.
+    fn record(&self, outcomes: &[Outcome], half_weight: f32) {
+        let share = (self.get() * half_weight + bad_among(outcomes)) / (half_weight + outcomes.len() as f32);
+        self.0.store(share.to_bits(), Ordering::Relaxed);
+    }
+}
+
+fn bad_among(outcomes: &[Outcome]) -> f32 {
+    outcomes.iter().filter(|outcome| **outcome != Outcome::Holds).count() as f32
+}
+
+/// The length of group that costs least at this share of bad proofs, or `None` if separate checks do.
+fn best_group_len(bad_share: f32) -> Option<usize> {
+    let cost = |len: usize| {
+        let fails = 1.0 - (1.0 - bad_share).powi(len as i32);
+        // Halving takes about this many tests for each group, and never more than one.
+        let tests = if fails > 0.0 { (fails * (1.0 - fails.log2())).min(1.0) } else { 0.0 };
+        MEMBER_OF_A_GROUP + (GROUP + tests * TEST_OF_A_UNION) / len as f32 + fails * OWN_CHECK
+    };
+    (2..=LONGEST_GROUP).min_by(|a, b| cost(*a).total_cmp(&cost(*b))).filter(|len| cost(*len) < OWN_CHECK)
+}
+
+/// `None` if the system has no randomness. Checking each proof needs none.
+fn random_numbers(count: usize) -> Option<Vec<u128>> {
+    let mut bytes = vec![[0; 16]; count];
+    getrandom::fill(bytes.as_flattened_mut()).ok()?;
+    Some(bytes.into_iter().map(u128::from_le_bytes).collect())
+}
+
+/// Small and large batches keep their own shares. A relay checks a suspect peer's proofs in small ones,
+/// which must not slow the large ones of its other peers.
+#[derive(Default)]
+pub(crate) struct Strategy {
+    in_small: BadShare,
+    in_large: BadShare,
+}
+
+impl Strategy {
+    pub fn check(&self, equation: &Equation, instances: &[Instance<'_>]) -> Vec<Outcome> {
+        if instances.len() <= 1 {
+            return equation.check_each(instances);
+        }
+        if instances.len() < Equation::FEWEST_IN_GROUPS {
+            let outcomes = self.check_small(equation, instances);
+            self.in_small.record(&outcomes, Equation::FEWEST_IN_GROUPS as f32);
+            return outcomes;
+        }
+        let outcomes =
+            self.check_large(equation, instances).unwrap_or_else(|| equation.check_each(instances));
+        self.in_large.record(&outcomes, HALF_WEIGHT.min(4.0 * instances.len() as f32));
+        outcomes
+    }
+
+    fn check_small(&self, equation: &Equation, instances: &[Instance<'_>]) -> Vec<Outcome> {
+        let is_likely_good = (1.0 - self.in_small.get()).powi(instances.len() as i32) > 0.5;
+        if is_likely_good
+            && let Some(coefficients) = random_numbers(instances.len())
+            && equation.holds_for_all(instances, &coefficients)
+        {
+            return vec![Outcome::Holds; instances.len()];
+        }
+        equation.check_each(instances)
+    }
+
+    /// The batch is shuffled first, so a sender gains nothing by choosing the places of its bad proofs.
+    fn check_large(&self, equation: &Equation, instances: &[Instance<'_>]) -> Option<Vec<Outcome>> {
+        let random = random_numbers(2 * instances.len())?;
+        let (keys, coefficients) = random.split_at(instances.len());
+        let mut order: Vec<usize> = (0..instances.len()).collect();
+        order.sort_unstable_by_key(|place| keys[*place]);
+        let shuffled: Vec<Instance<'_>> = order.iter().map(|place| instances[*place]).collect();
+
+        let mut found = Vec::new();
+        let mut group_len = best_group_len(self.in_large.get());
+        if group_len.is_none() {
+            // Otherwise one bad batch would make the next good ones slow.
+            found = equation.check_each(&shuffled[..SAMPLE]);
+            group_len = best_group_len((bad_among(&found) + 0.2) / SAMPLE as f32);
+        }
+        let rest = &shuffled[found.len()..];
+        found.extend(match group_len {
+            Some(group_len) => equation.check_in_groups(rest, &coefficients[..rest.len()], group_len),
+            None => equation.check_each(rest),
+        });
+
+        let mut outcomes = vec![Outcome::Fails; instances.len()];
+        for (place, outcome) in order.into_iter().zip(found) {
+            outcomes[place] = outcome;
+        }
+        Some(outcomes)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn groups_shrink_as_bad_proofs_grow_common() {
+        let lengths = [0.0, 0.01, 0.12, 0.2, 1.0].map(best_group_len);
+        assert_eq!(lengths, [Some(16), Some(6), Some(3), None, None]);
+    }
+}
