@@ -19,6 +19,7 @@
 
 mod lines;
 mod queue;
+mod waiting;
 mod worker;
 
 pub use queue::{Queue, Refused};

@@ -71,10 +71,15 @@ impl<K: Copy + Eq + Hash, T> Lines<K, T> {
         Some(item)
     }
 
-    pub fn remove(&mut self, sender: K) -> Vec<T> {
-        let Some(line) = self.lines.remove(&sender) else { return Vec::new() };
+    pub fn has(&self, sender: K) -> bool {
+        self.lines.contains_key(&sender)
+    }
+
+    /// A sender's items, each with its weight.
+    pub fn remove(&mut self, sender: K) -> VecDeque<(T, usize)> {
+        let Some(line) = self.lines.remove(&sender) else { return VecDeque::new() };
         self.turns.retain(|other| *other != sender);
         self.weight -= line.weight;
-        line.items.into_iter().map(|(item, _)| item).collect()
+        line.items
     }
 }

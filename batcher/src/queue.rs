@@ -2,10 +2,11 @@
 
 use std::fmt;
 use std::hash::Hash;
+use std::time::Instant;
 
 use parking_lot::{Condvar, Mutex};
 
-use crate::lines::Lines;
+use crate::waiting::Waiting;
 
 /// Why a queue takes no items.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -28,7 +29,7 @@ impl fmt::Display for Refused {
 impl std::error::Error for Refused {}
 
 struct State<K, T> {
-    lines: Lines<K, T>,
+    lines: Waiting<K, T>,
     /// The taker has a batch, and has not come back for the next.
     is_batch_out: bool,
     is_closed: bool,
@@ -46,7 +47,7 @@ pub struct Queue<K, T> {
 impl<K: Copy + Eq + Hash, T> Queue<K, T> {
     /// With room for items of this weight in all.
     pub fn new(room: usize) -> Self {
-        let state = State { lines: Lines::new(), is_batch_out: false, is_closed: false };
+        let state = State { lines: Waiting::new(), is_batch_out: false, is_closed: false };
         Self { state: Mutex::new(state), room, arrived: Condvar::new(), left: Condvar::new() }
     }
 
@@ -93,7 +94,7 @@ impl<K: Copy + Eq + Hash, T> Queue<K, T> {
         state.lines.push(sender, item, weight);
         let mut shed = Vec::new();
         while state.lines.weight() > self.room {
-            shed.extend(state.lines.pop_from_heaviest());
+            shed.extend(state.lines.shed());
         }
         self.arrived.notify_one();
         shed
@@ -114,6 +115,13 @@ impl<K: Copy + Eq + Hash, T> Queue<K, T> {
         Ok(())
     }
 
+    /// Until then, this sender's items share no batch with an ordinary sender's. Such senders together get
+    /// batches of four: one after each 256 of the others' items, and any time that those leave free. They
+    /// are also the first to be shed.
+    pub fn set_apart(&self, sender: K, until: Instant) {
+        self.state.lock().lines.set_apart(sender, until);
+    }
+
     /// Takes back whatever of a sender's is in no batch yet.
     pub fn remove(&self, sender: K) -> Vec<T> {
         let removed = self.state.lock().lines.remove(sender);
@@ -127,7 +135,7 @@ impl<K: Copy + Eq + Hash, T> Queue<K, T> {
         let mut state = self.state.lock();
         state.is_batch_out = false;
         self.arrived.wait_while(&mut state, |state| state.lines.is_empty() && !state.is_closed);
-        let batch: Vec<T> = std::iter::from_fn(|| state.lines.pop()).take(most().max(1)).collect();
+        let batch = state.lines.pop_batch(most().max(1));
         state.is_batch_out = !batch.is_empty();
         self.left.notify_all();
         state.is_batch_out.then_some(batch)

@@ -3,6 +3,7 @@
 #![allow(clippy::unwrap_used)]
 
 use std::sync::mpsc;
+use std::time::{Duration, Instant};
 
 use rlnx_batcher::{Batcher, Queue, Refused, catch_panic};
 
@@ -78,4 +79,25 @@ fn a_lone_item_goes_at_once_and_what_comes_meanwhile_is_one_batch() {
 fn a_panic_is_logged_without_its_message() {
     let log = rlnx_testkit::logged(|| assert_eq!(catch_panic("test", || panic!("a secret")), None::<()>));
     assert!(log.contains("the test worker panicked") && !log.contains("secret"), "{log}");
+}
+
+#[test]
+fn a_sender_that_is_set_apart_gets_small_batches_of_its_own_and_is_shed_first() {
+    let queue = Queue::new(600);
+    let push = |sender, items: std::ops::Range<u32>| {
+        items.flat_map(|it| queue.push_and_shed(sender, it, 1)).collect::<Vec<_>>()
+    };
+    push("suspect", 1000..1005);
+    queue.set_apart("suspect", Instant::now() + Duration::from_secs(3600));
+    push("suspect", 1005..1012);
+    assert_eq!(push("honest", 0..590), [1011, 1010]);
+
+    let batches: Vec<_> =
+        (0..6).map(|_| queue.take(|| 200).unwrap()).map(|batch| (batch[0], batch.len())).collect();
+    assert_eq!(batches, [(0, 200), (200, 200), (1000, 4), (400, 190), (1004, 4), (1008, 2)]);
+
+    queue.set_apart("suspect", Instant::now());
+    push("suspect", 7..8);
+    push("honest", 8..9);
+    assert_eq!(queue.take(|| 200).unwrap(), [7, 8]);
 }

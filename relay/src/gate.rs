@@ -5,11 +5,12 @@ use std::fmt;
 use std::panic::{AssertUnwindSafe, RefUnwindSafe, UnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::{Duration, Instant};
 
 use libp2p::PeerId;
 use libp2p::gossipsub::{Message, MessageId};
 use rlnx_batcher::Batcher;
-use rlnx_verifier::{Decision, LogError};
+use rlnx_verifier::{Decision, LogError, Rejection};
 use tokio::sync::mpsc;
 
 use crate::Judged;
@@ -20,6 +21,9 @@ const QUEUE_BYTES: usize = 32 << 20;
 
 /// Each message counts for at least this many bytes, which bounds the number of small ones.
 const MIN_MESSAGE_BYTES: usize = 4096;
+
+/// How long after its last bad proof a peer is batched apart.
+const APART_FOR: Duration = Duration::from_secs(600);
 
 /// Hands messages to [`Gate::next`], whether they were judged or not.
 fn finish(done: &mpsc::UnboundedSender<Judged>, messages: Vec<Judged>) {
@@ -76,6 +80,9 @@ fn panic_message(panic: &(dyn Any + Send)) -> &str {
 
 /// Validates on a thread of its own, which takes whatever is waiting, with no timer. Peers take
 /// turns, so a peer that floods it delays the others by about one batch.
+///
+/// A bad proof slows its whole batch. So a peer that has sent one is batched apart for ten minutes, and
+/// gets a few percent of the time while other peers' messages wait.
 pub struct Gate {
     batcher: Batcher<PeerId, Judged>,
     done_sender: mpsc::UnboundedSender<Judged>,
@@ -126,6 +133,9 @@ impl Gate {
     /// The next message that is through. It is safe to cancel.
     pub async fn next(&mut self) -> Judged {
         let mut judged = self.done.recv().await.expect("the gate holds a sender");
+        if let Some(Decision::Reject(Rejection::Proof(_))) = judged.decision {
+            self.batcher.queue().set_apart(judged.source, Instant::now() + APART_FOR);
+        }
         judged.finish(&mut self.shares_sent);
         judged
     }
