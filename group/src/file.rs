@@ -1,19 +1,23 @@
 //! A group kept in a text file.
 
 use std::fmt;
-use std::fs::File;
 use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
-use std::time::SystemTime;
+use std::time::{Duration, Instant, SystemTime};
 
 use parking_lot::Mutex;
 use rlnx_protocol::{Fr, MerklePath, Roots, field, hash_to_field};
 use rlnx_storage::{FileLock, Readers};
-use rlnx_text::read_text;
 
-use crate::list::MAX_LIST_BYTES;
-use crate::recent::RecentTree;
+use crate::read_so_far::ReadSoFar;
+use crate::recent::{RecentTree, StateFiles};
 use crate::{Group, GroupError, MemberList};
+
+/// Up to this length, a file's old bytes are compared before its new lines are taken. That takes a millisecond.
+const SHORT_FILE_BYTES: u64 = 1 << 20;
+
+/// For this long a refresh leaves it to the next sync to compare the old bytes of a longer file.
+const PATIENCE: Duration = Duration::from_secs(1);
 
 /// What tells that a file has changed.
 #[derive(PartialEq)]
@@ -22,10 +26,15 @@ struct Stamp {
     modified: Option<SystemTime>,
 }
 
+#[derive(Default)]
 struct LastRead {
-    stamp: Stamp,
+    stamp: Option<Stamp>,
     /// What was wrong with the file's text, if anything.
     fault: Option<String>,
+    /// The bytes whose leaves are those of the tree.
+    in_tree: Option<ReadSoFar>,
+    /// When new lines were first taken without a look at all the bytes before them.
+    unchecked_since: Option<Instant>,
 }
 
 /// A group that follows a file with one leaf a line.
@@ -36,18 +45,12 @@ struct LastRead {
 pub struct MemberFile {
     path: PathBuf,
     depth: usize,
-    last_read: Mutex<Option<LastRead>>,
+    last_read: Mutex<LastRead>,
     tree: RecentTree,
 }
 
 fn failed(action: &'static str, path: &Path) -> impl Fn(io::Error) -> GroupError {
     move |cause| GroupError::File { action, path: path.into(), cause }
-}
-
-fn read(path: &Path) -> io::Result<String> {
-    let mut text = read_text(File::open(path)?, MAX_LIST_BYTES)?;
-    // Leaves are no secret, so the text is taken out of its wiping wrapper.
-    Ok(std::mem::take(&mut *text))
 }
 
 impl MemberFile {
@@ -57,28 +60,106 @@ impl MemberFile {
     ///
     /// If the file cannot be read, a line is no leaf, or the leaves do not fit such a tree.
     pub fn open(path: &Path, depth: usize) -> Result<Self, GroupError> {
-        Self::with_tree(path, depth, RecentTree::new(depth, None)?)
+        Self::with_files(path, depth, None)
     }
 
-    /// As [`MemberFile::open`], and notes in the folder `state` how long the list is. The next
-    /// process then accepts for 30 seconds the roots that joins have pushed out of the last 50
-    /// meanwhile. Roots with a member who was removed before it started are not among them.
+    /// As [`MemberFile::open`], and keeps two things in the folder `state`.
+    ///
+    /// One is the tree, if it has thousands of members. The next process then hashes only the lines that
+    /// have changed. The other is how long the list is. The next process then accepts for 30 seconds the
+    /// roots that joins have pushed out of the last 50 meanwhile. Roots with a member who was removed
+    /// before it started are not among them.
     ///
     /// # Errors
     ///
-    /// As [`MemberFile::open`]. A note that cannot be read or saved only causes a warning.
+    /// As [`MemberFile::open`]. Neither of the two can cause one.
     pub fn open_with_state(path: &Path, depth: usize, state: &Path) -> Result<Self, GroupError> {
         // One state folder may serve several member files, so the note is named after the path.
         let absolute = std::path::absolute(path).map_err(failed("read", path))?;
         let digest = field::to_decimal(hash_to_field(absolute.as_os_str().as_encoded_bytes()));
-        let note = state.join(format!("group-file-{digest:.16}.joins"));
-        Self::with_tree(path, depth, RecentTree::new(depth, Some(note))?)
+        let file = |extension: &str| state.join(format!("group-file-{digest:.16}.{extension}"));
+        Self::with_files(path, depth, Some(StateFiles { joins: file("joins"), tree: file("tree") }))
     }
 
-    fn with_tree(path: &Path, depth: usize, tree: RecentTree) -> Result<Self, GroupError> {
-        let group = Self { path: path.into(), depth, last_read: Mutex::new(None), tree };
-        group.sync()?;
+    fn with_files(path: &Path, depth: usize, files: Option<StateFiles>) -> Result<Self, GroupError> {
+        let (tree, note) = RecentTree::new(depth, files)?;
+        let group = Self { path: path.into(), depth, last_read: Mutex::default(), tree };
+        let mut last = group.last_read.lock();
+        last.stamp = Some(group.stamp()?.0);
+        last.in_tree = note.and_then(|note| ReadSoFar::from_note(path, &note));
+        if group.read_appended(&mut last).is_none() {
+            group.read_whole(&mut last)?;
+        }
+        drop(last);
         Ok(group)
+    }
+
+    /// It also tells whether the path is a file, and no pipe.
+    fn stamp(&self) -> Result<(Stamp, bool), GroupError> {
+        let metadata = self.path.metadata().map_err(failed("read", &self.path))?;
+        Ok((Stamp { length: metadata.len(), modified: metadata.modified().ok() }, metadata.is_file()))
+    }
+
+    /// `None` if the file must be read whole, which is also where a fault is reported.
+    fn read_appended(&self, last: &mut LastRead) -> Option<()> {
+        let mut in_tree = last.in_tree.take()?;
+        let list = MemberList::parse(in_tree.appended(&self.path)?, self.depth).ok()?;
+        self.tree.follow_appended(list.leaves()).ok()?;
+        self.tree.save_if_due(|| in_tree.note());
+        last.in_tree = Some(in_tree);
+        Some(())
+    }
+
+    fn read_whole(&self, last: &mut LastRead) -> Result<(), GroupError> {
+        // After a failure to read, the next call tries again.
+        let stamp = std::mem::take(last).stamp;
+        let (read, text) = ReadSoFar::whole(&self.path).map_err(failed("read", &self.path))?;
+        let list = MemberList::parse(text, self.depth);
+        *last =
+            LastRead { stamp, fault: list.as_ref().err().map(ToString::to_string), ..LastRead::default() };
+        self.tree.follow_list(list?.leaves())?;
+        self.tree.save_if_due(|| read.note());
+        last.in_tree = Some(read);
+        Ok(())
+    }
+
+    /// Takes what has changed. New lines take a time that does not grow with the file.
+    fn read_changes(&self) -> Result<(), GroupError> {
+        let mut last = self.last_read.lock();
+        let (stamp, is_file) = self.stamp()?;
+        // A pipe can be read only once.
+        if !is_file || last.stamp.as_ref() == Some(&stamp) {
+            return match &last.fault {
+                Some(fault) => Err(failed("read", &self.path)(io::Error::other(fault.clone()))),
+                None if is_file && self.tree.is_damaged() => self.read_whole(&mut last),
+                None => Ok(()),
+            };
+        }
+        let is_long_and_longer = |read: &ReadSoFar| (SHORT_FILE_BYTES..stamp.length).contains(&read.len());
+        let is_unchecked = last.in_tree.as_ref().is_some_and(is_long_and_longer);
+        if !is_unchecked {
+            last.in_tree.take_if(|read| ReadSoFar::from_note(&self.path, &read.note()).is_none());
+        }
+        last.stamp = Some(stamp);
+        if self.read_appended(&mut last).is_none() {
+            return self.read_whole(&mut last);
+        }
+        if is_unchecked {
+            last.unchecked_since.get_or_insert_with(Instant::now);
+        }
+        Ok(())
+    }
+
+    /// Compares the bytes that were passed over this long ago or more. No other caller waits for that.
+    fn check_passed_over(&self, age: Duration) -> Result<(), GroupError> {
+        let mut last = self.last_read.lock();
+        let is_due = last.unchecked_since.take_if(|since| since.elapsed() >= age).is_some();
+        let Some(note) = last.in_tree.as_ref().filter(|_| is_due).map(ReadSoFar::note) else { return Ok(()) };
+        drop(last);
+        match ReadSoFar::from_note(&self.path, &note) {
+            Some(_) => Ok(()),
+            None => self.read_whole(&mut self.last_read.lock()),
+        }
     }
 
     /// Changes a file, or makes one, while other writers wait. It is replaced whole or not at all.
@@ -92,9 +173,9 @@ impl MemberFile {
         change: impl FnOnce(&mut MemberList) -> Result<T, E>,
     ) -> Result<T, E> {
         let lock = FileLock::acquire(path).map_err(failed("save", path))?;
-        let text = match read(path) {
+        let text = match ReadSoFar::whole(path) {
             Err(error) if error.kind() == ErrorKind::NotFound => String::new(),
-            text => text.map_err(failed("read", path))?,
+            read => read.map_err(failed("read", path))?.1,
         };
         let mut list = MemberList::parse(text, depth)?;
         let result = change(&mut list)?;
@@ -123,7 +204,8 @@ impl Roots for MemberFile {
     /// The file is read once for each change, which is all the limit that this needs.
     fn refresh(&self) {
         // These two come once for each bad text. The others could come with every message.
-        if let Err(error @ (GroupError::Line { .. } | GroupError::Tree(_))) = self.sync() {
+        let outcome = self.read_changes().and_then(|()| self.check_passed_over(PATIENCE));
+        if let Err(error @ (GroupError::Line { .. } | GroupError::Tree(_))) = outcome {
             tracing::warn!("keeping the last good members: {error}");
         }
     }
@@ -131,24 +213,8 @@ impl Roots for MemberFile {
 
 impl Group for MemberFile {
     fn sync(&self) -> Result<(), GroupError> {
-        let cannot_read = failed("read", &self.path);
-        let mut last_read = self.last_read.lock();
-        let metadata = self.path.metadata().map_err(&cannot_read)?;
-        let stamp = Stamp { length: metadata.len(), modified: metadata.modified().ok() };
-        // A pipe can be read only once.
-        if let Some(last) = &*last_read
-            && (last.stamp == stamp || !metadata.is_file())
-        {
-            return match &last.fault {
-                Some(fault) => Err(cannot_read(io::Error::other(fault.clone()))),
-                None => Ok(()),
-            };
-        }
-        let text = read(&self.path).map_err(&cannot_read)?;
-        let list = MemberList::parse(text, self.depth);
-        let fault = list.as_ref().err().map(ToString::to_string);
-        *last_read = Some(LastRead { stamp, fault });
-        self.tree.follow_list(list?.leaves())
+        self.read_changes()?;
+        self.check_passed_over(Duration::ZERO)
     }
 
     fn is_local(&self) -> bool {
@@ -160,6 +226,6 @@ impl Group for MemberFile {
     }
 
     fn path(&self, leaf: Fr, index: u64) -> Result<MerklePath, GroupError> {
-        self.tree.path(leaf, index)
+        self.tree.path(leaf, index, || self.read_changes())
     }
 }

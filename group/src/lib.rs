@@ -21,8 +21,10 @@ mod join_counts;
 mod list;
 #[cfg(feature = "chain")]
 mod pace;
+mod read_so_far;
 mod recent;
 mod state_file;
+mod tree;
 
 use std::path::PathBuf;
 

@@ -6,142 +6,202 @@
 
 use std::path::PathBuf;
 
-use parking_lot::RwLock;
-use rlnx_protocol::{Fr, MerklePath, MerkleTree, ROOT_WINDOW, RootWindow, TreeError};
+use parking_lot::{Mutex, RwLock};
+use rlnx_protocol::{Fr, MerklePath, ROOT_WINDOW, RootWindow};
 
 use crate::GroupError;
 use crate::accepted::{AcceptedRoots, MAX_MISSED_ROOTS};
 use crate::join_counts::JoinCounts;
-use crate::list::check_room;
 use crate::state_file::StateFile;
+use crate::tree::{BlockTree, Damaged};
 
 /// The order in which the members joined.
 #[derive(Clone, Copy)]
 pub(crate) enum Joins<'a> {
     /// This many joined, each at the next index.
     Appended(u64),
-    /// The index of each, or `None` for one who has been removed.
+    /// This many joined. `last` has the index of each of the last, or `None` for one who has been removed.
     #[cfg_attr(not(feature = "chain"), expect(dead_code))]
-    Listed(&'a [Option<u32>]),
+    Listed { count: u64, last: &'a [Option<u32>] },
 }
 
 impl Joins<'_> {
     fn count(self) -> u64 {
         match self {
-            Self::Appended(count) => count,
-            Self::Listed(indices) => indices.len() as u64,
+            Self::Appended(count) | Self::Listed { count, .. } => count,
+        }
+    }
+
+    /// The lowest count whose root can be worked out.
+    fn earliest(self) -> u64 {
+        match self {
+            Self::Appended(_) => 0,
+            Self::Listed { count, last } => count.saturating_sub(last.len() as u64),
         }
     }
 
     /// For each of the ascending `counts`, the root with only the members of that many first joins.
-    fn roots_after(self, tree: &mut MerkleTree, counts: &[u64]) -> Result<Vec<Fr>, TreeError> {
-        let Self::Listed(mut remaining) = self else {
-            return Ok(counts.iter().map(|count| tree.root_of_first(*count)).collect());
+    fn roots_after(self, tree: &mut BlockTree, counts: &[u64]) -> Result<Vec<Fr>, Damaged> {
+        let Self::Listed { count: all, last: mut remaining } = self else {
+            return tree.roots_of_first(counts);
         };
+        let to_undo = counts.first().map_or(0, |lowest| all - lowest);
+        let mut from_the_end = remaining.iter().rev().zip((0..tree.len()).rev()).take(to_undo as usize);
+        if to_undo <= tree.len() && from_the_end.all(|(join, index)| join.map(u64::from) == Some(index)) {
+            let lengths: Vec<u64> = counts.iter().map(|count| tree.len() - (all - count)).collect();
+            return tree.roots_of_first(&lengths);
+        }
+
         // A reused index may be anywhere, so the joins are undone from the last, and then redone.
         let mut undone = Vec::new();
         let mut roots = Vec::new();
         for count in counts.iter().rev() {
-            let (kept, later) = remaining.split_at(*count as usize);
-            let removals: Vec<_> =
-                later.iter().flatten().map(|index| (u64::from(*index), Fr::default())).collect();
-            undone.extend(removals.iter().map(|(index, _)| (*index, tree.leaf(*index))));
-            tree.set(&removals)?;
+            let (kept, later) = remaining.split_at((count - self.earliest()) as usize);
+            let mut removals = Vec::new();
+            for index in later.iter().flatten().map(|index| u64::from(*index)) {
+                undone.push((index, tree.leaf(index)?));
+                removals.push((index, Fr::default()));
+            }
+            tree.try_out(&removals)?;
             roots.push(tree.root());
             remaining = kept;
         }
-        tree.set(&undone)?;
+        tree.try_out(&undone)?;
         roots.reverse();
         Ok(roots)
     }
 }
 
+/// What leads up to a registry's new changes.
+#[cfg(feature = "chain")]
+pub(crate) enum Earlier<'a> {
+    /// All leaves.
+    Leaves(&'a [Fr]),
+    /// Changes to the tree as it is.
+    Changes(&'a [(u64, Fr)]),
+}
+
+/// A group's files in the state folder.
+pub(crate) struct StateFiles {
+    /// The counts of joins that were lately current.
+    pub joins: PathBuf,
+    pub tree: PathBuf,
+}
+
 struct Members {
-    tree: MerkleTree,
+    tree: BlockTree,
     /// The number of joins at the last read, if there has been one.
     joins: Option<u64>,
 }
 
 pub(crate) struct RecentTree {
-    members: RwLock<Members>,
+    members: Mutex<Members>,
     /// It has a lock of its own, so that no lookup waits while a change is hashed.
     roots: RwLock<AcceptedRoots>,
     stored: Option<StateFile<JoinCounts>>,
 }
 
-/// Makes the tree's leaves equal to `leaves`, hashing only what differs.
-fn set_leaves(tree: &mut MerkleTree, leaves: &[Fr]) -> Result<(), TreeError> {
-    let listed = (0..).zip(leaves.iter().copied());
-    let beyond = (leaves.len() as u64..tree.next_index()).map(|index| (index, Fr::default()));
-    let changes: Vec<_> = listed.chain(beyond).filter(|(index, leaf)| tree.leaf(*index) != *leaf).collect();
-    tree.set(&changes)
+/// The newest of the lengths that a list has passed through since it had `previous` lines.
+fn lengths_since(previous: u64, count: u64) -> Vec<u64> {
+    (previous.max(count.saturating_sub(MAX_MISSED_ROOTS as u64)) + 1..=count).collect()
 }
 
 impl RecentTree {
-    /// The counts of joins that were lately current are kept in `state_file`.
-    pub fn new(depth: usize, state_file: Option<PathBuf>) -> Result<Self, GroupError> {
-        let members = Members { tree: MerkleTree::new(depth)?, joins: None };
-        Ok(Self {
-            members: RwLock::new(members),
-            roots: RwLock::default(),
-            stored: state_file.map(StateFile::new),
-        })
+    /// It also returns the note of the stored tree, if it starts from one. No root of that is accepted
+    /// until the caller has found the note to hold, or has given all leaves.
+    pub fn new(depth: usize, files: Option<StateFiles>) -> Result<(Self, Option<Vec<u8>>), GroupError> {
+        let (joins, tree) = files.map(|files| (files.joins, files.tree)).unzip();
+        let (tree, note) = BlockTree::open(depth, tree)?;
+        let members = Mutex::new(Members { tree, joins: None });
+        Ok((Self { members, roots: RwLock::default(), stored: joins.map(StateFile::new) }, note))
     }
 
-    /// Takes a member file's new leaves.
+    /// Whether an error was due to the stored tree. Giving it all leaves mends that.
+    pub fn is_damaged(&self) -> bool {
+        self.members.lock().tree.is_damaged()
+    }
+
+    pub fn save_if_due(&self, note: impl FnOnce() -> Vec<u8>) {
+        self.members.lock().tree.save_if_due(note);
+    }
+
+    /// Takes the leaves that have been added to a member file.
+    pub fn follow_appended(&self, leaves: &[Fr]) -> Result<(), GroupError> {
+        let mut members = self.members.lock();
+        let Members { tree, joins } = &mut *members;
+        let count = tree.len() + leaves.len() as u64;
+        tree.check_room(count as usize)?;
+        tree.set(&(tree.len()..).zip(leaves.iter().copied()).collect::<Vec<_>>())?;
+        let missed = tree.roots_of_first(&lengths_since(joins.unwrap_or(count), count))?;
+        self.finish_read(&mut members, Joins::Appended(count), &missed)
+    }
+
+    /// Takes all of a member file's leaves.
     ///
     /// A file does not tell in which order it was changed. So each length between the old and the
     /// new counts as having been current, both before the removals and after them.
     pub fn follow_list(&self, leaves: &[Fr]) -> Result<(), GroupError> {
-        let mut members = self.members.write();
-        check_room(leaves.len(), members.tree.depth())?;
+        let mut members = self.members.lock();
+        let Members { tree, joins } = &mut *members;
+        tree.check_room(leaves.len())?;
         let count = leaves.len() as u64;
-        let previous = members.joins.unwrap_or(count).min(count);
-        let oldest_missed = previous.max(count.saturating_sub(MAX_MISSED_ROOTS as u64));
-        let missed_roots = |tree: &MerkleTree| -> Vec<Fr> {
-            (oldest_missed + 1..=count).map(|length| tree.root_of_first(length)).collect()
-        };
+        let previous = joins.unwrap_or(count).min(count);
+        let lengths = lengths_since(previous, count);
 
-        let tree = &mut members.tree;
         let appended: Vec<_> = (previous..count).map(|index| (index, leaves[index as usize])).collect();
-        tree.set(&appended)?;
-        let mut missed = missed_roots(tree);
+        // With the old leaves damaged, the roots before the removals are lost.
+        let mut missed = tree.set(&appended).and_then(|()| tree.roots_of_first(&lengths)).unwrap_or_default();
         let before_removals = tree.root();
-        set_leaves(tree, leaves)?;
-        if previous < count && tree.root() != before_removals {
-            missed.extend(missed_roots(tree));
+        tree.set_all(leaves);
+        if previous < count && (tree.root() != before_removals || missed.is_empty()) {
+            missed.extend(tree.roots_of_first(&lengths)?);
             if previous > 0 {
-                missed.push(tree.root_of_first(previous));
+                missed.extend(tree.roots_of_first(&[previous])?);
             }
         }
         self.finish_read(&mut members, Joins::Appended(count), &missed)
     }
 
-    /// Takes a registry's new state: the leaves `start`, and then `changes`, each of which made a
-    /// root that was current.
+    /// Takes a registry's new state: what is `earlier`, and then `changes`, each of which made a root that
+    /// was current.
     #[cfg(feature = "chain")]
     pub fn follow_changes(
         &self,
-        start: &[Fr],
+        earlier: Earlier<'_>,
         changes: &[(u64, Fr)],
         joins: Joins<'_>,
     ) -> Result<(), GroupError> {
-        let mut members = self.members.write();
+        let mut members = self.members.lock();
         let tree = &mut members.tree;
-        // With this checked first, an error cannot leave the tree half changed.
-        let length = changes.iter().map(|(index, _)| *index as usize + 1).fold(start.len(), usize::max);
-        check_room(length, tree.depth())?;
-
-        set_leaves(tree, start)?;
+        // With room checked first, only damage can leave the tree half changed.
+        let length =
+            |changes: &[(u64, Fr)]| changes.iter().map(|(index, _)| *index as usize + 1).fold(0, usize::max);
+        tree.check_room(length(changes))?;
+        match earlier {
+            Earlier::Leaves(leaves) => {
+                tree.check_room(leaves.len())?;
+                tree.set_all(leaves);
+            }
+            Earlier::Changes(changes) => {
+                tree.check_room(length(changes))?;
+                tree.set(changes)?;
+            }
+        }
         let mut missed = Vec::new();
         for change in changes {
             // As in the window, the root of a group that nobody has joined is left out.
-            if tree.next_index() > 0 {
+            if tree.len() > 0 {
                 missed.push(tree.root());
             }
             tree.set(&[*change])?;
         }
         self.finish_read(&mut members, joins, &missed)
+    }
+
+    /// `None` if the stored tree is damaged there.
+    #[cfg(feature = "chain")]
+    pub fn leaf(&self, index: u64) -> Option<Fr> {
+        self.members.lock().tree.leaf(index).ok()
     }
 
     /// Works out the window of the changed tree. The caller still holds the tree, so no path is
@@ -155,27 +215,28 @@ impl RecentTree {
         }
         self.roots.write().set_window(window, missed);
 
-        let previous = members.joins.replace(count);
-        let Some(file) = &self.stored else { return Ok(()) };
-        let saved_count = match previous {
-            Some(previous) => Some(previous),
-            None => self.restore_grace(&mut members.tree, joins, file.load())?,
-        };
-        if saved_count != Some(count) {
-            file.update(|stored| JoinCounts::after_read(stored, count));
+        if let Some(file) = &self.stored {
+            let saved_count = match members.joins {
+                Some(previous) => Some(previous),
+                None => self.restore_grace(&mut members.tree, joins, file.load())?,
+            };
+            if saved_count != Some(count) {
+                file.update(|stored| JoinCounts::after_read(stored, count));
+            }
         }
+        members.joins = Some(count);
         Ok(())
     }
 
     /// Gives the grace to what earlier processes saw. Returns the count that the last of them saw.
     fn restore_grace(
         &self,
-        tree: &mut MerkleTree,
+        tree: &mut BlockTree,
         joins: Joins<'_>,
         stored: Option<JoinCounts>,
     ) -> Result<Option<u64>, GroupError> {
         let saved_count = stored.as_ref().map(|stored| stored.latest);
-        let in_grace = JoinCounts::after_read(stored, joins.count()).in_grace();
+        let in_grace = JoinCounts::after_read(stored, joins.count()).in_grace().split_off(&joins.earliest());
         let counts: Vec<u64> = in_grace.keys().copied().collect();
         let earlier_roots = joins.roots_after(tree, &counts)?;
         let mut roots = self.roots.write();
@@ -193,13 +254,26 @@ impl RecentTree {
         self.roots.read().newest()
     }
 
-    pub fn path(&self, leaf: Fr, index: u64) -> Result<MerklePath, GroupError> {
-        let tree = &self.members.read().tree;
-        if tree.leaf(index) == leaf {
-            return Ok(tree.path(index)?);
+    /// `mend` is called if the stored tree turns out to be damaged, and must give it all leaves.
+    pub fn path(
+        &self,
+        leaf: Fr,
+        index: u64,
+        mend: impl FnOnce() -> Result<(), GroupError>,
+    ) -> Result<MerklePath, GroupError> {
+        let look_up = || {
+            let tree = &mut self.members.lock().tree;
+            if tree.leaf(index)? == leaf {
+                return tree.path(index);
+            }
+            // Zero is no member's leaf.
+            let found = tree.find(leaf)?.filter(|_| leaf != Fr::default());
+            tree.path(found.ok_or(GroupError::NotAMember)?)
+        };
+        match look_up() {
+            Err(_) if self.is_damaged() => mend().and_then(|()| look_up()),
+            result => result,
         }
-        let (index, _) = tree.members().find(|(_, held)| *held == leaf).ok_or(GroupError::NotAMember)?;
-        Ok(tree.path(index)?)
     }
 }
 
@@ -210,12 +284,12 @@ mod tests {
 
     #[test]
     fn a_removed_member_is_shut_out_after_the_grace_however_many_changes_follow() {
-        let group = RecentTree::new(8, None).unwrap();
+        let group = RecentTree::new(8, None).unwrap().0;
         let mut leaves: Vec<Fr> = (1..=60).map(Fr::from).collect();
         group.follow_list(&leaves[..2]).unwrap();
         let seen = group.root().unwrap();
-        let mut tree = MerkleTree::new(8).unwrap();
-        set_leaves(&mut tree, &leaves[..30]).unwrap();
+        let mut tree = BlockTree::open(8, None).unwrap().0;
+        tree.set_all(&leaves[..30]);
         let with_the_member = [seen, tree.root()];
 
         leaves[0] = Fr::default();
@@ -234,7 +308,7 @@ mod tests {
 
     #[test]
     fn a_root_that_joins_push_out_of_the_window_lasts_only_for_the_grace() {
-        let group = RecentTree::new(8, None).unwrap();
+        let group = RecentTree::new(8, None).unwrap().0;
         let leaves: Vec<Fr> = (1..=51).map(Fr::from).collect();
         group.follow_list(&leaves[..1]).unwrap();
         let first = group.root().unwrap();
@@ -249,9 +323,9 @@ mod tests {
 
     #[test]
     fn a_lookup_does_not_wait_for_the_tree() {
-        let group = RecentTree::new(4, None).unwrap();
+        let group = RecentTree::new(4, None).unwrap().0;
         group.follow_list(&[Fr::from(1)]).unwrap();
-        let _hashing = group.members.write();
+        let _hashing = group.members.lock();
         assert!(group.is_recent(&group.root().unwrap()));
     }
 }

@@ -43,4 +43,6 @@ pub use multi::MultiSignals;
 pub use proof::{AnyProof, Claim, Proof, RlnProof, Share, Signals, Statement};
 pub use secret::{RandomnessError, Secret};
 pub use tree::{LightTree, MAX_DEPTH, MerklePath, MerkleTree, ROOT_WINDOW, RootWindow, Roots, TreeError};
+#[doc(hidden)]
+pub use tree::{empty_roots, hash_pairs};
 pub use witness::Witness;

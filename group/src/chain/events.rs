@@ -130,16 +130,19 @@ impl Events {
         Ok(self.0.query_row("SELECT coalesce(max(position), 0) FROM changes", [], |row| row.get(0))?)
     }
 
-    /// All changes, in the order of the chain. `None` if one is damaged.
-    pub fn changes(&self) -> Result<Option<Vec<Change>>, ChainError> {
-        let query = "SELECT block, leaf_index, leaf FROM changes ORDER BY position";
+    /// The changes from this position on, in the order of the chain, and their positions. `None` if one is damaged.
+    #[allow(clippy::type_complexity)]
+    pub fn changes_from(&self, position: i64) -> Result<Option<(Vec<i64>, Vec<Change>)>, ChainError> {
+        let query =
+            "SELECT position, block, leaf_index, leaf FROM changes WHERE position >= ?1 ORDER BY position";
         let mut statement = self.0.prepare_cached(query)?;
-        let mut changes = Vec::new();
-        for row in statement.query_map([], |row| <(i64, u32, [u8; 32])>::try_from(row))? {
-            let (block, index, leaf) = row?;
+        let (mut positions, mut changes) = (Vec::new(), Vec::new());
+        for row in statement.query_map([position], |row| <(i64, i64, u32, [u8; 32])>::try_from(row))? {
+            let (position, block, index, leaf) = row?;
             let Ok(leaf) = field::from_le_bytes(&leaf) else { return Ok(None) };
+            positions.push(position);
             changes.push(Change { block: block as u64, index, leaf });
         }
-        Ok(Some(changes))
+        Ok(Some((positions, changes)))
     }
 }

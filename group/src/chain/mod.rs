@@ -5,6 +5,7 @@ mod contract;
 mod deploy;
 mod events;
 mod history;
+mod members;
 mod poseidon_code;
 mod registry;
 mod rpc;

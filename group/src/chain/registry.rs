@@ -10,12 +10,11 @@ use rlnx_protocol::{Fr, MerklePath, Roots, rate_commitment};
 use super::abi::Registry::{self, Registered, RegistryEvents, Removed};
 use super::abi::element;
 use super::events::{Change, Checkpoint, Events};
-use super::history::History;
+use super::members::{Applied, Inconsistent, Update};
 use super::rpc::Log;
 use super::{ChainError, Contract, Rpc};
-use crate::accepted::MAX_MISSED_ROOTS;
 use crate::pace::Pace;
-use crate::recent::{Joins, RecentTree};
+use crate::recent::{RecentTree, StateFiles};
 use crate::{Group, GroupError};
 
 /// Blocks in one query. It is halved for as long as an endpoint refuses.
@@ -34,6 +33,7 @@ struct Reader {
     revision: Option<i64>,
     /// The highest block that the tree has ever stood at. A reorganisation does not lower it.
     highest_block: u64,
+    applied: Option<Applied>,
 }
 
 pub(super) struct RegistryGroup {
@@ -73,11 +73,22 @@ fn decode(log: &Log) -> Result<Change, ChainError> {
 impl RegistryGroup {
     pub fn new(contract: Contract, depth: usize, state: Option<&Path>) -> Result<Self, GroupError> {
         let database = state.map(|state| contract.state_file(state, "sqlite"));
-        let join_counts = state.map(|state| contract.state_file(state, "joins"));
+        let files = state.map(|state| StateFiles {
+            joins: contract.state_file(state, "joins"),
+            tree: contract.state_file(state, "tree"),
+        });
         let events = Events::open(database.as_deref())?;
-        let reader = Reader { events, page: LARGEST_PAGE, revision: None, highest_block: 0 };
         let first_block = contract.call(Registry::deployedBlockCall)?.saturating_to();
-        let tree = RecentTree::new(depth, join_counts)?;
+        let (tree, note) = RecentTree::new(depth, files)?;
+
+        // The events may have been lost and read again from another fork, which their positions cannot tell.
+        let mut applied = note.as_deref().and_then(Applied::from_note);
+        if let Some(stored) = &applied
+            && first_on_chain(&contract.rpc, &[stored.checkpoint()])?.is_none()
+        {
+            applied = None;
+        }
+        let reader = Reader { events, page: LARGEST_PAGE, revision: None, highest_block: 0, applied };
         Ok(Self { contract, first_block, reader: Mutex::new(reader), tree, pace: Pace::default() })
     }
 
@@ -89,7 +100,7 @@ impl RegistryGroup {
 
         let reached = reader.events.last_checkpoint()?;
         let revision = Some(reader.events.revision()?);
-        if revision != reader.revision {
+        if revision != reader.revision || self.tree.is_damaged() {
             self.update_tree(reader, reached)?;
             reader.revision = revision;
         }
@@ -160,26 +171,9 @@ impl RegistryGroup {
 
     /// Brings the tree up to the stored events.
     fn update_tree(&self, reader: &mut Reader, reached: Option<Checkpoint>) -> Result<(), GroupError> {
-        let Some(changes) = reader.events.changes()? else { return start_over(reader, reached) };
-        // The new changes are made one by one, since a publisher may have seen the root after each.
-        // Blocks that are read for a second time are not new: their roots may hold a member who
-        // was removed long ago.
-        let first_new = match reader.revision {
-            Some(_) => changes.partition_point(|change| change.block <= reader.highest_block),
-            None => changes.len(),
-        };
-        let (old, new) = changes.split_at(first_new.max(changes.len().saturating_sub(MAX_MISSED_ROOTS)));
-
-        let mut history = History::default();
-        if history.extend(old).is_err() {
-            return start_over(reader, reached);
-        }
-        let start = history.leaves.clone();
-        if history.extend(new).is_err() {
-            return start_over(reader, reached);
-        }
-        let new: Vec<_> = new.iter().map(|change| (u64::from(change.index), change.leaf)).collect();
-        self.tree.follow_changes(&start, &new, Joins::Listed(&history.joins))
+        let highest_block = reader.revision.map(|_| reader.highest_block);
+        let update = Update { tree: &self.tree, events: &reader.events, reached, highest_block };
+        update.run(&mut reader.applied)?.or_else(|Inconsistent| start_over(reader, reached))
     }
 }
 
@@ -213,6 +207,6 @@ impl Group for RegistryGroup {
     }
 
     fn path(&self, leaf: Fr, index: u64) -> Result<MerklePath, GroupError> {
-        self.tree.path(leaf, index)
+        self.tree.path(leaf, index, || self.sync())
     }
 }

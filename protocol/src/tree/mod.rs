@@ -28,6 +28,18 @@ static EMPTY: LazyLock<Vec<Fr>> = LazyLock::new(|| {
         .collect()
 });
 
+/// The root of an empty tree of each depth from 0. It is for `rlnx-group`, and not a stable interface.
+pub fn empty_roots() -> &'static [Fr] {
+    &EMPTY
+}
+
+/// The parent of each two nodes. It is for `rlnx-group`, and not a stable interface.
+pub fn hash_pairs(children: &[Fr]) -> Vec<Fr> {
+    let mut parents = vec![Fr::default(); children.len() / 2];
+    poseidon_many::<2>(children, &mut parents);
+    parents
+}
+
 /// A depth or an index that does not fit.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
@@ -157,9 +169,7 @@ impl MerkleTree {
             }
             changed.dedup();
             for parents in changed.chunks(PARENTS_PER_BATCH) {
-                let children = self.levels[height - 1].children_of(parents);
-                let mut hashes = vec![Fr::default(); parents.len()];
-                poseidon_many::<2>(&children, &mut hashes);
+                let hashes = hash_pairs(&self.levels[height - 1].children_of(parents));
                 self.levels[height].set(parents.iter().copied().zip(hashes));
             }
         }
