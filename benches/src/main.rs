@@ -42,6 +42,8 @@ enum What {
     Scaling,
     /// `rlnx validate` beside `rlnx verify`, and the size of the nullifier log
     Validation,
+    /// Starting from the state folder, and taking a new member, in groups of up to a million
+    StartUp,
     /// Building a full member tree
     Tree {
         #[arg(default_value_t = 20)]
@@ -77,6 +79,7 @@ fn main() -> Result<()> {
             compare::command::write_witnesses(out, members, messages_each)
         }
         What::Validation => compare::validation::run(out, rounds, &rlnx),
+        What::StartUp => compare::start_up::run(out, &rlnx),
         What::Tree { depth } => compare::tree::run(out, rounds, depth),
         What::Relay => compare::relay::run(out, rounds),
         What::RelayNode { checker, root } => compare::relay::node(out, checker, root),

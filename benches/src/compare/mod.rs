@@ -6,6 +6,7 @@ pub mod command;
 pub mod relay;
 pub mod scaling;
 pub mod speed;
+pub mod start_up;
 pub mod tree;
 pub mod validation;
 

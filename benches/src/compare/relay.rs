@@ -11,7 +11,8 @@ use rlnx_benches::workload::{NOW, messages};
 use rlnx_benches::zerokit::Zerokit;
 use rlnx_protocol::waku::{Gossip, Rules, WakuMessage};
 use rlnx_protocol::{Fr, RlnProof, Signals, field};
-use rlnx_relay::libp2p::Multiaddr;
+use rlnx_relay::libp2p::gossipsub::{Message, MessageId, TopicHash};
+use rlnx_relay::libp2p::{Multiaddr, PeerId};
 use rlnx_relay::{Gate, Relay, RelaySettings};
 use rlnx_verifier::{Decision, Rejection, Validator};
 use tokio::time::{sleep, timeout};
@@ -77,7 +78,8 @@ pub fn node(out: &mut impl Write, checker: Checker, root: Fr) -> Result<()> {
 }
 
 /// The median delay of a lone message; then under load, messages a second and a processor second.
-async fn measure(checker: Checker, root: Fr, messages: &[Vec<u8>]) -> Result<[f64; 3]> {
+/// With `forged`, a third peer sends one of those for each honest message under load.
+async fn measure(checker: Checker, root: Fr, messages: &[Vec<u8>], forged: &[Vec<u8>]) -> Result<[f64; 3]> {
     let mut command = Command::new(std::env::current_exe()?);
     command.args(["relay-node", &format!("{checker:?}").to_lowercase(), &field::to_decimal(root)]);
     let mut child = command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn()?;
@@ -93,7 +95,9 @@ async fn measure(checker: Checker, root: Fr, messages: &[Vec<u8>]) -> Result<[f6
     };
     let end = || async { start(gate(Checker::Nothing, root)?, Some(address.clone())).await };
     let (source, sink) = (end().await?, end().await?);
-    while source.mesh_size(TOPIC) == 0 || sink.mesh_size(TOPIC) == 0 {
+    // It is there in every run, so that the relay has as many peers to forward to.
+    let third = end().await?;
+    while [&source, &sink, &third].iter().any(|peer| peer.mesh_size(TOPIC) == 0) {
         sleep(Duration::from_millis(100)).await;
     }
     let (mut arrivals, mut delays) = (sink.subscribe(), Vec::new());
@@ -115,6 +119,10 @@ async fn measure(checker: Checker, root: Fr, messages: &[Vec<u8>]) -> Result<[f6
         if let Some(message) = messages.get(LONE + turn) {
             send(message).await?;
         }
+        if let Some(data) = forged.get(turn) {
+            // The relay may well have cut it off.
+            third.publish(Gossip { pubsub_topic: TOPIC.into(), data: data.clone() }).await.ok();
+        }
     }
     let figures = [
         median(delays),
@@ -123,6 +131,48 @@ async fn measure(checker: Checker, root: Fr, messages: &[Vec<u8>]) -> Result<[f6
     ];
     child.kill()?;
     Ok(child.wait().map(|_| figures)?)
+}
+
+/// The same message with another nullifier, so that only a pairing can tell.
+fn forge(bytes: &[u8]) -> Result<Vec<u8>> {
+    let mut message = WakuMessage::decode(bytes)?;
+    message.rate_limit_proof.as_mut().context("no proof")?.nullifier += Fr::from(1);
+    Ok(message.encode())
+}
+
+/// Honest messages a second, after a first bad proof, while all of `forged` wait from another peer.
+async fn gate_rate(root: Fr, messages: &[Vec<u8>], forged: &[Vec<u8>]) -> Result<f64> {
+    let one_thread = super::pool(1)?;
+    let mut validator = Validator::builtin();
+    let validate =
+        move |messages: &[&[u8]]| one_thread.install(|| validator.validate_batch(messages, &vec![root], NOW));
+    let mut gate = Gate::start(256, validate)?;
+    let [honest, flooder] = [(); 2].map(|()| PeerId::random());
+    let submit = |gate: &Gate, peer, data: &Vec<u8>| {
+        let message = Message {
+            source: None,
+            data: data.clone(),
+            sequence_number: None,
+            topic: TopicHash::from_raw(TOPIC),
+        };
+        gate.submit(peer, MessageId::new(&[]), message);
+    };
+    if let Some(first) = forged.first() {
+        submit(&gate, flooder, first);
+        gate.next().await;
+    }
+    let (warm_up, timed) = messages.split_at(LONE);
+    let mut seconds = 0.0;
+    for (messages, forged) in [(warm_up, &[][..]), (timed, forged)] {
+        let start = Instant::now();
+        forged.iter().for_each(|data| submit(&gate, flooder, data));
+        messages.iter().for_each(|data| submit(&gate, honest, data));
+        for _ in messages {
+            while gate.next().await.decision != Some(Decision::Accept) {}
+        }
+        seconds = start.elapsed().as_secs_f64();
+    }
+    Ok(timed.len() as f64 / seconds)
 }
 
 pub fn run(out: &mut impl Write, rounds: u64) -> Result<()> {
@@ -134,7 +184,7 @@ pub fn run(out: &mut impl Write, rounds: u64) -> Result<()> {
     let round = |_| {
         checkers
             .iter()
-            .map(|checker| runtime.block_on(measure(*checker, root, &messages)))
+            .map(|checker| runtime.block_on(measure(*checker, root, &messages, &[])))
             .collect::<Result<Vec<_>>>()
     };
     let rounds = (0..rounds).map(round).collect::<Result<Vec<_>>>()?;
@@ -148,5 +198,20 @@ pub fn run(out: &mut impl Write, rounds: u64) -> Result<()> {
         let ratio = median(rounds.iter().map(|round| round[i][2] / round[0][2]).collect());
         writeln!(out, "| {checker:?} | {} | {rate:.0} | {efficiency:.0} | {ratio:.1}x |", readable(delay))?;
     }
-    Ok(())
+
+    let forged = messages[LONE..].iter().map(|message| forge(message)).collect::<Result<Vec<_>>>()?;
+    let mut kept = [Vec::new(), Vec::new(), Vec::new()];
+    for _ in 0..rounds.len() {
+        let [clean, flooded] =
+            [&[][..], &forged].map(|it| runtime.block_on(measure(Checker::Rlnx, root, &messages, it)));
+        let (clean, flooded) = (clean?, flooded?);
+        kept[0].push(flooded[1] / clean[1]);
+        kept[1].push(flooded[2] / clean[2]);
+        let [clean, flooded] = [&[][..], &forged].map(|it| runtime.block_on(gate_rate(root, &messages, it)));
+        kept[2].push(flooded? / clean?);
+    }
+    let [rate, efficiency, in_gate] = kept.map(|ratios| 100.0 * median(ratios));
+    writeln!(out, "\nWhile one peer floods bad proofs, honest ones keep of the clean rate:")?;
+    writeln!(out, "- through the relay: {rate:.0}% a second, and {efficiency:.0}% a processor second")?;
+    Ok(writeln!(out, "- through the gate alone, where no peer is cut off: {in_gate:.0}%")?)
 }

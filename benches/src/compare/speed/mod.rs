@@ -91,6 +91,7 @@ pub fn run(out: &mut (impl Write + Send), options: &Options) -> Result<()> {
         }
         if is_wanted(Part::Verifying) {
             verifying::rows(&mut table)?;
+            verifying::curve(&mut table.out, options.rounds, table.cpus[0])?;
         }
         Ok(())
     })?;

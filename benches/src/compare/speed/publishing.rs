@@ -43,7 +43,11 @@ impl Daemon {
                 "--state",
                 "state",
             ]);
-            command.current_dir(&folder).env("RLNX_PASSWORD", "a benchmark").env("RLNX_SIMD", cpu.lanes());
+            command
+                .current_dir(&folder)
+                .env("RLNX_PASSWORD", "a benchmark")
+                .env("RLNX_SIMD", cpu.lanes())
+                .env("RLNX_LOG", "warn");
             command
         };
         succeed(&mut command("join --limit 600"));
