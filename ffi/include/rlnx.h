@@ -84,6 +84,9 @@ typedef uint32_t RlnxVerdict;
 #endif // __STDC_VERSION__ >= 202311L
 #endif // __cplusplus
 
+// A proof that lacks only its message's hash. It holds the member's secret, and is for one use.
+typedef struct RlnxPrecomputed RlnxPrecomputed;
+
 // Proves for any number of members. Any number of threads may use it at once.
 typedef struct RlnxProver RlnxProver;
 
@@ -176,13 +179,30 @@ extern "C" {
 // Why this thread's last failing call failed. The text lasts until its next failure.
 const char *rlnx_last_error(void);
 
+// Does all of a proof that does not depend on its message. The witness's `x` must be all zeros.
+// A witness that the circuit refuses is a bad argument.
+RlnxStatus rlnx_precompute(const RlnxProver *prover,
+                           const RlnxWitness *witness,
+                           RlnxPrecomputed **out);
+
+// Makes the proof for the 32 bytes of `x`, on this thread, which spends the witness's id. Unless a
+// pointer is bad, it frees `*precomputed` and sets that to null, even if `x` is refused.
+// Never finish a copy of the handle, or the same handle in both halves of a `fork`: two proofs from
+// one reveal the secret.
+RlnxStatus rlnx_precomputed_finish(RlnxPrecomputed **precomputed,
+                                   const uint8_t *x,
+                                   RlnxProved *result);
+
+// Wipes and frees a precomputed proof that will not be finished. Null is allowed.
+void rlnx_precomputed_free(RlnxPrecomputed *precomputed);
+
 // Makes a prover for the circuit in a folder, or for the Waku Network's if that is null.
 RlnxStatus rlnx_prover_new(const char *circuit_dir, RlnxProver **out);
 
 // Frees a prover, and wipes what it remembers of members. Null is allowed.
 void rlnx_prover_free(RlnxProver *prover);
 
-// Spends up to `steps` on a busy member, whose proofs are then about three times as fast. A step
+// Spends up to `steps` on a busy member, whose proofs are then two to three times as fast. A step
 // takes about as long as a proof. Sets `worked` to 1 if there was such work, and else to 0.
 RlnxStatus rlnx_prover_work_ahead(const RlnxProver *prover, size_t steps, uint32_t *worked);
 
