@@ -59,10 +59,7 @@ impl AcceptedRoots {
     }
 
     /// Acts as if `time` had passed.
-    #[cfg(test)]
     pub fn age(&mut self, time: Duration) {
-        for end in self.grace.values_mut() {
-            *end -= time;
-        }
+        self.grace.retain(|_, end| end.checked_sub(time).map(|sooner| *end = sooner).is_some());
     }
 }

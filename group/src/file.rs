@@ -153,13 +153,28 @@ impl MemberFile {
     /// Compares the bytes that were passed over this long ago or more. No other caller waits for that.
     fn check_passed_over(&self, age: Duration) -> Result<(), GroupError> {
         let mut last = self.last_read.lock();
-        let is_due = last.unchecked_since.take_if(|since| since.elapsed() >= age).is_some();
-        let Some(note) = last.in_tree.as_ref().filter(|_| is_due).map(ReadSoFar::note) else { return Ok(()) };
+        let since = last.unchecked_since.take_if(|since| since.elapsed() >= age);
+        let Some((since, note)) = since.zip(last.in_tree.as_ref().map(ReadSoFar::note)) else {
+            return Ok(());
+        };
         drop(last);
-        match ReadSoFar::from_note(&self.path, &note) {
-            Some(_) => Ok(()),
-            None => self.read_whole(&mut self.last_read.lock()),
+        if ReadSoFar::from_note(&self.path, &note).is_none() {
+            self.read_whole(&mut self.last_read.lock())?;
+            // A quiet validator may come here an hour later, which must not put off a removal.
+            self.tree.shorten_grace(since.elapsed());
         }
+        Ok(())
+    }
+
+    /// Gives a tree whose stored leaves are damaged all of the file's.
+    fn mend(&self) -> Result<(), GroupError> {
+        let mut last = self.last_read.lock();
+        let (stamp, is_file) = self.stamp()?;
+        if !is_file || !self.tree.is_damaged() {
+            return Ok(());
+        }
+        last.stamp = Some(stamp);
+        self.read_whole(&mut last)
     }
 
     /// Changes a file, or makes one, while other writers wait. It is replaced whole or not at all.
@@ -226,6 +241,28 @@ impl Group for MemberFile {
     }
 
     fn path(&self, leaf: Fr, index: u64) -> Result<MerklePath, GroupError> {
-        self.tree.path(leaf, index, || self.read_changes())
+        self.tree.path(leaf, index, || self.mend())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::accepted::GRACE;
+
+    #[test]
+    fn the_grace_of_a_removal_that_was_passed_over_counts_from_then() {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        let comments = "# This makes it a long file.\n".repeat(40_000);
+        std::fs::write(&file, format!("7\n8\n{comments}")).unwrap();
+        let group = MemberFile::open(file.path(), 20).unwrap();
+        let with_the_member = group.root().unwrap();
+        std::fs::write(&file, format!("0\n8\n{comments}9\n")).unwrap();
+        group.refresh();
+        assert!(group.is_recent(&with_the_member));
+
+        *group.last_read.lock().unchecked_since.as_mut().unwrap() -= GRACE;
+        group.refresh();
+        assert!(!group.is_recent(&with_the_member));
     }
 }

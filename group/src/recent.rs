@@ -5,6 +5,7 @@
 //! old root in a quiet group. Any other root that was current is accepted only for the grace.
 
 use std::path::PathBuf;
+use std::time::Duration;
 
 use parking_lot::{Mutex, RwLock};
 use rlnx_protocol::{Fr, MerklePath, ROOT_WINDOW, RootWindow};
@@ -246,6 +247,11 @@ impl RecentTree {
         Ok(saved_count)
     }
 
+    /// For a change that has come to light this long after it was made.
+    pub fn shorten_grace(&self, time: Duration) {
+        self.roots.write().age(time);
+    }
+
     pub fn is_recent(&self, root: &Fr) -> bool {
         self.roots.read().contains(root)
     }
@@ -271,7 +277,8 @@ impl RecentTree {
             tree.path(found.ok_or(GroupError::NotAMember)?)
         };
         match look_up() {
-            Err(_) if self.is_damaged() => mend().and_then(|()| look_up()),
+            // No file but the stored tree is read here.
+            Err(GroupError::File { .. }) => mend().and_then(|()| look_up()),
             result => result,
         }
     }

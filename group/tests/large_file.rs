@@ -170,6 +170,13 @@ fn a_stored_tree_that_is_damaged_or_cannot_be_written_costs_only_time() {
     group.sync().unwrap();
     home.assert_is_followed_by(&group);
 
+    // It shows only when a path is asked for, and by then the file has grown.
+    let group = home.open();
+    fs::write(home.tree_file(), "").unwrap();
+    home.append("90001\n", &[90_001]);
+    group.path(Fr::from(8), 7).unwrap();
+    home.assert_is_followed_by(&group);
+
     let tree_file = home.tree_file();
     fs::remove_file(&tree_file).unwrap();
     fs::create_dir(&tree_file).unwrap();

@@ -98,6 +98,10 @@ impl Events {
         reached: Checkpoint,
     ) -> Result<(), ChainError> {
         self.change(last, |transaction| {
+            // Each new file starts at a random position, so a stored tree fits only the events that it came from.
+            let start = "INSERT INTO sqlite_sequence SELECT 'changes', abs(random() / 4)
+                         WHERE NOT EXISTS (SELECT 1 FROM sqlite_sequence WHERE name = 'changes')";
+            transaction.execute(start, [])?;
             let mut insert = transaction.prepare_cached("INSERT INTO changes VALUES (NULL, ?1, ?2, ?3)")?;
             for Change { block, index, leaf } in changes {
                 insert.execute(params![*block as i64, index, field::to_le_bytes(*leaf)])?;

@@ -215,4 +215,16 @@ mod tests {
         Follower::start(folder.path()).follow(&chain);
         assert!(stored() != damaged);
     }
+
+    #[test]
+    fn a_stored_tree_does_not_outlive_the_events_that_it_came_from() {
+        let folder = tempfile::tempdir().unwrap();
+        for first_leaf in [666, 1] {
+            let mut chain =
+                Chain { events: Events::open(None).unwrap(), tree: MerkleTree::new(20).unwrap(), block: 0 };
+            chain.mine([(0, first_leaf)]);
+            chain.mine((1..5000).map(|index| (index, u64::from(index) + 1)));
+            Follower::start(folder.path()).follow(&chain);
+        }
+    }
 }

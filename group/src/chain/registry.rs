@@ -81,7 +81,7 @@ impl RegistryGroup {
         let first_block = contract.call(Registry::deployedBlockCall)?.saturating_to();
         let (tree, note) = RecentTree::new(depth, files)?;
 
-        // The events may have been lost and read again from another fork, which their positions cannot tell.
+        // The events may be a restored copy that went on along another fork, which their positions cannot tell.
         let mut applied = note.as_deref().and_then(Applied::from_note);
         if let Some(stored) = &applied
             && first_on_chain(&contract.rpc, &[stored.checkpoint()])?.is_none()
@@ -207,6 +207,11 @@ impl Group for RegistryGroup {
     }
 
     fn path(&self, leaf: Fr, index: u64) -> Result<MerklePath, GroupError> {
-        self.tree.path(leaf, index, || self.sync())
+        // The events are stored, so mending the tree needs no endpoint.
+        self.tree.path(leaf, index, || {
+            let reader = &mut self.reader.lock();
+            let reached = reader.events.last_checkpoint()?;
+            self.update_tree(reader, reached)
+        })
     }
 }

@@ -8,7 +8,7 @@ mod snapshot;
 #[cfg(test)]
 mod tests;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::io;
 use std::path::PathBuf;
 
@@ -29,6 +29,9 @@ const FEWEST_STORED: usize = 4 * BLOCK;
 /// The file is written again once this share of the leaves has changed. So its cost for each change does
 /// not grow with the group.
 const UNSAVED_SHARE: usize = 128;
+
+/// Or once so many blocks have, since the next start must hash each of them whole.
+const UNSAVED_BLOCKS: usize = 16;
 
 enum Block {
     /// Its leaves are in the snapshot.
@@ -62,6 +65,7 @@ pub(crate) struct BlockTree {
     snapshot: Option<Snapshot>,
     /// The leaves that have changed since the file was written, or all if its note no longer holds.
     unsaved: usize,
+    unsaved_blocks: BTreeSet<u64>,
     /// A block is lost.
     is_damaged: bool,
 }
@@ -74,7 +78,11 @@ impl BlockTree {
         let (len, roots, note) = header.map_or((0, Vec::new(), None), |it| (it.len, it.roots, Some(it.note)));
         let blocks = roots.iter().map(|_| Block::Stored).collect();
         let upper = Dense::new(depth.min(BLOCK_HEIGHT), depth, roots);
-        Ok((Self { depth, len, blocks, upper, path, snapshot, unsaved: 0, is_damaged: false }, note))
+        let (unsaved, unsaved_blocks) = Default::default();
+        Ok((
+            Self { depth, len, blocks, upper, path, snapshot, unsaved, unsaved_blocks, is_damaged: false },
+            note,
+        ))
     }
 
     /// One more than the highest index that is in use or has been.
@@ -186,6 +194,7 @@ impl BlockTree {
     pub fn set(&mut self, leaves: &[(u64, Fr)]) -> Result<(), Damaged> {
         self.try_out(leaves)?;
         self.unsaved = self.unsaved.saturating_add(leaves.len());
+        self.unsaved_blocks.extend(leaves.iter().map(|(index, _)| index / BLOCK as u64));
         Ok(())
     }
 
@@ -237,9 +246,12 @@ impl BlockTree {
 
     /// Writes the file if that is due. `note` tells the next process what the leaves were read from.
     pub fn save_if_due(&mut self, note: impl FnOnce() -> Vec<u8>) {
-        let is_due = self.len >= FEWEST_STORED && self.unsaved >= BLOCK.max(self.len / UNSAVED_SHARE);
+        let is_behind = self.unsaved >= BLOCK.max(self.len / UNSAVED_SHARE)
+            || self.unsaved_blocks.len() >= UNSAVED_BLOCKS;
+        let is_due = self.len >= FEWEST_STORED && is_behind;
         let Some(path) = self.path.clone().filter(|_| is_due) else { return };
         self.unsaved = 0;
+        self.unsaved_blocks.clear();
         let roots = self.upper.lowest()[..self.len.div_ceil(BLOCK)].to_vec();
         let (depth, header) = (self.depth, Header { len: self.len, note: note(), roots });
         let block_bytes = |block| self.bytes_of(block).map_err(|_| io::ErrorKind::InvalidData.into());

@@ -98,3 +98,18 @@ fn no_damage_gives_a_wrong_root_or_hides_a_member() {
         assert_matches(&mut tree, &leaves);
     }
 }
+
+#[test]
+fn removals_from_many_blocks_are_saved_however_few_they_are() {
+    let folder = tempfile::tempdir().unwrap();
+    let open = || BlockTree::open(20, Some(folder.path().join("tree"))).unwrap();
+    let mut tree = open().0;
+    tree.set_all(&vec![Fr::from(1); UNSAVED_BLOCKS * BLOCK]);
+    tree.save_if_due(|| b"at first".into());
+    for block in 0..UNSAVED_BLOCKS {
+        assert_eq!(open().1.unwrap(), b"at first");
+        tree.set(&[((block * BLOCK) as u64, Fr::default())]).unwrap();
+        tree.save_if_due(|| b"later".into());
+    }
+    assert_eq!(open().1.unwrap(), b"later");
+}
