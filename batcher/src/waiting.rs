@@ -51,10 +51,13 @@ impl<K: Copy + Eq + Hash, T> Waiting<K, T> {
     }
 
     pub fn set_apart(&mut self, sender: K, until: Instant) {
-        if self.apart_until.insert(sender, until).is_none() {
+        // The ended ones are dropped only when the map would grow, so many new senders cost little.
+        if self.apart_until.len() == self.apart_until.capacity() {
             let now = Instant::now();
             self.apart_until.retain(|_, end| now < *end);
+            self.apart_until.reserve(self.apart_until.len());
         }
+        self.apart_until.insert(sender, until);
         for (item, weight) in self.ordinary.remove(sender) {
             self.apart.push(sender, item, weight);
         }

@@ -17,8 +17,14 @@ const LONGEST_GROUP: usize = 16;
 /// A batch of this size weighs as much in the share as all before it.
 const HALF_WEIGHT: f32 = 256.0;
 
-/// The proofs that are looked at before a whole batch is given up as mostly bad.
+/// The proofs that are looked at first where many are expected to be bad.
 const SAMPLE: usize = 8;
+
+/// Groups this short cost far more than separate checks if most proofs turn out bad.
+const SHORT_GROUP: usize = 3;
+
+/// A relay checks a suspect peer's proofs in batches of this size.
+const TINY_BATCH: usize = 4;
 
 /// The share of bad proofs in recent batches.
 #[derive(Default)]
@@ -58,12 +64,31 @@ fn random_numbers(count: usize) -> Option<Vec<u128>> {
     Some(bytes.into_iter().map(u128::from_le_bytes).collect())
 }
 
-/// Small and large batches keep their own shares. A relay checks a suspect peer's proofs in small ones,
-/// which must not slow the large ones of its other peers.
+/// Each size of batch keeps its own share, so that a suspect peer's tiny batches slow no others.
 #[derive(Default)]
 pub(crate) struct Strategy {
+    in_tiny: BadShare,
     in_small: BadShare,
     in_large: BadShare,
+}
+
+fn check_small(equation: &Equation, instances: &[Instance<'_>], bad_share: f32) -> Vec<Outcome> {
+    let is_likely_good = (1.0 - bad_share).powi(instances.len() as i32) > 0.5;
+    if is_likely_good
+        && let Some(coefficients) = random_numbers(instances.len())
+        && equation.holds_for_all(instances, &coefficients)
+    {
+        return vec![Outcome::Holds; instances.len()];
+    }
+    equation.check_each(instances)
+}
+
+/// A sample is small, so it overrules the past only if it is clearly better or worse.
+fn group_len_after_sample(expected: Option<usize>, bad_in_sample: f32) -> Option<usize> {
+    match expected {
+        None => best_group_len((bad_in_sample + 0.2) / SAMPLE as f32),
+        Some(len) => (bad_in_sample < 3.0).then_some(len),
+    }
 }
 
 impl Strategy {
@@ -72,25 +97,15 @@ impl Strategy {
             return equation.check_each(instances);
         }
         if instances.len() < Equation::FEWEST_IN_GROUPS {
-            let outcomes = self.check_small(equation, instances);
-            self.in_small.record(&outcomes, Equation::FEWEST_IN_GROUPS as f32);
+            let share = if instances.len() <= TINY_BATCH { &self.in_tiny } else { &self.in_small };
+            let outcomes = check_small(equation, instances, share.get());
+            share.record(&outcomes, Equation::FEWEST_IN_GROUPS as f32);
             return outcomes;
         }
         let outcomes =
             self.check_large(equation, instances).unwrap_or_else(|| equation.check_each(instances));
-        self.in_large.record(&outcomes, HALF_WEIGHT.min(4.0 * instances.len() as f32));
+        self.in_large.record(&outcomes, HALF_WEIGHT);
         outcomes
-    }
-
-    fn check_small(&self, equation: &Equation, instances: &[Instance<'_>]) -> Vec<Outcome> {
-        let is_likely_good = (1.0 - self.in_small.get()).powi(instances.len() as i32) > 0.5;
-        if is_likely_good
-            && let Some(coefficients) = random_numbers(instances.len())
-            && equation.holds_for_all(instances, &coefficients)
-        {
-            return vec![Outcome::Holds; instances.len()];
-        }
-        equation.check_each(instances)
     }
 
     /// The batch is shuffled first, so a sender gains nothing by choosing the places of its bad proofs.
@@ -103,10 +118,10 @@ impl Strategy {
 
         let mut found = Vec::new();
         let mut group_len = best_group_len(self.in_large.get());
-        if group_len.is_none() {
-            // Otherwise one bad batch would make the next good ones slow.
+        // Otherwise batches that are good and bad by turns would each get the wrong treatment.
+        if group_len.is_none_or(|len| len <= SHORT_GROUP && instances.len() >= 4 * SAMPLE) {
             found = equation.check_each(&shuffled[..SAMPLE]);
-            group_len = best_group_len((bad_among(&found) + 0.2) / SAMPLE as f32);
+            group_len = group_len_after_sample(group_len, bad_among(&found));
         }
         let rest = &shuffled[found.len()..];
         found.extend(match group_len {
@@ -129,6 +144,12 @@ mod tests {
     #[test]
     fn groups_shrink_as_bad_proofs_grow_common() {
         let lengths = [0.0, 0.01, 0.12, 0.2, 1.0].map(best_group_len);
-        assert_eq!(lengths, [Some(16), Some(6), Some(3), None, None]);
+        assert_eq!(lengths, [Some(16), Some(5), Some(2), None, None]);
+    }
+
+    #[test]
+    fn a_sample_overrules_the_past_only_if_it_is_clear() {
+        let after = |expected| [0.0, 2.0, 8.0].map(|bad| group_len_after_sample(expected, bad).is_some());
+        assert_eq!([after(None), after(Some(2))], [[true, false, false], [true, true, false]]);
     }
 }

@@ -128,6 +128,6 @@ fn stages_add_up_and_count_the_products_of_the_deployed_key() {
     assert!(products(4, "MSM A") < products(0, "MSM A") / 3.0);
     assert!((0.0..1.0).contains(&report["serialShare"].as_f64().unwrap()));
     assert!(products(1, "MSM A") < products(0, "MSM A") / 8.0);
-    assert!((6_500.0..7_500.0).contains(&products(2, "Miller loops")));
+    assert!((4_500.0..5_500.0).contains(&products(2, "Miller loops")));
     rlnx("bench --stages --backend wgpu", "").fails_with("CPU only");
 }

@@ -3,9 +3,9 @@
 use std::sync::OnceLock;
 
 use ark_bn254::g1::Config as G1Config;
-use ark_bn254::{Fr, G1Affine, G1Projective};
-use ark_ec::CurveGroup;
+use ark_bn254::{Fr, G1Affine, G1Projective, G2Affine};
 use ark_ec::scalar_mul::glv::GLVConfig;
+use ark_ec::{AffineRepr, CurveGroup};
 use ark_ff::Field as _;
 
 use super::coefficients::{halves, scalar, scale};
@@ -73,8 +73,9 @@ fn lane<T>(items: &[T], lane: usize) -> &T {
     &items[lane.min(items.len() - 1)]
 }
 
+/// A spare lane has a point of G2, so that it spoils no group.
 fn b_in_lanes<L: Lanes>(instances: &[Instance<'_>]) -> Affine<Fq2<L>> {
-    Affine::from_fn(|i| lane(instances, i).proof.b)
+    Affine::from_fn(|i| instances.get(i).map_or(G2Affine::generator(), |instance| instance.proof.b))
 }
 
 /// A spare lane has infinity, so that its pairing is one.

@@ -62,7 +62,7 @@ pub enum Outcome {
     OutsideSubgroup,
 }
 
-/// The equation under one key. Its checks run on the calling thread.
+/// The equation under one key. Its checks run on the calling thread, but for the sums of a search for bad proofs.
 pub struct Equation {
     cpu: Cpu,
     key: EquationKey,
