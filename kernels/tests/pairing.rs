@@ -181,7 +181,7 @@ fn assert_outcomes(equation: &Equation, claims: &[(Triple, [Fr; 2])], expected: 
         .for_each(|(coefficient, edge)| *coefficient = edge);
     let all_hold = expected.iter().all(|outcome| *outcome == Outcome::Holds);
     assert_eq!(equation.holds_for_all(&instances, &coefficients), all_hold, "{expected:?}");
-    for group_len in [2, 16] {
+    for group_len in [1, 2, 16] {
         assert_eq!(equation.check_in_groups(&instances, &coefficients, group_len), expected);
     }
 }
@@ -259,7 +259,7 @@ fn no_trap_passes_at_any_place_and_none_costs_another_proof_its_verdict() {
             let proofs = points.map(decode);
             let instances: Vec<_> =
                 (0..LEN).map(|i| Instance { proof: &proofs[i], inputs: &all_inputs[i] }).collect();
-            let outcomes = equation.check_in_groups(&instances, &coefficients, 2 + place % 3);
+            let outcomes = equation.check_in_groups(&instances, &coefficients, 1 + place % 4);
             assert_eq!(outcomes, expected, "trap {trap} at {place}, {}", cpu.lanes());
         }
     }

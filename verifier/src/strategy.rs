@@ -20,8 +20,9 @@ const HALF_WEIGHT: f32 = 256.0;
 /// The proofs that are looked at first where many are expected to be bad.
 const SAMPLE: usize = 8;
 
-/// Groups this short cost far more than separate checks if most proofs turn out bad.
-const SHORT_GROUP: usize = 3;
+/// If most proofs turn out bad, these cost far more than separate checks. Groups of one do not, since
+/// their proofs need no check of their own.
+const SHORT_GROUPS: [usize; 2] = [2, 3];
 
 /// A relay checks a suspect peer's proofs in batches of this size.
 const TINY_BATCH: usize = 4;
@@ -48,13 +49,15 @@ fn bad_among(outcomes: &[Outcome]) -> f32 {
 
 /// The length of group that costs least at this share of bad proofs, or `None` if separate checks do.
 fn best_group_len(bad_share: f32) -> Option<usize> {
+    let fails = |len: usize| 1.0 - (1.0 - bad_share).powi(len as i32);
     let cost = |len: usize| {
-        let fails = 1.0 - (1.0 - bad_share).powi(len as i32);
-        // Halving takes about this many tests for each group, and never more than one.
-        let tests = if fails > 0.0 { (fails * (1.0 - fails.log2())).min(1.0) } else { 0.0 };
-        MEMBER_OF_A_GROUP + (GROUP + tests * TEST_OF_A_UNION) / len as f32 + fails * OWN_CHECK
+        // Each union that fails takes one test, of its first half.
+        let unions = (1..=8).map(|height| len << height);
+        let tests: f32 = unions.map(|union| fails(union) / union as f32).sum();
+        let own_checks = if len == 1 { 0.0 } else { fails(len) };
+        MEMBER_OF_A_GROUP + GROUP / len as f32 + tests * TEST_OF_A_UNION + own_checks * OWN_CHECK
     };
-    (2..=LONGEST_GROUP).min_by(|a, b| cost(*a).total_cmp(&cost(*b))).filter(|len| cost(*len) < OWN_CHECK)
+    (1..=LONGEST_GROUP).min_by(|a, b| cost(*a).total_cmp(&cost(*b))).filter(|len| cost(*len) < OWN_CHECK)
 }
 
 /// `None` if the system has no randomness. Checking each proof needs none.
@@ -87,7 +90,7 @@ fn check_small(equation: &Equation, instances: &[Instance<'_>], bad_share: f32) 
 fn group_len_after_sample(expected: Option<usize>, bad_in_sample: f32) -> Option<usize> {
     match expected {
         None => best_group_len((bad_in_sample + 0.2) / SAMPLE as f32),
-        Some(len) => (bad_in_sample < 3.0).then_some(len),
+        Some(len) => (bad_in_sample < SAMPLE as f32 / 2.0).then_some(len),
     }
 }
 
@@ -119,7 +122,7 @@ impl Strategy {
         let mut found = Vec::new();
         let mut group_len = best_group_len(self.in_large.get());
         // Otherwise batches that are good and bad by turns would each get the wrong treatment.
-        if group_len.is_none_or(|len| len <= SHORT_GROUP && instances.len() >= 4 * SAMPLE) {
+        if group_len.is_none_or(|len| SHORT_GROUPS.contains(&len) && instances.len() >= 4 * SAMPLE) {
             found = equation.check_each(&shuffled[..SAMPLE]);
             group_len = group_len_after_sample(group_len, bad_among(&found));
         }
@@ -143,13 +146,13 @@ mod tests {
 
     #[test]
     fn groups_shrink_as_bad_proofs_grow_common() {
-        let lengths = [0.0, 0.01, 0.12, 0.2, 1.0].map(best_group_len);
-        assert_eq!(lengths, [Some(16), Some(5), Some(2), None, None]);
+        let lengths = [0.0, 0.01, 0.12, 0.3, 1.0].map(best_group_len);
+        assert_eq!(lengths, [Some(16), Some(4), Some(1), None, None]);
     }
 
     #[test]
     fn a_sample_overrules_the_past_only_if_it_is_clear() {
-        let after = |expected| [0.0, 2.0, 8.0].map(|bad| group_len_after_sample(expected, bad).is_some());
+        let after = |expected| [0.0, 3.0, 8.0].map(|bad| group_len_after_sample(expected, bad).is_some());
         assert_eq!([after(None), after(Some(2))], [[true, false, false], [true, true, false]]);
     }
 }

@@ -150,7 +150,8 @@ pub fn run(compute: &Compute, busy: bool) -> Result<Report> {
         Routes { cpu, prover, group: SampleGroup::new(4 * members)?, progress, made: Vec::new() };
 
     let new = routes.proving("A proof for a new member", PROOFS, |group, i| group.stranger(members + i))?;
-    let lone = routes.proving("The same, one at a time", 1, |group, i| group.stranger(2 * members + i))?;
+    let lone =
+        routes.proving("A lone proof for a new member", 1, |group, i| group.stranger(2 * members + i))?;
     // Each is the first in its subtree of four leaves.
     let in_tree =
         routes.proving("A new member of a known tree", PROOFS, |group, i| group.witness(4 * i, 0))?;

@@ -12,7 +12,8 @@
 //! - Which unions are tested depends on the coefficients, but all are nodes of one binary tree that does
 //!   not. A tree over G groups has 2G − 1 nodes, so a bad proof passes with probability below 2G·2⁻¹²⁸.
 //! - A value that follows by division is the very value that a test would give.
-//! - No proof is refused but by its own equation.
+//! - A proof is refused only by its own equation, or if it is a group by itself and Eᵢ^ρᵢ is not one. Then
+//!   neither is Eᵢ, so a good proof is never refused.
 
 use std::ops::Range;
 
@@ -55,11 +56,14 @@ pub(super) fn outcomes(
         }
     }
     let batch = Batch { equation, instances, coefficients, leaves };
+    let mut outcomes = vec![Outcome::Holds; instances.len()];
     for leaf in batch.failing_leaves() {
-        suspects.extend(&batch.leaves[leaf].members);
+        match &batch.leaves[leaf].members[..] {
+            [only] => outcomes[*only] = Outcome::Fails,
+            members => suspects.extend(members),
+        }
     }
 
-    let mut outcomes = vec![Outcome::Holds; instances.len()];
     let to_check: Vec<Instance<'_>> = suspects.iter().map(|place| instances[*place]).collect();
     for (place, outcome) in suspects.into_iter().zip(equation.check_each(&to_check)) {
         outcomes[place] = outcome;
