@@ -77,9 +77,16 @@ pub fn node(out: &mut impl Write, checker: Checker, root: Fr) -> Result<()> {
     })
 }
 
+/// The bad proofs that a third peer sends.
+#[derive(Clone, Copy, Default)]
+struct Forged<'a> {
+    before_the_load: Option<&'a Vec<u8>>,
+    /// One for each honest message.
+    under_load: &'a [Vec<u8>],
+}
+
 /// The median delay of a lone message; then under load, messages a second and a processor second.
-/// With `forged`, a third peer sends one of those for each honest message under load.
-async fn measure(checker: Checker, root: Fr, messages: &[Vec<u8>], forged: &[Vec<u8>]) -> Result<[f64; 3]> {
+async fn measure(checker: Checker, root: Fr, messages: &[Vec<u8>], forged: Forged<'_>) -> Result<[f64; 3]> {
     let mut command = Command::new(std::env::current_exe()?);
     command.args(["relay-node", &format!("{checker:?}").to_lowercase(), &field::to_decimal(root)]);
     let mut child = command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn()?;
@@ -105,6 +112,11 @@ async fn measure(checker: Checker, root: Fr, messages: &[Vec<u8>], forged: &[Vec
         timeout(Duration::from_secs(20), arrivals.recv()).await.context("a message was lost").map(drop)
     };
     let send = |data: &Vec<u8>| source.publish(Gossip { pubsub_topic: TOPIC.into(), data: data.clone() });
+    let send_forged =
+        |data: &Vec<u8>| third.publish(Gossip { pubsub_topic: TOPIC.into(), data: data.clone() });
+    if let Some(data) = forged.before_the_load {
+        send_forged(data).await?;
+    }
     for message in &messages[..LONE] {
         let start = Instant::now();
         send(message).await?;
@@ -119,9 +131,9 @@ async fn measure(checker: Checker, root: Fr, messages: &[Vec<u8>], forged: &[Vec
         if let Some(message) = messages.get(LONE + turn) {
             send(message).await?;
         }
-        if let Some(data) = forged.get(turn) {
+        if let Some(data) = forged.under_load.get(turn) {
             // The relay may well have cut it off.
-            third.publish(Gossip { pubsub_topic: TOPIC.into(), data: data.clone() }).await.ok();
+            send_forged(data).await.ok();
         }
     }
     let figures = [
@@ -184,7 +196,7 @@ pub fn run(out: &mut impl Write, rounds: u64) -> Result<()> {
     let round = |_| {
         checkers
             .iter()
-            .map(|checker| runtime.block_on(measure(*checker, root, &messages, &[])))
+            .map(|checker| runtime.block_on(measure(*checker, root, &messages, Forged::default())))
             .collect::<Result<Vec<_>>>()
     };
     let rounds = (0..rounds).map(round).collect::<Result<Vec<_>>>()?;
@@ -200,18 +212,20 @@ pub fn run(out: &mut impl Write, rounds: u64) -> Result<()> {
     }
 
     let forged = messages[LONE..].iter().map(|message| forge(message)).collect::<Result<Vec<_>>>()?;
+    let first = forge(&messages[0])?;
     let mut kept = [Vec::new(), Vec::new(), Vec::new()];
     for _ in 0..rounds.len() {
-        let [clean, flooded] =
-            [&[][..], &forged].map(|it| runtime.block_on(measure(Checker::Rlnx, root, &messages, it)));
-        let (clean, flooded) = (clean?, flooded?);
-        kept[0].push(flooded[1] / clean[1]);
-        kept[1].push(flooded[2] / clean[2]);
+        // The flooder shares a thread with the source, so the clock would measure those two and not the relay.
+        let rate = |forged| runtime.block_on(measure(Checker::Rlnx, root, &messages, forged)).map(|it| it[2]);
+        let clean = rate(Forged::default())?;
+        kept[0].push(rate(Forged { before_the_load: Some(&first), under_load: &forged })? / clean);
+        kept[1].push(rate(Forged { before_the_load: None, under_load: &forged })? / clean);
         let [clean, flooded] = [&[][..], &forged].map(|it| runtime.block_on(gate_rate(root, &messages, it)));
         kept[2].push(flooded? / clean?);
     }
-    let [rate, efficiency, in_gate] = kept.map(|ratios| 100.0 * median(ratios));
+    let [known, by_surprise, in_gate] = kept.map(|ratios| 100.0 * median(ratios));
     writeln!(out, "\nWhile one peer floods bad proofs, honest ones keep of the clean rate:")?;
-    writeln!(out, "- through the relay: {rate:.0}% a second, and {efficiency:.0}% a processor second")?;
+    writeln!(out, "- for each of the relay's processor seconds, once it has sent one: {known:.0}%")?;
+    writeln!(out, "- the same over the {FLOOD} messages with which its flood begins: {by_surprise:.0}%")?;
     Ok(writeln!(out, "- through the gate alone, where no peer is cut off: {in_gate:.0}%")?)
 }
