@@ -81,7 +81,7 @@ pub fn node(out: &mut impl Write, checker: Checker, root: Fr) -> Result<()> {
 #[derive(Clone, Copy, Default)]
 struct Forged<'a> {
     before_the_load: Option<&'a Vec<u8>>,
-    /// One for each honest message.
+    /// As many as there are honest messages, as fast as it can.
     under_load: &'a [Vec<u8>],
 }
 
@@ -124,17 +124,28 @@ async fn measure(checker: Checker, root: Fr, messages: &[Vec<u8>], forged: Forge
         delays.push(start.elapsed().as_secs_f64());
     }
     let (before, start) = (processor_time()?, Instant::now());
-    for turn in 0..FLOOD + IN_FLIGHT {
-        if turn >= IN_FLIGHT {
-            arrival().await?;
+    let load = async {
+        for turn in 0..FLOOD + IN_FLIGHT {
+            if turn >= IN_FLIGHT {
+                arrival().await?;
+            }
+            if let Some(message) = messages.get(LONE + turn) {
+                send(message).await?;
+            }
         }
-        if let Some(message) = messages.get(LONE + turn) {
-            send(message).await?;
-        }
-        if let Some(data) = forged.under_load.get(turn) {
+        anyhow::Ok(())
+    };
+    // It keeps its own pace, so that the source never waits for it.
+    let flood = async {
+        for data in forged.under_load {
             // The relay may well have cut it off.
             send_forged(data).await.ok();
         }
+        std::future::pending().await
+    };
+    tokio::select! {
+        outcome = load => outcome?,
+        () = flood => {}
     }
     let figures = [
         median(delays),
@@ -215,8 +226,7 @@ pub fn run(out: &mut impl Write, rounds: u64) -> Result<()> {
     let first = forge(&messages[0])?;
     let mut kept = [Vec::new(), Vec::new(), Vec::new()];
     for _ in 0..rounds.len() {
-        // The flooder shares a thread with the source, so the clock would measure those two and not the relay.
-        let rate = |forged| runtime.block_on(measure(Checker::Rlnx, root, &messages, forged)).map(|it| it[2]);
+        let rate = |forged| runtime.block_on(measure(Checker::Rlnx, root, &messages, forged)).map(|it| it[1]);
         let clean = rate(Forged::default())?;
         kept[0].push(rate(Forged { before_the_load: Some(&first), under_load: &forged })? / clean);
         kept[1].push(rate(Forged { before_the_load: None, under_load: &forged })? / clean);
@@ -225,7 +235,7 @@ pub fn run(out: &mut impl Write, rounds: u64) -> Result<()> {
     }
     let [known, by_surprise, in_gate] = kept.map(|ratios| 100.0 * median(ratios));
     writeln!(out, "\nWhile one peer floods bad proofs, honest ones keep of the clean rate:")?;
-    writeln!(out, "- for each of the relay's processor seconds, once it has sent one: {known:.0}%")?;
+    writeln!(out, "- through the relay, once it has sent one: {known:.0}%")?;
     writeln!(out, "- the same over the {FLOOD} messages with which its flood begins: {by_surprise:.0}%")?;
     Ok(writeln!(out, "- through the gate alone, where no peer is cut off: {in_gate:.0}%")?)
 }
