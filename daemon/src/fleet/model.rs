@@ -90,6 +90,7 @@ struct World {
     given: HashMap<(Fr, u64), String>,
     highest_epoch: u64,
     is_handed_over: bool,
+    has_remote_joined: bool,
     /// Each content that a file of leases has had since the last power cut.
     unsynced: Vec<(PathBuf, Vec<u8>)>,
     steps: Vec<String>,
@@ -125,6 +126,7 @@ impl World {
             given: HashMap::new(),
             highest_epoch: 0,
             is_handed_over: false,
+            has_remote_joined: false,
             unsynced: Vec::new(),
             steps: Vec::new(),
             ids_by_source: BTreeMap::new(),
@@ -202,6 +204,7 @@ impl World {
             }
         };
         self.is_handed_over |= source != "ledger" && taken.is_some();
+        self.has_remote_joined |= state == REMOTE && taken.is_some();
         let epoch = rules.epoch_at(self.time());
         let step = format!(
             "at {} state {state} takes from {source}, {} epoch {epoch}: {taken:?}",
@@ -273,9 +276,12 @@ impl World {
 
     fn disturb_fleet(&mut self) {
         let place = self.random.usize(..self.fleets.len());
+        // To a fleet that has lost its ids, a host that was never in it looks like the first to hand over.
+        // No record is left that could tell them apart, so docs/daemon.md forbids that order.
+        let is_stranger_left = self.sharing == Sharing::KeystoreAndRemoteHost && !self.has_remote_joined;
         if self.random.bool() {
             self.fleets[place].drops_answer.set(true);
-        } else if self.may_lose_a_record() {
+        } else if !is_stranger_left && self.may_lose_a_record() {
             let fleet = &mut self.fleets[place];
             fleet.record.take();
             fleet.id.push('+');
