@@ -149,15 +149,21 @@ impl Node {
         }
     }
 
-    /// Tells gossipsub of a peer's message. If that graylists the peer, its other messages go unjudged.
+    /// Tells gossipsub of a peer's message.
     fn report(&mut self, judged: &Judged) {
         let is_accepted = judged.report(self.gossipsub());
-        if is_accepted || judged.decision.is_none() {
-            return;
+        if !is_accepted && judged.decision.is_some() {
+            self.drop_if_graylisted(judged.source);
         }
-        let score = self.gossipsub().peer_score(&judged.source);
+    }
+
+    /// Gossipsub ignores such a peer, but only after its frames have been decrypted and decoded. So it is
+    /// disconnected too, and its waiting messages go unjudged.
+    fn drop_if_graylisted(&mut self, peer: PeerId) {
+        let score = self.gossipsub().peer_score(&peer);
         if score.is_some_and(|score| score < GRAYLIST_THRESHOLD) {
-            self.gate.dismiss(judged.source);
+            self.gate.dismiss(peer);
+            self.swarm.disconnect_peer_id(peer).ok();
         }
     }
 
@@ -193,6 +199,8 @@ impl Node {
             SwarmEvent::Behaviour(event) => self.on_behaviour_event(event),
             SwarmEvent::ConnectionEstablished { peer_id, .. } => {
                 self.swarm.behaviour_mut().metadata.send_request(&peer_id, self.metadata.clone());
+                // A score outlives its connection.
+                self.drop_if_graylisted(peer_id);
             }
             SwarmEvent::ConnectionClosed { connection_id, cause, .. } => {
                 let mut why =

@@ -285,11 +285,12 @@ async fn a_flood_of_bad_proofs_is_cut_off_and_honest_messages_pass() {
     let flooder = Node::joining(&target, TCP, Checks::None).await;
     let mut inbox = target.relay.subscribe();
     for number in 0..3000 {
-        flooder.send(&forged(&honest, number)).await.unwrap();
+        // It fails once the flooder has been cut off.
+        flooder.send(&forged(&honest, number)).await.ok();
     }
     friend.send(&honest).await.unwrap();
     assert_eq!(next(&mut inbox).await, honest);
-    until(|| target.relay.mesh_size(SHARD) == 1).await;
+    until(|| target.relay.peers() == 1 && flooder.relay.peers() == 0).await;
     assert!(target.decisions().len() < 1000, "{} were judged", target.decisions().len());
 }
 

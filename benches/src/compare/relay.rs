@@ -19,7 +19,7 @@ use tokio::time::{sleep, timeout};
 
 const TOPIC: &str = "/waku/2/rs/1/0";
 const LONE: usize = 64;
-const FLOOD: usize = 1024;
+const LOAD: usize = 4096;
 const IN_FLIGHT: usize = 512;
 
 #[derive(Clone, Copy, Debug, ValueEnum)]
@@ -81,7 +81,7 @@ pub fn node(out: &mut impl Write, checker: Checker, root: Fr) -> Result<()> {
 #[derive(Clone, Copy, Default)]
 struct Forged<'a> {
     before_the_load: Option<&'a Vec<u8>>,
-    /// As many as there are honest messages, as fast as it can.
+    /// As many as there are honest messages, as fast as it can whenever it is connected.
     under_load: &'a [Vec<u8>],
 }
 
@@ -125,7 +125,7 @@ async fn measure(checker: Checker, root: Fr, messages: &[Vec<u8>], forged: Forge
     }
     let (before, start) = (processor_time()?, Instant::now());
     let load = async {
-        for turn in 0..FLOOD + IN_FLIGHT {
+        for turn in 0..LOAD + IN_FLIGHT {
             if turn >= IN_FLIGHT {
                 arrival().await?;
             }
@@ -138,8 +138,10 @@ async fn measure(checker: Checker, root: Fr, messages: &[Vec<u8>], forged: Forge
     // It keeps its own pace, so that the source never waits for it.
     let flood = async {
         for data in forged.under_load {
-            // The relay may well have cut it off.
-            send_forged(data).await.ok();
+            // Once it is cut off it dials again, and goes on if it gets through.
+            while send_forged(data).await.is_err() {
+                sleep(Duration::from_millis(5)).await;
+            }
         }
         std::future::pending().await
     };
@@ -149,8 +151,8 @@ async fn measure(checker: Checker, root: Fr, messages: &[Vec<u8>], forged: Forge
     }
     let figures = [
         median(delays),
-        FLOOD as f64 / start.elapsed().as_secs_f64(),
-        FLOOD as f64 / (processor_time()? - before),
+        LOAD as f64 / start.elapsed().as_secs_f64(),
+        LOAD as f64 / (processor_time()? - before),
     ];
     child.kill()?;
     Ok(child.wait().map(|_| figures)?)
@@ -199,7 +201,7 @@ async fn gate_rate(root: Fr, messages: &[Vec<u8>], forged: &[Vec<u8>]) -> Result
 }
 
 pub fn run(out: &mut impl Write, rounds: u64) -> Result<()> {
-    let published = messages(LONE + FLOOD, 1024)?;
+    let published = messages(LONE + LOAD, 1024)?;
     let (root, messages): (_, Vec<_>) =
         (published[0].proof.signals.root, published.into_iter().map(|it| it.message).collect());
     let (runtime, checkers) =
@@ -224,18 +226,27 @@ pub fn run(out: &mut impl Write, rounds: u64) -> Result<()> {
 
     let forged = messages[LONE..].iter().map(|message| forge(message)).collect::<Result<Vec<_>>>()?;
     let first = forge(&messages[0])?;
-    let mut kept = [Vec::new(), Vec::new(), Vec::new()];
+    let mut kept = <[Vec<f64>; 5]>::default();
     for _ in 0..rounds.len() {
-        let rate = |forged| runtime.block_on(measure(Checker::Rlnx, root, &messages, forged)).map(|it| it[1]);
-        let clean = rate(Forged::default())?;
-        kept[0].push(rate(Forged { before_the_load: Some(&first), under_load: &forged })? / clean);
-        kept[1].push(rate(Forged { before_the_load: None, under_load: &forged })? / clean);
+        let rates = |forged| runtime.block_on(measure(Checker::Rlnx, root, &messages, forged));
+        let [_, clean_rate, clean_efficiency] = rates(Forged::default())?;
+        for (place, before_the_load) in [(0, Some(&first)), (2, None)] {
+            let [_, rate, efficiency] = rates(Forged { before_the_load, under_load: &forged })?;
+            kept[place].push(rate / clean_rate);
+            kept[place + 1].push(efficiency / clean_efficiency);
+        }
         let [clean, flooded] = [&[][..], &forged].map(|it| runtime.block_on(gate_rate(root, &messages, it)));
-        kept[2].push(flooded? / clean?);
+        kept[4].push(flooded? / clean?);
     }
-    let [known, by_surprise, in_gate] = kept.map(|ratios| 100.0 * median(ratios));
+    let [known, known_in_relay, sudden, sudden_in_relay, in_gate] = kept.map(|ratios| 100.0 * median(ratios));
     writeln!(out, "\nWhile one peer floods bad proofs, honest ones keep of the clean rate:")?;
-    writeln!(out, "- through the relay, once it has sent one: {known:.0}%")?;
-    writeln!(out, "- the same over the {FLOOD} messages with which its flood begins: {by_surprise:.0}%")?;
+    writeln!(
+        out,
+        "- through the relay, once it has sent one: {known:.0}% ({known_in_relay:.0}% a processor second)"
+    )?;
+    writeln!(
+        out,
+        "- the same from the start of its flood: {sudden:.0}% ({sudden_in_relay:.0}% a processor second)"
+    )?;
     Ok(writeln!(out, "- through the gate alone, where no peer is cut off: {in_gate:.0}%")?)
 }
