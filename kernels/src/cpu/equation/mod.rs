@@ -135,7 +135,8 @@ impl Equation {
         coefficients.len() == instances.len()
             && instances.iter().all(|instance| self.fits(instance))
             && chunks.all(|(instances, coefficients)| {
-                let product = self.checks(instances.len()).combine(&self.key, instances, coefficients);
+                let product =
+                    self.checks_for_combined(instances.len()).combine(&self.key, instances, coefficients);
                 product.is_some_and(|product| {
                     dispatch!(self.cpu.kind.narrow(), L => pairing::final_exponentiation_of::<L>(product))
                         .is_one()
@@ -147,11 +148,15 @@ impl Equation {
         instance.inputs.len() + 1 == self.key.inputs.len()
     }
 
-    /// For proofs that are combined.
     fn checks(&self, count: usize) -> &dyn Checks {
         let kind = self.cpu.kind.for_items(count);
         let cell = if kind == self.cpu.kind { &self.wide } else { &self.narrow };
         cell.get_or_init(|| dispatch!(kind, L => Box::new(Prepared::<L>::new(&self.key)))).as_ref()
+    }
+
+    /// Every lane squares a Miller product of its own, so up to three proofs are done sooner in one lane than in four.
+    fn checks_for_combined(&self, count: usize) -> &dyn Checks {
+        self.checks(if count <= 3 && self.cpu.width() <= 4 { 1 } else { count })
     }
 
     /// For equations that have a lane each. Two are done sooner one after the other than in four lanes.

@@ -7,9 +7,10 @@ use ark_ff::{AdditiveGroup, Field, UniformRand};
 
 use super::*;
 
-#[test]
-fn a_zero_denominator_at_any_place_costs_that_proof_alone() {
-    const LEN: usize = 18;
+const LEN: usize = 18;
+
+/// A key, and proofs that are good under it.
+fn good_proofs() -> (EquationKey, [ProofPoints; LEN]) {
     let rng = &mut ark_std::test_rng();
     let (g1, g2) = (G1Affine::generator(), G2Affine::generator());
     let key = EquationKey { alpha: g1, beta: g2, gamma: g2, delta: g2, inputs: vec![g1] };
@@ -19,7 +20,31 @@ fn a_zero_denominator_at_any_place_costs_that_proof_alone() {
         b: (g2 * b).into(),
         c: (g1 * (a * b - Fr::from(2))).into(),
     };
-    let good = [(); LEN].map(|()| sound((Fr::rand(rng), Fr::rand(rng))));
+    (key, [(); LEN].map(|()| sound((Fr::rand(rng), Fr::rand(rng)))))
+}
+
+#[test]
+fn groups_of_one_may_all_be_bad_in_either_way() {
+    let (key, good) = good_proofs();
+    let coefficients: [u128; LEN] = std::array::from_fn(|place| u128::MAX / (place as u128 + 2));
+    let outside = (1..).find_map(|x| G2Affine::get_point_from_x_unchecked(Fq2::from(x), true)).unwrap();
+    let cases = [
+        (good.map(|proof| ProofPoints { c: -proof.c, ..proof }), Outcome::Fails),
+        (good.map(|proof| ProofPoints { b: outside, ..proof }), Outcome::OutsideSubgroup),
+    ];
+    for cpu in Cpu::supported() {
+        let equation = Equation::new(cpu, key.clone()).unwrap();
+        for (proofs, outcome) in &cases {
+            let instances = proofs.each_ref().map(|proof| Instance { proof, inputs: &[] });
+            assert_eq!(equation.check_in_groups(&instances, &coefficients, 1), [*outcome; LEN]);
+        }
+    }
+}
+
+#[test]
+fn a_zero_denominator_at_any_place_costs_that_proof_alone() {
+    let rng = &mut ark_std::test_rng();
+    let (key, good) = good_proofs();
     let coefficients = [(); LEN].map(|()| u128::rand(rng));
     // The first has order two, so its tangent is vertical. The second has order three, so a chord is.
     let traps = [G2Affine::new_unchecked(Fq2::ONE, Fq2::ZERO), G2Affine::new_unchecked(Fq2::ZERO, Fq2::ONE)];

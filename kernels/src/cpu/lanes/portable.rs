@@ -11,14 +11,14 @@ use super::{Field, Lanes, Line, MAX_WIDTH, Mask, Prime};
 
 /// The carry chains, which a processor may have better instructions for.
 pub(in crate::cpu) trait Carries: Copy + Default + Send + Sync + 'static {
-    /// `sum + factor · words`, which must fit.
+    /// `sum + factor · words`, modulo 2^320.
     #[inline(always)]
     fn add_row(mut sum: [u64; 5], factor: u64, words: &Words) -> [u64; 5] {
         let mut carry = 0;
         for i in 0..4 {
             (sum[i], carry) = factor.carrying_mul_add(words[i], sum[i], carry);
         }
-        sum[4] += carry;
+        sum[4] = sum[4].wrapping_add(carry);
         sum
     }
 
@@ -43,7 +43,7 @@ pub(in crate::cpu) trait Carries: Copy + Default + Send + Sync + 'static {
         Self::add(a, [p[0] & mask, p[1] & mask, p[2] & mask, p[3] & mask])
     }
 
-    /// From below `2p` to below `p`.
+    /// `a − p`, unless that is negative.
     #[inline(always)]
     fn reduce_once(a: Words, p: &Words) -> Words {
         Self::sub_mod(a, *p, p)
@@ -99,6 +99,26 @@ impl<M: Modulus, C: Carries> Element<M, C> {
             sum = [sum[1], sum[2], sum[3], sum[4], 0];
         }
         Self::new(C::reduce_once([sum[0], sum[1], sum[2], sum[3]], &M::P))
+    }
+
+    /// Five or six products. The running sum stays below 7p · 2^64, which is one bit more than five words,
+    /// and the result below 2.14p.
+    #[inline(always)]
+    fn long_dot(a: &[&Self], b: &[&Self]) -> Self {
+        let mut sum = [0; 5];
+        for word in 0..4 {
+            for term in 0..5 {
+                sum = C::add_row(sum, a[term].0[word], &b[term].0);
+            }
+            let top = sum[4];
+            for term in 5..a.len() {
+                sum = C::add_row(sum, a[term].0[word], &b[term].0);
+            }
+            sum = C::add_row(sum, sum[0].wrapping_mul(M::INV), &M::P);
+            sum = [sum[1], sum[2], sum[3], sum[4], u64::from(sum[4] < top)];
+        }
+        let below_twice = C::reduce_once([sum[0], sum[1], sum[2], sum[3]], &M::P);
+        Self::new(C::reduce_once(below_twice, &M::P))
     }
 
     /// `|K| · self`, for `K` other than zero.
@@ -193,6 +213,11 @@ impl<M: Modulus, C: Carries> Field for Element<M, C> {
 
     #[inline(always)]
     fn linear<const A: i8, const B: i8, const C2: i8>(a: Self, b: Self, c: Self) -> Self {
+        // The cyclotomic square asks for these, and this order saves one addition of four.
+        if A == 3 && B.abs() == 2 && C2 == 0 {
+            let half = if B > 0 { a + b } else { a - b };
+            return half + half + a;
+        }
         let first = if A > 0 { a.multiple::<A>() } else { Self::default().plus_multiple::<A>(a) };
         first.plus_multiple::<B>(b).plus_multiple::<C2>(c)
     }
@@ -225,6 +250,9 @@ impl<M: Modulus, C: Carries> Prime for Element<M, C> {
         const { assert!(N <= 8) };
         if N <= 4 {
             return Self::short_dot(&a, &b);
+        }
+        if N <= 6 {
+            return Self::long_dot(&a, &b);
         }
         Self::short_dot(&a[..N / 2], &b[..N / 2]) + Self::short_dot(&a[N / 2..], &b[N / 2..])
     }

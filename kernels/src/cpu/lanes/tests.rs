@@ -132,6 +132,14 @@ fn check_prime<L: Lanes, M: Modulus>() {
         assert_lanes("gather", first, |i| window[L::WIDTH - 1 - i]);
         assert_lanes("gather", second, |_| -window[3]);
     }
+    // Words that are all but p's give the largest running sums.
+    let largest = M::value([M::P[0] - 1, M::P[1], M::P[2], M::P[3]]);
+    let full_words = M::value([u64::MAX, u64::MAX, u64::MAX, M::P[3] - 1]);
+    for (first, second) in [(largest, largest), (full_words, largest), (full_words, full_words)] {
+        let (a, b) = (L::Fp::<M>::splat(first), L::Fp::<M>::splat(second));
+        assert_lanes("five largest", Prime::dot([&a; 5], [&b; 5]), |_| first * second * M::Value::from(5u64));
+        assert_lanes("six largest", Prime::dot([&a; 6], [&b; 6]), |_| first * second * M::Value::from(6u64));
+    }
     let cell = |row: usize, lane: usize| M::Value::from((row * 100 + lane) as u64);
     let mut block: Vec<_> = (0..L::WIDTH).map(|row| L::Fp::<M>::from_fn(|lane| cell(row, lane))).collect();
     Prime::transpose(&mut block);
