@@ -3,6 +3,8 @@
 use ark_bn254::{Fr, G1Affine, G1Projective, G2Affine, G2Projective};
 
 use crate::Cpu;
+use crate::proof_key::{InParts, ProofBases, ProofKey};
+use crate::self_test::TestSizes;
 
 /// Why a backend gave no result.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -117,6 +119,18 @@ pub trait Backend: Send + Sync {
     /// # Errors
     /// If their number is no power of two up to 2^27, or a device fails.
     fn load_quotient(&self, bases: &[G1Affine]) -> Result<Box<dyn Quotient>, BackendError>;
+
+    /// Takes all the bases of a proof. Not a stable interface.
+    #[doc(hidden)]
+    fn load_proof_key(&self, key: &ProofKey<'_>) -> Result<Box<dyn ProofBases>, BackendError> {
+        Ok(Box::new(InParts::load(self, key)?))
+    }
+
+    /// The sizes from which it runs the same code as for real proofs. Not a stable interface.
+    #[doc(hidden)]
+    fn test_sizes(&self) -> TestSizes {
+        TestSizes::SMALL
+    }
 }
 
 /// Bases that a backend holds.

@@ -48,16 +48,46 @@ impl BackendKind {
         }
     }
 
-    /// Every backend that opens and is real hardware other than the CPU.
+    /// Opens every card that the settings in the environment allow. For the CPU that is one backend.
+    ///
+    /// # Errors
+    /// As [`BackendKind::open`], if none opens.
+    pub fn open_all(self) -> Result<Vec<Arc<dyn Backend>>, BackendError> {
+        match self {
+            #[cfg(feature = "wgpu")]
+            Self::Wgpu => crate::Wgpu::open_all(&crate::WgpuOptions::from_env()).map(shared),
+            #[cfg(feature = "icicle")]
+            Self::Icicle => crate::Icicle::open_all(&crate::IcicleOptions::from_env()?).map(shared),
+            _ => Ok(vec![self.open()?]),
+        }
+    }
+
+    /// Every card that opens and is real hardware other than the CPU.
     pub fn open_hardware() -> Vec<Arc<dyn Backend>> {
-        let mut found: Vec<Arc<dyn Backend>> = Self::Icicle.open().into_iter().collect();
+        let mut found = Self::Icicle.open_all().unwrap_or_default();
         #[cfg(feature = "wgpu")]
-        if let Ok(gpu) =
-            crate::Wgpu::open(&crate::WgpuOptions { hardware_only: true, ..crate::WgpuOptions::from_env() })
         {
-            found.push(Arc::new(gpu));
+            let options = crate::WgpuOptions { hardware_only: true, ..crate::WgpuOptions::from_env() };
+            found.extend(shared(crate::Wgpu::open_all(&options).unwrap_or_default()));
         }
         found.retain(|backend| backend.class() == DeviceClass::Hardware);
         found
     }
+}
+
+#[cfg(any(feature = "icicle", feature = "wgpu"))]
+fn shared(backends: Vec<impl Backend + 'static>) -> Vec<Arc<dyn Backend>> {
+    backends.into_iter().map(|backend| Arc::new(backend) as Arc<dyn Backend>).collect()
+}
+
+/// One card that does not open should not cost a host its others. If none opens, this is the first's error.
+#[cfg(any(feature = "icicle", feature = "wgpu"))]
+pub(crate) fn those_that_open<T>(
+    attempts: impl Iterator<Item = Result<T, BackendError>>,
+) -> Result<Vec<T>, BackendError> {
+    let mut attempts: Vec<_> = attempts.collect();
+    if attempts.iter().any(Result::is_ok) {
+        attempts.retain(Result::is_ok);
+    }
+    attempts.into_iter().collect()
 }

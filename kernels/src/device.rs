@@ -49,6 +49,14 @@ impl Curve for g2::Config {
     }
 }
 
+/// The scalars as arkworks holds them, which is how devices take them.
+#[allow(unsafe_code)]
+pub(crate) fn words_of(scalars: &[Fr]) -> &[Words] {
+    const _: () = assert!(size_of::<Fr>() == size_of::<Words>() && align_of::<Fr>() == align_of::<Words>());
+    // SAFETY: an `Fr` holds `Words` and has their size, so it has no other byte.
+    unsafe { std::slice::from_raw_parts(scalars.as_ptr().cast(), scalars.len()) }
+}
+
 /// x and then y of each point. Infinity is all zero.
 pub(crate) fn encode_points<C: Curve>(points: &[Affine<C>], form: Form) -> Vec<Words> {
     let mut words = Vec::with_capacity(points.len() * 2 * C::DEGREE);

@@ -26,6 +26,11 @@ impl Domain {
         };
         constants().ok_or(BackendError::DomainSize(size))
     }
+
+    /// `k / size` for each degree k. They take the coefficients of A to those of X·A′(X)/size.
+    pub fn derivative_factors(&self) -> Vec<Fr> {
+        (0..self.size as u64).map(|degree| Fr::from(degree) * self.size_inverse).collect()
+    }
 }
 
 /// Refuses a buffer that ends inside a vector.

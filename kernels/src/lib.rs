@@ -29,6 +29,7 @@ mod domain;
 mod icicle;
 #[doc(hidden)]
 pub mod meter;
+mod proof_key;
 mod self_test;
 mod settings;
 #[doc(hidden)]
@@ -47,6 +48,9 @@ pub use cpu::toeplitz::Toeplitz;
 #[cfg(feature = "icicle")]
 pub use icicle::{Icicle, IcicleOptions};
 pub use self_test::self_test;
+#[cfg(feature = "wgpu")]
+#[doc(hidden)]
+pub use wgpu::{Shader, shaders};
 #[cfg(feature = "wgpu")]
 pub use wgpu::{Wgpu, WgpuOptions};
 pub use wiped::Wiped;

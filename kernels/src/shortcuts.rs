@@ -1,10 +1,13 @@
-//! What the prover's shortcuts ask of the processor, beyond a backend's work. Not a stable interface.
+//! What the prover's shortcuts ask for, beyond a backend's plain work. Not a stable interface.
 
 use ark_bn254::{G1Affine, G1Projective, G2Affine, G2Projective};
 
 pub use crate::cpu::derivative::ProductDerivative;
 pub use crate::cpu::msm::Term;
+pub use crate::cpu::one_lane::OneLane;
 pub use crate::cpu::point_transform::PointTransform;
+pub use crate::proof_key::{ProofBases, ProofKey, ProofTerms, QuotientForm, Sums};
+pub use crate::self_test::TestSizes;
 use crate::{Bases, Cpu, Wiped};
 
 /// The sum of each list of terms. It suits thousands of short lists, and holds 1 KB for each point.

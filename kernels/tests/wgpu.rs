@@ -19,8 +19,9 @@ fn open(change: impl FnOnce(&mut WgpuOptions)) -> Wgpu {
     Wgpu::open(&options).unwrap()
 }
 
-static BOTH_WIDTHS: LazyLock<[Wgpu; 2]> =
-    LazyLock::new(|| [false, true].map(|narrow| open(|it| it.only_32_bit = narrow)));
+static BOTH_WIDTHS: LazyLock<[Wgpu; 2]> = LazyLock::new(|| {
+    [false, true].map(|narrow| open(|it| (it.only_32_bit, it.prefer_64_bit) = (narrow, true)))
+});
 
 fn on_both_widths(check: fn(&dyn Backend, Effort)) {
     assert!(BOTH_WIDTHS[1].device().contains("32-bit"));
@@ -52,17 +53,25 @@ fn quotients_conform() {
 }
 
 #[test]
+fn whole_proofs_conform() {
+    needs!(Tool::Vulkan);
+    on_both_widths(suite::whole_proofs);
+}
+
+#[test]
 fn work_is_cut_to_small_buffers() {
     needs!(Tool::Vulkan);
     let (gpu, effort) =
         (open(|it| it.max_buffer_bytes = Some(100_000)), Effort { largest: 600, random_cases: 1 });
     suite::msm_g1(&gpu, effort);
-    suite::quotients(&gpu, effort);
     assert!(matches!(gpu.load_transform(4096), Err(BackendError::OutOfMemory(_))));
+    // That was no fault, so the device goes on.
+    suite::quotients(&gpu, effort);
+    suite::whole_proofs(&gpu, effort);
 }
 
 #[test]
-fn one_bucket_may_hold_more_points_than_a_loop_may_turn() {
+fn one_bucket_may_hold_every_digit() {
     needs!(Tool::Vulkan);
     let (len, generator) = (70_000, G1Affine::generator());
     let bases = BOTH_WIDTHS[0].load_g1(&vec![generator; len / 20]).unwrap();

@@ -52,10 +52,17 @@ impl ProverBuilder {
     /// test first.
     #[must_use]
     pub fn backend(self, backend: Arc<dyn Backend>) -> Self {
-        Self { choice: Choice::Named(backend), ..self }
+        self.backends(vec![backend])
     }
 
-    /// Gives each batch to the CPU or to a device from `search`, whichever has measured faster at
+    /// As [`ProverBuilder::backend`], with each batch divided among these by their measured speeds. The CPU
+    /// gets a share only if it is among them, or they are none.
+    #[must_use]
+    pub fn backends(self, backends: Vec<Arc<dyn Backend>>) -> Self {
+        Self { choice: Choice::Named(backends), ..self }
+    }
+
+    /// Divides each batch among the CPU and the devices from `search`, by their measured speeds at
     /// its size, and redoes on the CPU what a device gets wrong. `search` runs on another thread,
     /// after some seconds of proving or on [`Prover::warm_up`].
     ///

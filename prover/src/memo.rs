@@ -58,10 +58,12 @@ impl Memos {
         self.recent.lock().get(&member).cloned()
     }
 
-    pub fn put(&self, member: MemberKey, memo: Memo) {
-        if self.capacity > 0 {
-            self.recent.lock().put(member, Arc::new(memo));
+    /// Returns the memo that it replaces or pushes out, or this one if there is no room at all.
+    pub fn put(&self, member: MemberKey, memo: Memo) -> Option<Arc<Memo>> {
+        if self.capacity == 0 {
+            return Some(memo.into());
         }
+        self.recent.lock().push(member, memo.into()).map(|(_, displaced)| displaced)
     }
 
     pub fn forget(&self, member: MemberKey) {

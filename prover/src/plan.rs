@@ -6,44 +6,13 @@
 
 use std::sync::Arc;
 
-use ark_bn254::{Fr, G1Projective, G2Projective};
+use ark_bn254::Fr;
 use ark_ff::Zero;
-use rlnx_kernels::Wiped;
-use zeroize::Zeroize;
+use rlnx_kernels::shortcuts::ProofTerms;
+pub(crate) use rlnx_kernels::shortcuts::Sums;
+use rlnx_kernels::{Rows, Wiped};
 
 use crate::queries::{Form, Queries};
-
-/// The results of the four MSMs. They are functions of the witness, so they are wiped.
-#[derive(Clone, Default)]
-pub(crate) struct Sums {
-    pub a: G1Projective,
-    pub b: G2Projective,
-    pub l: G1Projective,
-    pub h: G1Projective,
-}
-
-impl Sums {
-    pub fn add(&mut self, other: &Self) {
-        self.a += other.a;
-        self.b += other.b;
-        self.l += other.l;
-        self.h += other.h;
-    }
-
-    /// The sums that are linear in the wires, with no H.
-    pub fn linear_part(&self) -> Self {
-        Self { a: self.a, b: self.b, l: self.l, h: G1Projective::zero() }
-    }
-}
-
-impl Drop for Sums {
-    fn drop(&mut self) {
-        self.a.zeroize();
-        self.b.zeroize();
-        self.l.zeroize();
-        self.h.zeroize();
-    }
-}
 
 /// All the scalars of one witness in A, B and L.
 #[derive(Clone)]
@@ -55,20 +24,28 @@ pub(crate) struct Scalars {
 }
 
 /// The scalars of the four MSMs. A zero costs nothing.
-#[derive(Clone)]
 pub(crate) struct Terms {
-    /// For A and B.
-    pub wires: Wiped<Fr>,
-    pub in_l: Wiped<Fr>,
+    /// For A, B and L: those of the wires, and then those of the products.
+    pub linear: Wiped<Fr>,
     /// For H: the left and the right factor of each row.
     pub rows: [Wiped<Fr>; 2],
+    /// See [`weight`].
+    pub weight: f64,
+}
+
+/// The cost of a plan, roughly, in points of an MSM in G1.
+pub(crate) fn weight(rows: usize, nonzero_wires: usize) -> f64 {
+    (rows + 3 * nonzero_wires) as f64
 }
 
 impl Terms {
-    /// Their cost, roughly, in points of an MSM in G1.
-    pub fn weight(&self) -> f64 {
-        let wires = self.wires.iter().filter(|wire| !wire.is_zero()).count();
-        (self.rows[0].len() + 3 * wires) as f64
+    pub fn new(linear: Wiped<Fr>, wires: usize, rows: [Wiped<Fr>; 2]) -> Self {
+        let nonzero_wires = linear[..wires].iter().filter(|wire| !wire.is_zero()).count();
+        Self { weight: weight(rows[0].len(), nonzero_wires), linear, rows }
+    }
+
+    pub fn borrowed(&self) -> ProofTerms<'_> {
+        ProofTerms { linear: &self.linear, rows: Rows { a: &self.rows[0], b: &self.rows[1] } }
     }
 }
 
@@ -89,9 +66,9 @@ pub(crate) struct Plan {
 }
 
 /// Turns the sums of each plan's terms into the sums of its whole proof.
-pub(crate) fn add_starts(plans: &[Plan], sums: &mut [Sums]) {
-    for (place, plan) in plans.iter().enumerate() {
-        match &plan.start {
+pub(crate) fn add_starts(starts: &[Start], sums: &mut [Sums]) {
+    for (place, start) in starts.iter().enumerate() {
+        match start {
             Start::Zero => {}
             Start::Cached(cached) => sums[place].add(cached),
             Start::Plan(earlier) => {

@@ -7,15 +7,24 @@ use rayon::prelude::*;
 use rlnx_circuits::Circuit;
 use rlnx_protocol::{AnyProof, AnyWitness, Fr, RlnProof, Secret, Witness};
 
-use crate::pipeline::{Pipeline, Task};
+use crate::pipeline::{Pipeline, Started, Task};
+use crate::precomputed::SAMPLES;
 use crate::{BackendStatus, PartialWitness, PrecomputedProof, ProveError, ProverBuilder};
 
-/// Proves for any number of members, on the current rayon pool. Share one between threads.
+/// Proves for any number of members, on the current rayon pool. Share one between threads. Only the
+/// copies to a device use the global pool.
 ///
 /// Every proof is verified before it is returned. One that fails is made once more with no cache,
 /// and counted in [`BackendStatus::redone_proofs`].
 pub struct Prover {
     pipeline: Pipeline,
+}
+
+/// Witnesses that are being proved together.
+struct Chunk {
+    /// For each, why it got no task.
+    refusals: Vec<Option<ProveError>>,
+    started: Started,
 }
 
 impl Prover {
@@ -64,7 +73,7 @@ impl Prover {
     /// device comes into use.
     pub fn batch_size(&self) -> usize {
         match self.pipeline.dispatch().device_batch() {
-            // While a device works on one chunk, the CPU computes the wires of the next.
+            // While the devices work on one chunk, the CPU plans the next and releases the last.
             Some(len) => 4 * len,
             None => self.chunk_len(),
         }
@@ -119,7 +128,17 @@ impl Prover {
     /// # Errors
     /// As [`Prover::prove`], or [`ProveError::NotLinear`] for a circuit that only that can prove.
     pub fn precompute(&self, witness: &PartialWitness) -> Result<PrecomputedProof, ProveError> {
-        self.pipeline.precompute(witness)
+        self.pipeline.precompute(std::slice::from_ref(witness)).swap_remove(0)
+    }
+
+    /// As [`Prover::precompute`], with one result for each witness, in order. A device takes many at once.
+    #[must_use]
+    pub fn precompute_batch(
+        &self,
+        witnesses: &[PartialWitness],
+    ) -> Vec<Result<PrecomputedProof, ProveError>> {
+        let chunks = witnesses.chunks(self.chunk_len() / SAMPLES.len());
+        chunks.flat_map(|chunk| self.pipeline.precompute(chunk)).collect()
     }
 
     /// How many proofs a [`Precomputer`](crate::Precomputer) has ready here.
@@ -151,9 +170,7 @@ impl Prover {
         let unfinished = witnesses.iter().zip(&finished).filter(|(_, proof)| proof.is_none());
         let others: Vec<&AnyWitness> = unfinished.map(|(witness, _)| witness).collect();
 
-        let is_for_cpu = self.pipeline.dispatch().prefers_cpu(others.len().min(self.chunk_len()));
-        let mut others =
-            self.prove_in_chunks(&others, |witness| self.pipeline.task(witness, is_for_cpu)).into_iter();
+        let mut others = self.prove_in_chunks(&others, |chunk| self.pipeline.tasks(chunk)).into_iter();
         let or_other = |proof: Option<AnyProof>| match proof {
             Some(proof) => Ok(proof),
             None => others.next().expect("each other witness has a result"),
@@ -167,35 +184,36 @@ impl Prover {
         &self,
         witnesses: &[W],
     ) -> Vec<Result<AnyProof, ProveError>> {
-        self.prove_in_chunks(witnesses, |wires| self.pipeline.task_from_wires(wires))
+        self.prove_in_chunks(witnesses, |chunk| {
+            chunk.par_iter().map(|wires| self.pipeline.task_from_wires(wires)).collect()
+        })
     }
 
-    fn prove_in_chunks<W: Sync>(
+    fn prove_in_chunks<W>(
         &self,
         witnesses: &[W],
-        task: impl Fn(&W) -> Result<Task, ProveError> + Sync,
+        tasks: impl Fn(&[W]) -> Vec<Result<Task, ProveError>>,
     ) -> Vec<Result<AnyProof, ProveError>> {
         let mut chunks = witnesses.chunks(self.chunk_len());
-        let mut next_tasks = || Some(chunks.next()?.par_iter().map(&task).collect::<Vec<_>>());
+        let mut start_next = || Some(self.start_chunk(tasks(chunks.next()?)));
         let mut results = Vec::with_capacity(witnesses.len());
-        // The next chunk's tasks, if they were made while a device worked.
-        let mut made_ahead = None;
-        while let Some(tasks) = made_ahead.take().or_else(&mut next_tasks) {
-            results.extend(self.prove_chunk(tasks, &mut || made_ahead = next_tasks()));
+        let mut next = start_next();
+        while let Some(chunk) = next {
+            // A device should find its next share waiting. The CPU alone does better to plan from fresh memos.
+            let started_ahead = if chunk.started.is_on_a_device() { start_next() } else { None };
+            results.extend(self.finish_chunk(chunk));
+            next = started_ahead.or_else(&mut start_next);
         }
         results
     }
 
-    fn prove_chunk(
-        &self,
-        checked: Vec<Result<Task, ProveError>>,
-        meanwhile: &mut dyn FnMut(),
-    ) -> Vec<Result<AnyProof, ProveError>> {
-        let refusals: Vec<Option<ProveError>> = checked.iter().map(|it| it.as_ref().err().cloned()).collect();
-        let tasks: Vec<Task> = checked.into_iter().flatten().collect();
-        let count = tasks.len();
-        let proofs = self.pipeline.prove(tasks, meanwhile).unwrap_or_else(|error| vec![Err(error); count]);
+    fn start_chunk(&self, checked: Vec<Result<Task, ProveError>>) -> Chunk {
+        let refusals = checked.iter().map(|it| it.as_ref().err().cloned()).collect();
+        Chunk { refusals, started: self.pipeline.start(checked.into_iter().flatten().collect()) }
+    }
 
+    fn finish_chunk(&self, Chunk { refusals, started }: Chunk) -> Vec<Result<AnyProof, ProveError>> {
+        let proofs = self.pipeline.finish(started).unwrap_or_else(|error| vec![Err(error); refusals.len()]);
         let mut proofs = proofs.into_iter();
         let result = |refusal| match refusal {
             Some(error) => Err(error),

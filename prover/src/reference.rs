@@ -13,7 +13,7 @@ use rlnx_circuits::{Circuit, ProvingKey, SnarkjsReduction};
 use rlnx_kernels::{BackendError, Bases, Cpu, Quotient, Rows};
 use rlnx_protocol::{AnyWitness, Identity, MerkleTree, Proof, Witness, hash_to_field};
 
-use crate::blinding::{Blinding, encode, rerandomise};
+use crate::blinding::{Blinder, Blinding, encode};
 use crate::derived::{Derivation, DerivedKey, Progress};
 use crate::plan::Sums;
 use crate::queries::Queries;
@@ -92,7 +92,7 @@ pub(crate) fn assert_is_plain_proof(circuit: &Circuit, witness: &AnyWitness, sum
     let points = plain(circuit, witness);
     assert_eq!(points_of(circuit, sums), points);
     let key = circuit.key().verifying_key();
-    let proofs = rerandomise(Cpu::detect(), key, std::slice::from_ref(sums), &fixed_blinding());
+    let proofs = Blinder::new(Cpu::detect(), key).rerandomise(std::slice::from_ref(sums), &fixed_blinding());
     assert_eq!(encode(&proofs[0]), blinded(circuit, points));
 }
 

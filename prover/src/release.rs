@@ -12,7 +12,7 @@ use rlnx_protocol::{AnyProof, Secret};
 use rlnx_verifier::{KeyError, Verdict, Verifier};
 use zeroize::Zeroize;
 
-use crate::blinding::{Blinding, encode, rerandomise};
+use crate::blinding::{Blinder, Blinding, encode};
 use crate::plan::Sums;
 use crate::precomputed::SAMPLES;
 use crate::{PrecomputedProof, ProveError};
@@ -20,13 +20,14 @@ use crate::{PrecomputedProof, ProveError};
 pub(crate) struct Release {
     cpu: Cpu,
     key: VerifyingKey,
+    blinder: Blinder,
     /// Made at the first proof, which is where a key that cannot be used is reported.
     verifier: OnceLock<Result<Verifier, KeyError>>,
 }
 
 impl Release {
     pub fn new(cpu: Cpu, key: &VerifyingKey) -> Self {
-        Self { cpu, key: key.clone(), verifier: OnceLock::new() }
+        Self { cpu, key: key.clone(), blinder: Blinder::new(cpu, key), verifier: OnceLock::new() }
     }
 
     fn verifier(&self) -> Result<&Verifier, KeyError> {
@@ -40,9 +41,12 @@ impl Release {
         sums: &[Sums],
         public_inputs: &[Wiped<Fr>],
     ) -> Result<Vec<Option<AnyProof>>, ProveError> {
+        if sums.is_empty() {
+            return Ok(Vec::new());
+        }
         let verifier = meter::stage("check", || self.verifier())?;
         let blinding = Blinding::fresh(sums.len())?;
-        let blinded = meter::stage("blinding", || rerandomise(self.cpu, &self.key, sums, &blinding));
+        let blinded = meter::stage("blinding", || self.blinder.rerandomise(sums, &blinding));
         let proof = |(points, inputs): (_, &Wiped<Fr>)| AnyProof {
             proof: encode(points),
             public_inputs: inputs.to_vec(),
@@ -66,7 +70,7 @@ impl Release {
     ) -> Result<Option<PrecomputedProof>, ProveError> {
         let verifier = self.verifier()?;
         let blinding = blinding.repeated(SAMPLES.len());
-        let blinded = meter::stage("blinding", || rerandomise(self.cpu, &self.key, sums, &blinding));
+        let blinded = meter::stage("blinding", || self.blinder.rerandomise(sums, &blinding));
         let samples = blinded.first_chunk().expect("there is a sum for each sample");
         let precomputed = PrecomputedProof::new(self.cpu, samples, [&public_inputs[0], &public_inputs[1]]);
 

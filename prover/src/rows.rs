@@ -5,6 +5,7 @@ use std::ops::Range;
 use ark_bn254::Fr;
 use ark_ff::{Field, One};
 use rlnx_circuits::ProvingKey;
+use rlnx_kernels::shortcuts::OneLane;
 use rlnx_kernels::{Wiped, meter};
 
 /// A coefficient and its wire.
@@ -84,12 +85,13 @@ impl RowSums {
     /// All a and all b, padded to `len`.
     pub fn values(&self, wires: &[Fr], len: usize) -> [Wiped<Fr>; 2] {
         meter::stage("rows", || {
+            let field = OneLane::detect();
             let mut values = [Wiped::<Fr>::new(len), Wiped::new(len)];
             for (number, factor) in self.factors.iter().enumerate() {
                 values[number % 2][number / 2] = match factor {
-                    Factor::Sum { products, end } => self.sum(wires, products.clone(), *end),
+                    Factor::Sum { products, end } => self.sum(field, wires, products.clone(), *end),
                     Factor::Repeat { of, negated: false } => values[of % 2][of / 2],
-                    Factor::Repeat { of, negated: true } => -values[of % 2][of / 2],
+                    Factor::Repeat { of, negated: true } => field.sub(Fr::default(), values[of % 2][of / 2]),
                 };
             }
             meter::count(|| self.factors.iter().map(Factor::products).sum());
@@ -97,20 +99,21 @@ impl RowSums {
         })
     }
 
-    fn sum(&self, wires: &[Fr], products: Range<usize>, end: usize) -> Fr {
+    fn sum(&self, field: OneLane, wires: &[Fr], products: Range<usize>, end: usize) -> Fr {
         let wire = |term: usize| wires[self.wires[term] as usize];
         let mut sum = Fr::default();
         for term in products.end..end {
-            sum += if self.coefficients[term].is_one() { wire(term) } else { -wire(term) };
+            let is_added = self.coefficients[term].is_one();
+            sum = if is_added { field.add(sum, wire(term)) } else { field.sub(sum, wire(term)) };
         }
-        // Three products fit one reduction.
         let (triples, rest) = self.coefficients[products.clone()].as_chunks::<3>();
         for (coefficients, term) in triples.iter().zip(products.clone().step_by(3)) {
-            sum += Fr::sum_of_products(coefficients, &[wire(term), wire(term + 1), wire(term + 2)]);
+            sum = field.add(sum, field.dot3(*coefficients, [wire(term), wire(term + 1), wire(term + 2)]));
         }
-        rest.iter()
-            .zip(products.end - rest.len()..)
-            .fold(sum, |sum, (coefficient, term)| sum + wire(term) * coefficient)
+        for (coefficient, term) in rest.iter().zip(products.end - rest.len()..) {
+            sum = field.add(sum, field.mul(*coefficient, wire(term)));
+        }
+        sum
     }
 }
 

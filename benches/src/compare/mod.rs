@@ -3,6 +3,7 @@
 pub mod busy;
 mod chart;
 pub mod command;
+pub mod host;
 pub mod relay;
 pub mod scaling;
 pub mod speed;

@@ -1,5 +1,6 @@
 //! Compares the backends of this machine within a given time.
 
+mod advice;
 #[cfg(feature = "daemon")]
 pub mod load;
 pub mod page;
@@ -14,17 +15,53 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
 use indicatif::{ProgressBar, ProgressStyle};
-use rlnx_kernels::{Backend, BackendKind, DeviceClass};
+use rlnx_kernels::{Backend, BackendKind, DeviceClass, Traffic};
+use rlnx_prover::Prover;
 
 use crate::commands::backends::Availability;
 use crate::options::Compute;
+use advice::Advice;
 use report::{DeviceWork, Hardware, Measurement, Report, Task};
 use work::{Trial, Work};
 
 const MOST_ROUNDS: usize = 25;
 
+const AUTO: &str = "auto";
+
+/// A choice of `--backend`.
+struct Entrant {
+    name: &'static str,
+    cards: Vec<Arc<dyn Backend>>,
+    prover: Prover,
+}
+
+impl Entrant {
+    fn has(&self, class: DeviceClass) -> bool {
+        self.cards.iter().any(|card| card.class() == class)
+    }
+
+    /// Kernels alone run on a backend's first card.
+    fn takes(&self, task: Task) -> bool {
+        match task {
+            Task::Verify => self.name == BackendKind::Cpu.name(),
+            _ => task.is_proving() || self.name != AUTO,
+        }
+    }
+
+    /// Of all its cards together.
+    fn traffic(&self) -> Option<Traffic> {
+        self.cards.iter().filter_map(|card| card.traffic()).reduce(|mut sum, other| {
+            sum.dispatches += other.dispatches;
+            sum.bytes_up += other.bytes_up;
+            sum.bytes_down += other.bytes_down;
+            sum.most_threads = sum.most_threads.max(other.most_threads);
+            sum
+        })
+    }
+}
+
 struct Contender<'a> {
-    backend: &'a Arc<dyn Backend>,
+    backend: &'a Entrant,
     trial: Trial<'a>,
     /// What one item took in the last batch.
     pace: Duration,
@@ -35,7 +72,7 @@ struct Contender<'a> {
 impl Contender<'_> {
     fn run(&mut self, batch: usize) -> Result<()> {
         let before = self.backend.traffic();
-        self.times.push((self.trial)(batch).with_context(|| format!("{} failed", self.backend.name()))?);
+        self.times.push((self.trial)(batch).with_context(|| format!("{} failed", self.backend.name))?);
         self.device_work = before.zip(self.backend.traffic()).map(|(before, after)| DeviceWork {
             dispatches_each: (after.dispatches - before.dispatches) as f64 / batch as f64,
             bytes_up_each: (after.bytes_up - before.bytes_up) / batch as u64,
@@ -52,7 +89,7 @@ impl Contender<'_> {
         self.pace = median / batch as u32;
         Measurement {
             task,
-            backend: self.backend.name(),
+            backend: self.backend.name,
             batch,
             rounds: times.len(),
             latency_seconds: median.as_secs_f64(),
@@ -80,6 +117,33 @@ fn compare(
     Ok(contenders.iter_mut().map(|contender| contender.take_median(task, batch)).collect())
 }
 
+/// Each backend that runs. If there is a GPU and no backend was named, also the CPU and all GPUs together.
+fn entrants(compute: &Compute, work: &Work) -> Result<(Vec<Availability>, Vec<Entrant>)> {
+    let entrant = |name, cards: Vec<_>| {
+        anyhow::Ok(Entrant { name, prover: work.prover(compute, cards.clone())?, cards })
+    };
+    // The CPU is what the others are compared with.
+    let is_wanted = |kind: &BackendKind| {
+        compute.named_backend().is_none_or(|named| [named, BackendKind::Cpu].contains(kind))
+    };
+    let mut backends = Vec::new();
+    let mut entrants = Vec::new();
+    for (availability, cards) in BackendKind::ALL.iter().copied().filter(is_wanted).map(Availability::probe) {
+        compute.require(&availability)?;
+        if availability.available {
+            entrants.push(entrant(availability.name, cards)?);
+        }
+        backends.push(availability);
+    }
+    if compute.named_backend().is_none() && entrants.iter().any(|entrant| entrant.has(DeviceClass::Hardware))
+    {
+        let all = entrants.iter().flat_map(|entrant| entrant.cards.clone());
+        let real = all.filter(|card| card.class() != DeviceClass::Software).collect();
+        entrants.push(entrant(AUTO, real)?);
+    }
+    Ok((backends, entrants))
+}
+
 pub fn run(compute: &Compute, time: Duration) -> Result<Report> {
     let deadline = Instant::now() + time;
     let steps: usize = Task::ALL.iter().map(|task| task.batch_sizes().len()).sum();
@@ -89,29 +153,14 @@ pub fn run(compute: &Compute, time: Duration) -> Result<Report> {
     progress.set_message("Opening the backends");
 
     let work = Work::new()?;
-    let mut backends = Vec::new();
-    let mut provers = Vec::new();
-    // The CPU is what the others are compared with.
-    let is_wanted = |kind: &&BackendKind| {
-        compute.named_backend().is_none_or(|named| [named, BackendKind::Cpu].contains(kind))
-    };
-    for (availability, backend) in BackendKind::ALL.iter().filter(is_wanted).copied().map(Availability::probe)
-    {
-        compute.require(&availability)?;
-        backends.push(availability);
-        if let Some(backend) = backend {
-            provers.push((work.prover(compute, &backend)?, backend));
-        }
-    }
+    let (backends, entrants) = entrants(compute, &work)?;
 
     let mut measurements = Vec::new();
     for task in Task::ALL {
         progress.set_message(task.title());
         let mut contenders = Vec::new();
-        for (prover, backend) in
-            provers.iter().filter(|(_, it)| task != Task::Verify || it.class() == DeviceClass::Cpu)
-        {
-            let trial = work.trial(task, &**backend, prover)?;
+        for backend in entrants.iter().filter(|entrant| entrant.takes(task)) {
+            let trial = work.trial(task, &*backend.cards[0], &backend.prover)?;
             contenders.push(Contender {
                 backend,
                 trial,
@@ -128,5 +177,9 @@ pub fn run(compute: &Compute, time: Duration) -> Result<Report> {
         }
     }
     progress.finish_and_clear();
-    Ok(Report { version: env!("CARGO_PKG_VERSION"), hardware: Hardware::here(), backends, measurements })
+    let hardware = Hardware::here();
+    let on_cards: Vec<&str> =
+        entrants.iter().filter(|it| it.has(DeviceClass::Hardware)).map(|it| it.name).collect();
+    let advice = Advice::new(&measurements, &on_cards, hardware.threads);
+    Ok(Report { version: env!("CARGO_PKG_VERSION"), hardware, backends, measurements, advice })
 }

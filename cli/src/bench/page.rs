@@ -33,7 +33,10 @@ pub fn render(report: &Report) -> String {
         .backends
         .iter()
         .map(|it| format!("<li class=\"{0}\"><b>{0}</b> {1}\n", it.name, escaped(&it.summary())));
-    let notes = report.device_notes().chain([METHOD.into()]).map(|note| format!("<p>{note}\n"));
+    let notes = report
+        .device_notes()
+        .chain([METHOD.into(), report.advice.sentence()])
+        .map(|note| format!("<p>{note}\n"));
     format!(
         "<!doctype html>\n<html lang=\"en\"><meta charset=\"utf-8\"><meta name=\"viewport\" content=\"width=device-width\">\n\
          <title>rlnx bench</title><style>{}</style>\n<h1>rlnx {} benchmark</h1><p>{}. Longer bars are faster.\n\
@@ -50,12 +53,20 @@ pub fn render(report: &Report) -> String {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::bench::advice::Advice;
     use crate::bench::report::Hardware;
 
     #[test]
     fn a_name_from_a_driver_stays_text() {
         let hardware = Hardware { processor: "<script>&".into(), threads: 1, system: "linux" };
-        let page = render(&Report { version: "1", hardware, backends: Vec::new(), measurements: Vec::new() });
+        let advice = Advice::new(&[], &[], 1);
+        let page = render(&Report {
+            version: "1",
+            hardware,
+            backends: Vec::new(),
+            measurements: Vec::new(),
+            advice,
+        });
         assert!(page.contains("&lt;script&gt;&amp;") && !page.contains("<script"));
     }
 }

@@ -2,6 +2,7 @@
 
 use serde::Serialize;
 
+use super::advice::Advice;
 use crate::commands::backends::Availability;
 
 #[derive(Clone, Copy, PartialEq, Eq, Serialize)]
@@ -11,13 +12,30 @@ pub enum Task {
     MsmG2,
     Ntt,
     ProveNewMember,
+    ProveKnownTree,
     ProveNextMessage,
+    ProveBusyMember,
+    Precompute,
     Verify,
 }
 
 impl Task {
-    pub const ALL: [Self; 6] =
-        [Self::MsmG1, Self::MsmG2, Self::Ntt, Self::ProveNewMember, Self::ProveNextMessage, Self::Verify];
+    pub const ALL: [Self; 9] = [
+        Self::MsmG1,
+        Self::MsmG2,
+        Self::Ntt,
+        Self::ProveNewMember,
+        Self::ProveKnownTree,
+        Self::ProveNextMessage,
+        Self::ProveBusyMember,
+        Self::Precompute,
+        Self::Verify,
+    ];
+
+    /// Whether it is the work of a whole prover.
+    pub fn is_proving(self) -> bool {
+        !matches!(self, Self::MsmG1 | Self::MsmG2 | Self::Ntt | Self::Verify)
+    }
 
     pub fn title(self) -> &'static str {
         match self {
@@ -25,7 +43,10 @@ impl Task {
             Self::MsmG2 => "MSM in G2, 3,845 points",
             Self::Ntt => "NTT, 8,192 values",
             Self::ProveNewMember => "Proofs for new members",
+            Self::ProveKnownTree => "Proofs for new members of a known tree",
             Self::ProveNextMessage => "Proofs of members' next messages",
+            Self::ProveBusyMember => "Proofs for a busy member, whom only the CPU prepares",
+            Self::Precompute => "Precomputing for many members",
             Self::Verify => "Verification (always on the CPU)",
         }
     }
@@ -34,6 +55,8 @@ impl Task {
         match self {
             Self::MsmG1 | Self::MsmG2 | Self::Ntt => &[1, 16, 256],
             Self::ProveNewMember | Self::ProveNextMessage => &[1, 4, 16, 64, 256],
+            Self::ProveKnownTree | Self::ProveBusyMember => &[1, 16, 256],
+            Self::Precompute => &[1, 8, 64],
             Self::Verify => &[1, 16, 256, 1024],
         }
     }
@@ -91,11 +114,23 @@ pub struct Report {
     pub hardware: Hardware,
     pub backends: Vec<Availability>,
     pub measurements: Vec<Measurement>,
+    pub advice: Advice,
 }
 
 impl Report {
     pub fn of(&self, task: Task) -> impl Iterator<Item = &Measurement> + Clone {
         self.measurements.iter().filter(move |measurement| measurement.task == task)
+    }
+
+    /// The backends that were measured, in the order of their first figures.
+    pub fn names(&self) -> Vec<&'static str> {
+        let mut names = Vec::new();
+        for measurement in &self.measurements {
+            if !names.contains(&measurement.backend) {
+                names.push(measurement.backend);
+            }
+        }
+        names
     }
 
     /// For each device, the work in its largest batch of proofs for new members.

@@ -9,8 +9,7 @@ pub fn write(out: &mut impl Write, report: &Report) -> io::Result<()> {
     for backend in &report.backends {
         writeln!(out, "  {:<7} {}", backend.name, backend.summary())?;
     }
-    let names: Vec<_> =
-        report.backends.iter().filter(|backend| backend.available).map(|backend| backend.name).collect();
+    let names = report.names();
     let line = |first: &dyn std::fmt::Display, cell: &dyn Fn(&str) -> String| {
         format!("{first:>7}{}", names.iter().map(|name| format!("{:>24}", cell(name))).collect::<String>())
     };
@@ -27,5 +26,8 @@ pub fn write(out: &mut impl Write, report: &Report) -> io::Result<()> {
         }
     }
     writeln!(out)?;
-    report.device_notes().chain([METHOD.into()]).try_for_each(|note| writeln!(out, "{note}"))
+    report
+        .device_notes()
+        .chain([METHOD.into(), report.advice.sentence()])
+        .try_for_each(|note| writeln!(out, "{note}"))
 }

@@ -9,13 +9,16 @@ use ark_ec::{CurveGroup, VariableBaseMSM};
 use ark_poly::{EvaluationDomain, Radix2EvaluationDomain};
 use rlnx_circuits::Circuit;
 use rlnx_kernels::{Backend, Bases};
-use rlnx_protocol::{Fr, hash_to_field};
-use rlnx_prover::Prover;
+use rlnx_protocol::{AnyProof, AnyWitness, Fr, Witness, hash_to_field};
+use rlnx_prover::{PartialWitness, Prover};
 use rlnx_verifier::{Verdict, Verifier};
 
 use super::report::Task;
 use super::sample::SampleGroup;
 use crate::options::Compute;
+
+/// In one batch. Member 0 is apart from those: it is the one who sends many messages.
+const MOST_MEMBERS: usize = 256;
 
 /// Runs a batch of the size given, checks it, and returns the time that it took without the check.
 pub type Trial<'a> = Box<dyn FnMut(usize) -> Result<Duration> + 'a>;
@@ -52,7 +55,7 @@ impl Work {
         let scalars: Vec<Fr> = (0..points.h_query.len()).map(|i| hash_to_field(&i.to_le_bytes())).collect();
         let domain = Radix2EvaluationDomain::<Fr>::new(scalars.len()).expect("the key has this domain");
         Ok(Self {
-            group: SampleGroup::new(256)?,
+            group: SampleGroup::new(1 + MOST_MEMBERS)?,
             verifier: Verifier::builtin(),
             g1_sum: G1Projective::msm_unchecked(&points.h_query, &scalars),
             g2_sum: G2Projective::msm_unchecked(&points.b_g2_query, &scalars),
@@ -62,8 +65,9 @@ impl Work {
         })
     }
 
-    pub fn prover(&self, compute: &Compute, backend: &Arc<dyn Backend>) -> Result<Prover> {
-        let prover = compute.builder(self.circuit.clone()).backend(backend.clone()).build()?;
+    pub fn prover(&self, compute: &Compute, cards: Vec<Arc<dyn Backend>>) -> Result<Prover> {
+        // No member is prepared until a trial asks for that.
+        let prover = compute.builder(self.circuit.clone()).busy_after(2).backends(cards).build()?;
         prover.warm_up();
         Ok(prover)
     }
@@ -90,30 +94,66 @@ impl Work {
                     Ok(took)
                 })
             }
-            Task::ProveNewMember | Task::ProveNextMessage => {
-                self.proof_trial(prover, task == Task::ProveNewMember)
+            Task::ProveNewMember => self.first_messages(prover, |member| self.group.stranger(member)),
+            Task::ProveKnownTree => {
+                prover.prove(&self.group.witness(0, 0)?)?;
+                self.first_messages(prover, |member| self.group.witness(member, 0))
             }
+            Task::ProveNextMessage => self.next_messages(prover),
+            Task::ProveBusyMember => {
+                while prover.work_ahead(usize::MAX) {}
+                self.next_messages(prover)
+            }
+            Task::Precompute => self.precomputing(prover),
             Task::Verify => self.verification_trial(prover)?,
         })
     }
 
-    fn proof_trial<'a>(&'a self, prover: &'a Prover, new_members: bool) -> Trial<'a> {
+    fn check(&self, proofs: &[AnyProof]) -> Result<()> {
+        ensure!(
+            self.verifier.verify_batch(proofs).iter().all(|verdict| *verdict == Verdict::Valid),
+            "a proof is wrong"
+        );
+        Ok(())
+    }
+
+    fn time_proofs(&self, prover: &Prover, witnesses: Vec<Witness>) -> Result<Duration> {
+        let witnesses: Vec<AnyWitness> = witnesses.into_iter().map(Into::into).collect();
+        let (proofs, took) = timed(|| prover.prove_any(&witnesses));
+        self.check(&proofs.into_iter().collect::<Result<Vec<_>, _>>()?).map(|()| took)
+    }
+
+    fn first_messages<'a>(
+        &'a self,
+        prover: &'a Prover,
+        witness: impl Fn(usize) -> Result<Witness> + 'a,
+    ) -> Trial<'a> {
+        Box::new(move |len| {
+            let witnesses = (1..=len).map(&witness).collect::<Result<Vec<_>>>()?;
+            for witness in &witnesses {
+                prover.forget(&witness.identity_secret);
+            }
+            self.time_proofs(prover, witnesses)
+        })
+    }
+
+    fn next_messages<'a>(&'a self, prover: &'a Prover) -> Trial<'a> {
+        let mut messages = 1..;
+        Box::new(move |len| {
+            let witnesses = messages.by_ref().take(len).map(|message| self.group.witness(0, message));
+            self.time_proofs(prover, witnesses.collect::<Result<_>>()?)
+        })
+    }
+
+    fn precomputing<'a>(&'a self, prover: &'a Prover) -> Trial<'a> {
         let mut message = 0;
         Box::new(move |len| {
-            let witnesses = (0..len).map(|i| {
-                if new_members { self.group.stranger(i) } else { self.group.witness(0, message + i as u64) }
-            });
-            let witnesses = witnesses.collect::<Result<Vec<_>>>()?;
-            message += len as u64;
-            if new_members {
-                for witness in &witnesses {
-                    prover.forget(&witness.identity_secret);
-                }
-            }
-            let (proofs, took) = timed(|| prover.prove_batch(&witnesses));
-            let proofs = proofs.into_iter().collect::<Result<Vec<_>, _>>()?;
-            ensure!(self.verifier.verify_batch(&proofs) == vec![Verdict::Valid; len], "a proof is wrong");
-            Ok(took)
+            message += 1;
+            let witnesses = (1..=len).map(|member| Ok(self.group.witness(member, message)?.into()));
+            let witnesses = witnesses.collect::<Result<Vec<PartialWitness>>>()?;
+            let (ready, took) = timed(|| prover.precompute_batch(&witnesses));
+            let proofs = ready.into_iter().map(|ready| ready?.finish(self.scalars[0]));
+            self.check(&proofs.collect::<Result<Vec<_>, _>>()?).map(|()| took)
         })
     }
 

@@ -33,20 +33,24 @@ pub struct Availability {
 }
 
 impl Availability {
-    /// Opens a backend and gives it the known-answer test.
-    pub fn probe(kind: BackendKind) -> (Self, Option<Arc<dyn Backend>>) {
+    /// Opens each card of a backend, and gives it the known-answer test.
+    pub fn probe(kind: BackendKind) -> (Self, Vec<Arc<dyn Backend>>) {
         let mut availability =
             Self { name: kind.name(), available: false, device: None, software: false, reason: None };
-        match kind.open().and_then(|backend| self_test(&*backend).map(|()| backend)) {
-            Ok(backend) => {
+        let tested = |cards: Vec<Arc<dyn Backend>>| {
+            cards.iter().try_for_each(|card| self_test(&**card)).map(|()| cards)
+        };
+        match kind.open_all().and_then(tested) {
+            Ok(cards) => {
                 availability.available = true;
-                availability.device = Some(backend.device());
-                availability.software = backend.class() == DeviceClass::Software;
-                (availability, Some(backend))
+                availability.device =
+                    Some(cards.iter().map(|card| card.device()).collect::<Vec<_>>().join("; "));
+                availability.software = cards.iter().all(|card| card.class() == DeviceClass::Software);
+                (availability, cards)
             }
             Err(error) => {
                 availability.reason = Some(error.to_string());
-                (availability, None)
+                (availability, Vec::new())
             }
         }
     }

@@ -13,6 +13,8 @@ use crate::options::Compute;
 use crate::stream::print_line;
 use crate::{Status, bench};
 
+const DEFAULT_REPORT: &str = "rlnx-bench.json";
+
 #[derive(clap::Args)]
 pub struct Args {
     /// Write one JSON object in place of the table
@@ -21,15 +23,18 @@ pub struct Args {
     /// Also write a self-contained page of charts
     #[arg(long, value_name = "FILE")]
     html: Option<PathBuf>,
+    /// Where the JSON goes that you can attach to a report [default: rlnx-bench.json, or nowhere with --json]
+    #[arg(long, value_name = "FILE")]
+    report: Option<PathBuf>,
     /// About how long to run. Batches that would not fit are left out
     #[arg(long, value_name = "N", default_value_t = 60, value_parser = value_parser!(u64).range(1..=86_400))]
     seconds: u64,
     /// Measure the daemon at this URL on loopback instead, beside the library
     #[cfg(feature = "daemon")]
-    #[arg(long, requires = "token_file", conflicts_with_all = ["html", "stages"])]
+    #[arg(long, requires = "token_file", conflicts_with_all = ["html", "report", "stages"])]
     url: Option<String>,
     /// Show each stage of a proof and of a verification beside its arithmetic floor instead
-    #[arg(long, conflicts_with_all = ["html", "seconds"])]
+    #[arg(long, conflicts_with_all = ["html", "report", "seconds"])]
     stages: bool,
     /// With --stages, also show a busy member, and the work of preparing it
     #[arg(long, requires = "stages")]
@@ -71,11 +76,22 @@ fn measure_stages(args: &Args, compute: &Compute) -> Result<()> {
 }
 
 fn compare_backends(args: &Args, compute: &Compute) -> Result<()> {
-    // The page is made first, since a wrong path should not cost the minute.
+    // The files are made first, since a wrong path should not cost the minute.
     let create =
         |path: &PathBuf| File::create(path).with_context(|| format!("cannot create {}", path.display()));
     let page = args.html.as_ref().map(create).transpose()?;
+    args.report.as_ref().map(create).transpose()?;
     let report = bench::run(compute, args.time())?;
+
+    if let Some(path) = args.report.clone().or((!args.json).then(|| DEFAULT_REPORT.into())) {
+        // The figures are still worth printing.
+        match std::fs::write(&path, serde_json::to_string_pretty(&report)? + "\n") {
+            Ok(()) => writeln!(io::stderr(), "Wrote {}, which you can attach to a report.", path.display())?,
+            Err(error) => {
+                tracing::warn!("cannot write {}: {error}; give another with --report", path.display())
+            }
+        }
+    }
     args.print(&report, || bench::table::write(&mut io::stdout(), &report))?;
     if let Some(mut page) = page {
         page.write_all(bench::page::render(&report).as_bytes()).context("cannot write the page")?;

@@ -101,7 +101,7 @@ impl Compute {
         let builder = self.builder(circuit).resident_members(members);
         let Some(kind) = self.named_backend() else { return Ok(builder.build()?) };
         let cannot_use = || format!("cannot use the {} backend", kind.name());
-        let backend = kind.open().with_context(cannot_use)?;
-        builder.backend(backend).build().with_context(cannot_use)
+        let cards = kind.open_all().with_context(cannot_use)?;
+        builder.backends(cards).build().with_context(cannot_use)
     }
 }

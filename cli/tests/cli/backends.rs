@@ -14,7 +14,10 @@ fn three_witnesses() -> String {
 
 fn with_double(args: &str, installed: &tempfile::TempDir) -> Command {
     let mut command = command(args);
-    command.env("RLNX_ICICLE_DIR", installed.path()).env_remove("RLNX_ICICLE_DEVICE");
+    command
+        .env("RLNX_ICICLE_DIR", installed.path())
+        .env("RLNX_ICICLE_DEVICE", "0")
+        .env("RLNX_ICICLE_ASYNC", "off");
     command
 }
 
@@ -75,15 +78,17 @@ fn icicle_is_loaded_and_its_device_chosen() {
 #[test]
 fn each_fault_of_icicle_is_named_and_no_proof_leaves() {
     let installed = install_icicle_double();
-    // The known-answer test makes three MSMs.
+    // The known-answer test makes seven MSMs.
     let faults = [
         ("wrong", "known-answer test"),
-        ("wrong:3", "a proof does not verify"),
-        ("garbage:3", "outside its field"),
+        ("large-bucket", "its MSM in G1 fails the known-answer test"),
+        ("mixed-radix", "its quotient fails the known-answer test"),
+        ("wrong:7", "a proof does not verify"),
+        ("garbage", "outside its field"),
         ("throw", "threw an exception"),
-        ("throw:3", "threw an exception"),
-        ("2:3", "out of memory"),
-        ("7:3", "the device was lost"),
+        ("throw:7", "threw an exception"),
+        ("2:7", "out of memory"),
+        ("7", "the device was lost"),
         ("13", "licence"),
         ("99", "99 (unknown error)"),
     ];
@@ -94,23 +99,68 @@ fn each_fault_of_icicle_is_named_and_no_proof_leaves() {
 }
 
 #[test]
-fn bench_reports_every_task_as_json_and_as_a_page() {
+fn icicle_opens_every_card_and_is_asynchronous_only_if_that_passes_the_test() {
+    let installed = install_icicle_double();
+    let device = |variables: &[(&str, &str)]| {
+        let mut command = with_double("backends --json --backend icicle", &installed);
+        feed(command.envs(variables.iter().copied()), "").exits(0).column("device").remove(0)
+    };
+    assert_eq!(
+        device(&[("RLNX_ICICLE_DEVICE", "cuda")]),
+        "ICICLE's CUDA device 0, synchronous calls; ICICLE's CUDA device 1, synchronous calls"
+    );
+    assert!(device(&[("RLNX_ICICLE_ASYNC", "")]).ends_with("0, asynchronous calls"));
+    assert!(
+        device(&[("RLNX_ICICLE_ASYNC", ""), ("ICICLE_DOUBLE_FAULT", "async")])
+            .ends_with("0, synchronous calls")
+    );
+
+    let mut forced = with_double("backends --backend icicle", &installed);
+    let forced = feed(forced.env("RLNX_ICICLE_ASYNC", "on").env("ICICLE_DOUBLE_FAULT", "async"), "");
+    assert!(forced.exits(2).stderr.contains("known-answer test"));
+}
+
+#[test]
+fn wgpu_opens_each_adapter_that_is_named() {
+    needs!(Tool::Vulkan);
+    let mut command = command("backends --json --backend wgpu");
+    let run = feed(command.env("RLNX_WGPU_ADAPTER", "0,0").env("RLNX_WGPU_INT64", "on"), "").exits(0);
+    assert_eq!(run.column("device")[0].matches("64-bit products").count(), 2);
+}
+
+#[test]
+fn bench_compares_every_task_ends_with_flags_and_writes_its_files() {
     let (folder, installed) = (tempfile::tempdir().unwrap(), install_icicle_double());
-    let mut command = with_double("bench --json --seconds 1 --html page.html --backend icicle", &installed);
-    let report = feed(command.current_dir(&folder), "").exits(0).lines().remove(0);
+    let mut command = with_double("bench --seconds 1 --html page.html --threads 2", &installed);
+    let run = feed(command.current_dir(&folder).env("RLNX_WGPU_ADAPTER", "no such adapter"), "").exits(0);
+    assert!(run.stderr.contains("Wrote rlnx-bench.json"));
+    let report: Value =
+        serde_json::from_slice(&std::fs::read(folder.path().join("rlnx-bench.json")).unwrap()).unwrap();
+    let flags = report["advice"]["flags"].as_str().unwrap();
+    assert!(flags.ends_with("--threads 2") && run.stdout.lines().last().unwrap().contains(flags));
+
     let lone = report["measurements"].as_array().unwrap().iter().filter(|it| it["batch"] == 1);
     let on = |backend: &str| {
         lone.clone().filter(|it| it["backend"] == backend).map(|it| &it["task"]).collect::<Vec<&Value>>()
     };
-    let tasks = ["msm-g1", "msm-g2", "ntt", "prove-new-member", "prove-next-message", "verify"];
+    let proving =
+        ["prove-new-member", "prove-known-tree", "prove-next-message", "prove-busy-member", "precompute"];
+    let tasks = [&["msm-g1", "msm-g2", "ntt"][..], &proving, &["verify"]].concat();
     assert_eq!(on("cpu"), tasks);
-    assert_eq!(on("icicle"), tasks[..5]);
+    assert_eq!(on("icicle"), tasks[..8]);
+    assert_eq!(on("auto"), proving);
     let page = std::fs::read_to_string(folder.path().join("page.html")).unwrap();
-    assert_eq!(page.matches("<section>").count(), 6);
+    assert_eq!(page.matches("<section>").count(), 9);
     assert!(!page.contains("http"));
+}
 
-    feed(command.env("ICICLE_DOUBLE_FAULT", "wrong:6"), "").fails_with("a sum is wrong");
+#[test]
+fn bench_reports_no_time_for_a_wrong_result_and_tries_its_files_first() {
+    let installed = install_icicle_double();
+    let mut command = with_double("bench --json --seconds 1 --backend icicle", &installed);
+    feed(command.env("ICICLE_DOUBLE_FAULT", "wrong:14"), "").fails_with("a sum is wrong");
     rlnx("bench --html no/such/folder.html", "").fails_with("cannot create");
+    rlnx("bench --report no/such/folder.json", "").fails_with("cannot create");
 }
 
 #[test]

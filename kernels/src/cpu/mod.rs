@@ -10,6 +10,7 @@ mod lanes;
 pub(crate) mod msm;
 mod multiply;
 mod ntt;
+pub(crate) mod one_lane;
 mod pairing;
 pub(crate) mod point_transform;
 pub(crate) mod poseidon;

@@ -17,12 +17,12 @@ const DIGITS: usize = 63;
 impl Cpu {
     /// Each point of G1 times the scalar in its place.
     pub fn multiply_in_g1(&self, points: &[G1Affine], scalars: &[Fr]) -> Vec<G1Affine> {
-        dispatch!(self.kind, L => multiply::<L, G1>(points, scalars))
+        dispatch!(self.kind.for_items(points.len()), L => multiply::<L, G1>(points, scalars))
     }
 
     /// Each point of G2 times the scalar in its place.
     pub fn multiply_in_g2(&self, points: &[G2Affine], scalars: &[Fr]) -> Vec<G2Affine> {
-        dispatch!(self.kind, L => multiply::<L, G2>(points, scalars))
+        dispatch!(self.kind.for_items(points.len()), L => multiply::<L, G2>(points, scalars))
     }
 }
 

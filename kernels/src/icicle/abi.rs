@@ -35,7 +35,7 @@ pub(super) struct MsmConfig {
 }
 
 impl MsmConfig {
-    pub fn new(window_bits: usize, precompute_factor: usize, batch_size: usize) -> Self {
+    pub fn new(window_bits: usize, precompute_factor: usize, batch_size: usize, is_async: bool) -> Self {
         Self {
             stream: null_mut(),
             precompute_factor: precompute_factor as i32,
@@ -45,13 +45,13 @@ impl MsmConfig {
             // Unshared bases give wrong sums from a batch's second MSM on.
             points_shared_in_batch: true,
             scalars_on_device: true,
-            scalars_montgomery: true,
+            // It would convert them in a copy of its own, and free that unwiped.
+            scalars_montgomery: false,
             points_on_device: true,
             // The CPU device ignores this flag, and then returns a wrong point as a success.
             points_montgomery: false,
             results_on_device: false,
-            // Asynchronous calls have given wrong results on CUDA.
-            is_async: false,
+            is_async,
             extension: null_mut(),
         }
     }
@@ -72,7 +72,7 @@ pub(super) struct NttConfig {
 
 impl NttConfig {
     /// Natural order in and out. `coset_generator` is canonical.
-    pub fn new(coset_generator: Words, batch_size: usize) -> Self {
+    pub fn new(coset_generator: Words, batch_size: usize, is_async: bool) -> Self {
         Self {
             stream: null_mut(),
             coset_generator,
@@ -81,7 +81,7 @@ impl NttConfig {
             ordering: 0,
             inputs_on_device: true,
             outputs_on_device: true,
-            is_async: false,
+            is_async,
             extension: null_mut(),
         }
     }
@@ -106,14 +106,16 @@ pub(super) struct VectorConfig {
 }
 
 impl VectorConfig {
-    pub const ON_DEVICE: Self = Self {
-        stream: null_mut(),
-        on_device: [true; 3],
-        is_async: false,
-        batch_size: 1,
-        columns_batch: false,
-        extension: null_mut(),
-    };
+    pub fn new(batch_size: usize, is_async: bool) -> Self {
+        Self {
+            stream: null_mut(),
+            on_device: [true; 3],
+            is_async,
+            batch_size: batch_size as i32,
+            columns_batch: false,
+            extension: null_mut(),
+        }
+    }
 }
 
 const _: () = assert!(
@@ -137,15 +139,21 @@ pub(super) struct Functions {
     pub registered_devices: unsafe extern "C-unwind" fn(*mut u8, usize) -> Code,
     pub is_device_available: unsafe extern "C-unwind" fn(&Device) -> Code,
     pub set_device: unsafe extern "C-unwind" fn(&Device) -> Code,
+    pub device_count: unsafe extern "C-unwind" fn(&mut i32) -> Code,
     pub malloc: unsafe extern "C-unwind" fn(&mut Pointer, usize) -> Code,
     pub free: unsafe extern "C-unwind" fn(Pointer) -> Code,
     pub memset: unsafe extern "C-unwind" fn(Pointer, i32, usize) -> Code,
     pub copy_to_device: unsafe extern "C-unwind" fn(Pointer, *const c_void, usize) -> Code,
     pub copy_to_host: unsafe extern "C-unwind" fn(Pointer, Pointer, usize) -> Code,
+    pub copy: unsafe extern "C-unwind" fn(Pointer, Pointer, usize) -> Code,
     pub synchronize: unsafe extern "C-unwind" fn() -> Code,
     pub init_domain: unsafe extern "C-unwind" fn(&Words, &DomainConfig) -> Code,
     pub release_domain: unsafe extern "C-unwind" fn() -> Code,
     pub ntt: unsafe extern "C-unwind" fn(Pointer, i32, i32, &NttConfig, Pointer) -> Code,
+    pub convert_montgomery: unsafe extern "C-unwind" fn(Pointer, u64, bool, &VectorConfig, Pointer) -> Code,
+    /// The input, then the offset, the stride, and the lengths of a vector before and after.
+    pub slice: unsafe extern "C-unwind" fn(Pointer, u64, u64, u64, u64, &VectorConfig, Pointer) -> Code,
+    pub vector_add: VectorOperation,
     pub vector_mul: VectorOperation,
     pub vector_sub: VectorOperation,
     /// For G1, then G2.

@@ -3,14 +3,15 @@
 #![allow(unsafe_code)]
 
 use std::ffi::CString;
+use std::ops::Range;
 use std::path::PathBuf;
 
 use ark_bn254::Fr;
-use ark_ff::PrimeField;
+use ark_ff::{Field, PrimeField};
 
 use super::abi::{self, DomainConfig, Functions, MsmConfig, NttConfig, Pointer, VectorConfig, check};
 use super::library;
-use super::owner::Address;
+use super::owner::{Address, Lent};
 use crate::device::Words;
 use crate::domain::Domain;
 use crate::{BackendError, Traffic, Wiped};
@@ -23,11 +24,15 @@ pub(super) struct Memory {
 }
 
 impl Memory {
+    fn stretch(self, first: usize, len: usize) -> Self {
+        assert!(first + len <= self.len);
+        Self { address: self.address + first * size_of::<Words>(), len }
+    }
+
     /// The `index`th of `count` equal parts.
     pub fn part(self, index: usize, count: usize) -> Self {
-        assert!(index < count);
         let len = self.len / count;
-        Self { address: self.address + index * len * size_of::<Words>(), len }
+        self.stretch(index * len, len)
     }
 
     fn pointer(self) -> Pointer {
@@ -54,6 +59,8 @@ pub(super) struct Context {
     domain_size: usize,
     /// Wiped and freed after each piece of work.
     scratch: Vec<Memory>,
+    /// Whether a call may return before the device has done it.
+    pub is_async: bool,
     pub traffic: Traffic,
 }
 
@@ -62,7 +69,7 @@ macro_rules! call {
     ($function:expr, $doing:literal $(, $argument:expr)*) => {
         // SAFETY: the types are those of ICICLE's headers. This thread's device is set, or is being
         // set. Each pointer is to live memory of at least the length given with it: `Memory` comes
-        // only from `allocate`, and each caller derives its lengths from it.
+        // only from `allocate`, `Lent` only from `Caller::run_on`, and each caller derives its lengths from them.
         check(unsafe { ($function)($($argument),*) }, $doing)
     };
 }
@@ -75,8 +82,11 @@ impl Context {
         if backends.is_dir()
             && let Ok(path) = CString::new(backends.as_os_str().as_encoded_bytes())
         {
-            // The code says nothing: it is zero even for a missing folder.
-            call!(api.load_backend, "loading its backends", path.as_ptr(), true).ok();
+            // A library that is met before one that it needs fails to load the first time.
+            for _ in 0..2 {
+                // The code says nothing: it is zero even for a missing folder.
+                call!(api.load_backend, "loading its backends", path.as_ptr(), true).ok();
+            }
         }
         let mut listed = [0; 1024];
         call!(api.registered_devices, "listing its devices", listed.as_mut_ptr(), listed.len() - 1)?;
@@ -100,7 +110,18 @@ impl Context {
             reason: format!("ICICLE cannot use {kind} device {number}"),
             remedy: "check the driver with nvidia-smi, and the number in RLNX_ICICLE_DEVICE".into(),
         })?;
-        Ok(Self { api, domain_size: 0, scratch: Vec::new(), traffic: Traffic::default() })
+        Ok(Self { api, domain_size: 0, scratch: Vec::new(), is_async: false, traffic: Traffic::default() })
+    }
+
+    /// Of this device's kind.
+    pub fn device_count(&self) -> Result<u16, BackendError> {
+        let mut count = 0;
+        call!(self.api.device_count, "counting its devices", &mut count)?;
+        Ok(u16::try_from(count).unwrap_or(0))
+    }
+
+    fn synchronize(&self) -> Result<(), BackendError> {
+        call!(self.api.synchronize, "waiting for the device")
     }
 
     /// Memory that lasts until the end of this piece of work.
@@ -117,8 +138,9 @@ impl Context {
         self.scratch.push(table.memory);
     }
 
+    /// A lost device fails to allocate just as a full one does. The error of this call tells the two apart.
     pub fn release_scratch(&mut self) -> Result<(), BackendError> {
-        let mut outcome = Ok(());
+        let mut outcome = self.synchronize();
         for memory in std::mem::take(&mut self.scratch) {
             let wiped = call!(self.api.memset, "wiping memory", memory.pointer(), 0, memory.bytes());
             outcome = outcome.and(wiped).and(call!(self.api.free, "freeing memory", memory.pointer()));
@@ -126,25 +148,93 @@ impl Context {
         outcome
     }
 
-    pub fn write(&mut self, memory: Memory, words: &[Words]) -> Result<(), BackendError> {
-        assert!(words.len() <= memory.len);
-        self.traffic.submissions += 1;
-        self.traffic.bytes_up += size_of_val(words) as u64;
+    /// `address` is that of as many field elements as `memory` holds.
+    fn write(&mut self, memory: Memory, address: *const Words) -> Result<(), BackendError> {
+        self.traffic.bytes_up += memory.bytes() as u64;
         call!(
             self.api.copy_to_device,
             "copying to the device",
             memory.pointer(),
-            words.as_ptr().cast(),
-            size_of_val(words)
+            address.cast(),
+            memory.bytes()
         )
     }
 
     pub fn upload(&mut self, words: &[Words]) -> Result<Memory, BackendError> {
         let memory = self.allocate(words.len())?;
-        self.write(memory, words).map(|()| memory)
+        self.write(memory, words.as_ptr()).map(|()| memory)
+    }
+
+    /// The vectors in canonical form, each padded with zeros to `len`. They go up from where they lie.
+    pub fn upload_scalars(&mut self, vectors: &[Lent], len: usize) -> Result<Memory, BackendError> {
+        self.traffic.submissions += 1;
+        let all = self.allocate(vectors.len() * len)?;
+        call!(self.api.memset, "clearing memory", all.pointer(), 0, all.bytes())?;
+        for (place, vector) in vectors.iter().enumerate() {
+            self.write(all.part(place, vectors.len()).stretch(0, vector.len()), vector.pointer())?;
+        }
+        let config = self.vector_config(1);
+        call!(
+            self.api.convert_montgomery,
+            "converting scalars",
+            all.pointer(),
+            all.len as u64,
+            false,
+            &config,
+            all.pointer()
+        )?;
+        Ok(all)
+    }
+
+    /// `words` over and over, as long as `like`.
+    pub fn repeated(&mut self, words: &[Words], like: Memory) -> Result<Memory, BackendError> {
+        let all = self.allocate(like.len)?;
+        self.write(all.stretch(0, words.len()), words.as_ptr())?;
+        let mut filled = words.len();
+        while filled < all.len {
+            let next = all.stretch(filled, filled.min(all.len - filled));
+            call!(self.api.copy, "copying on the device", next.pointer(), all.pointer(), next.bytes())?;
+            filled += next.len;
+        }
+        Ok(all)
+    }
+
+    /// The places `range` of each vector, end to end. A vector has `len` values.
+    pub fn slices(
+        &mut self,
+        vectors: Memory,
+        len: usize,
+        range: Range<usize>,
+    ) -> Result<Memory, BackendError> {
+        assert!(range.end <= len);
+        if range.len() == len {
+            return Ok(vectors);
+        }
+        let count = vectors.len / len;
+        let out = self.allocate(count * range.len())?;
+        let config = self.vector_config(count);
+        let [first, len, out_len] = [range.start, len, range.len()].map(|number| number as u64);
+        call!(
+            self.api.slice,
+            "slicing vectors",
+            vectors.pointer(),
+            first,
+            1,
+            len,
+            out_len,
+            &config,
+            out.pointer()
+        )?;
+        Ok(out)
+    }
+
+    /// Memory as long as `like`.
+    pub fn allocate_like(&mut self, like: Memory) -> Result<Memory, BackendError> {
+        self.allocate(like.len)
     }
 
     pub fn download(&mut self, memory: Memory) -> Result<Wiped<Words>, BackendError> {
+        self.synchronize()?;
         let mut words = Wiped::<Words>::new(memory.len);
         self.traffic.bytes_down += memory.bytes() as u64;
         call!(
@@ -166,7 +256,7 @@ impl Context {
         factor: usize,
     ) -> Result<Table, BackendError> {
         let (input, memory) = (self.upload(points)?, self.allocate(points.len() * factor)?);
-        let (bases, config) = (points.len() / (2 * degree), MsmConfig::new(window_bits, factor, 1));
+        let (bases, config) = (points.len() / (2 * degree), MsmConfig::new(window_bits, factor, 1, false));
         call!(
             self.api.precompute[degree - 1],
             "precomputing bases",
@@ -176,20 +266,20 @@ impl Context {
             memory.pointer()
         )?;
         // On CUDA it can return before its stream has ended.
-        call!(self.api.synchronize, "waiting for the device")?;
+        self.synchronize()?;
         self.scratch.pop();
         Ok(Table { memory, bases, degree, window_bits, factor })
     }
 
-    /// Homogeneous X, Y and Z of one sum for each vector in `scalars`, which are in Montgomery form.
+    /// Homogeneous X, Y and Z of one sum for each vector in `scalars`.
     pub fn msm(&mut self, table: Table, scalars: Memory) -> Result<Wiped<Words>, BackendError> {
         let items = scalars.len / table.bases;
-        let config = MsmConfig::new(table.window_bits, table.factor, items);
+        let config = MsmConfig::new(table.window_bits, table.factor, items, self.is_async);
         let mut sums = Wiped::<Words>::new(items * 3 * table.degree);
         self.traffic.dispatches += 1;
         self.traffic.bytes_down += size_of_val(&*sums) as u64;
         let (msm, bases) = (self.api.msm[table.degree - 1], table.memory.pointer());
-        call!(
+        let started = call!(
             msm,
             "an MSM",
             scalars.pointer(),
@@ -197,42 +287,73 @@ impl Context {
             table.bases as i32,
             &config,
             sums.as_mut_ptr().cast()
-        )?;
-        Ok(sums)
+        );
+        // Until then the device may still write to `sums`.
+        self.synchronize().and(started).map(|()| sums)
     }
 
-    /// Transforms each vector in place. The transform is linear, so Montgomery form passes through.
-    pub fn ntt(
+    /// A transform larger than the domain throws, and a second set-up alone has no effect.
+    fn ensure_domain(&mut self, domain: Domain) -> Result<(), BackendError> {
+        if domain.size <= self.domain_size {
+            return Ok(());
+        }
+        if std::mem::take(&mut self.domain_size) > 0 {
+            call!(self.api.release_domain, "releasing the NTT domain")?;
+        }
+        let root = domain.root.into_bigint().0;
+        if let Err(error) =
+            call!(self.api.init_domain, "setting up the NTT domain", &root, &DomainConfig::default())
+        {
+            // It would keep the size of the domain that it failed to make.
+            call!(self.api.release_domain, "releasing the NTT domain").ok();
+            return Err(error);
+        }
+        self.domain_size = domain.size;
+        Ok(())
+    }
+
+    fn ntt(
         &mut self,
         domain: Domain,
-        values: Memory,
+        [input, out]: [Memory; 2],
         inverse: bool,
         coset: Fr,
     ) -> Result<(), BackendError> {
-        // A transform larger than the domain throws, and a second set-up alone has no effect.
-        if domain.size > self.domain_size {
-            if std::mem::take(&mut self.domain_size) > 0 {
-                call!(self.api.release_domain, "releasing the NTT domain")?;
-            }
-            call!(
-                self.api.init_domain,
-                "setting up the NTT domain",
-                &domain.root.into_bigint().0,
-                &DomainConfig::default()
-            )?;
-            self.domain_size = domain.size;
+        assert_eq!(input.len, out.len);
+        // Over one point, a value is its coefficient.
+        if domain.size == 1 {
+            return if input.address == out.address {
+                Ok(())
+            } else {
+                call!(self.api.copy, "copying on the device", out.pointer(), input.pointer(), out.bytes())
+            };
         }
-        let config = NttConfig::new(coset.into_bigint().0, values.len / domain.size);
+        self.ensure_domain(domain)?;
+        let config = NttConfig::new(coset.into_bigint().0, input.len / domain.size, self.is_async);
         self.traffic.dispatches += 1;
         call!(
             self.api.ntt,
             "an NTT",
-            values.pointer(),
+            input.pointer(),
             domain.size as i32,
             inverse.into(),
             &config,
-            values.pointer()
+            out.pointer()
         )
+    }
+
+    /// From each vector's values to its coefficients.
+    pub fn interpolate(&mut self, domain: Domain, values: Memory, out: Memory) -> Result<(), BackendError> {
+        self.ntt(domain, [values, out], true, Fr::ONE)
+    }
+
+    /// From each vector's coefficients to its values on the domain times `coset`, in place.
+    pub fn evaluate(&mut self, domain: Domain, vectors: Memory, coset: Fr) -> Result<(), BackendError> {
+        self.ntt(domain, [vectors; 2], false, coset)
+    }
+
+    pub fn add(&mut self, a: Memory, b: Memory, out: Memory) -> Result<(), BackendError> {
+        self.pointwise(self.api.vector_add, [a, b, out])
     }
 
     pub fn multiply(&mut self, a: Memory, b: Memory, out: Memory) -> Result<(), BackendError> {
@@ -243,20 +364,26 @@ impl Context {
         self.pointwise(self.api.vector_sub, [a, b, out])
     }
 
+    /// For one more vector operation, which this counts.
+    fn vector_config(&mut self, batch_size: usize) -> VectorConfig {
+        self.traffic.dispatches += 1;
+        VectorConfig::new(batch_size, self.is_async)
+    }
+
     fn pointwise(
         &mut self,
         operation: abi::VectorOperation,
         [a, b, out]: [Memory; 3],
     ) -> Result<(), BackendError> {
-        let len = a.len.min(b.len).min(out.len) as u64;
-        self.traffic.dispatches += 1;
+        assert!(a.len == out.len && b.len == out.len);
+        let config = self.vector_config(1);
         call!(
             operation,
             "a vector operation",
             a.pointer(),
             b.pointer(),
-            len,
-            &VectorConfig::ON_DEVICE,
+            out.len as u64,
+            &config,
             out.pointer()
         )
     }

@@ -8,10 +8,12 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::mpsc::{self, Sender, SyncSender};
 
+use ark_bn254::Fr;
 use parking_lot::Mutex;
 
 use super::context::Context;
 use crate::BackendError;
+use crate::device::{Words, words_of};
 
 type Work = Box<dyn FnOnce(&mut Context) + Send>;
 
@@ -80,7 +82,7 @@ impl Owner {
     }
 
     /// Runs `work` on the owner's thread and waits for it.
-    pub fn run<T: Send + 'static>(
+    fn run<T: Send + 'static>(
         &self,
         work: impl FnOnce(&mut Context) -> Result<T, BackendError> + Send + 'static,
     ) -> Result<T, BackendError> {
@@ -98,5 +100,55 @@ impl Owner {
             *sender = None;
         }
         result
+    }
+}
+
+/// Scalars that stay in the caller's memory, for the time of one piece of work.
+pub(super) struct Lent {
+    address: usize,
+    len: usize,
+}
+
+impl Lent {
+    pub fn len(&self) -> usize {
+        self.len
+    }
+
+    pub fn pointer(&self) -> *const Words {
+        std::ptr::with_exposed_provenance(self.address)
+    }
+}
+
+/// One user of a device, with its choice of calls.
+#[derive(Clone)]
+pub(super) struct Caller {
+    pub owner: Arc<Owner>,
+    pub is_async: bool,
+}
+
+impl Caller {
+    pub fn run<T: Send + 'static>(
+        &self,
+        work: impl FnOnce(&mut Context) -> Result<T, BackendError> + Send + 'static,
+    ) -> Result<T, BackendError> {
+        self.run_on([], |context, _| work(context))
+    }
+
+    /// Lends `vectors` to the work. By the time this returns, the work has ended or its thread is held for good.
+    pub fn run_on<'a, T: Send + 'static>(
+        &self,
+        vectors: impl IntoIterator<Item = &'a [Fr]>,
+        work: impl FnOnce(&mut Context, &[Lent]) -> Result<T, BackendError> + Send + 'static,
+    ) -> Result<T, BackendError> {
+        let lend = |vector: &[Fr]| Lent {
+            address: words_of(vector).as_ptr().expose_provenance(),
+            len: vector.len(),
+        };
+        let lent: Vec<Lent> = vectors.into_iter().map(lend).collect();
+        let is_async = self.is_async;
+        self.owner.run(move |context| {
+            context.is_async = is_async;
+            work(context, &lent)
+        })
     }
 }

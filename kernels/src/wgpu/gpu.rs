@@ -1,14 +1,15 @@
 //! An open device: its limits, its buffers and its faults.
 
-use std::collections::HashMap;
 use std::sync::{Arc, OnceLock, mpsc};
 use std::time::Duration;
 
 use parking_lot::Mutex;
-use wgpu::{Buffer, BufferUsages, ComputePipeline, Features, MapMode, PollType};
+use wgpu::{Adapter, Buffer, BufferUsages, ErrorFilter, Features, MapMode, PollType, SubmissionIndex};
 
 use super::adapter::{self, WgpuOptions};
-use super::kernels::Kernel;
+use super::limbs::Width;
+use super::pipelines::Pipelines;
+use super::probe;
 use crate::{BackendError, DeviceClass, Traffic};
 
 /// What every WebGPU adapter can bind. More would only lengthen submissions.
@@ -20,19 +21,43 @@ const PATIENCE: Duration = Duration::from_secs(120);
 pub(super) struct Gpu {
     pub device: wgpu::Device,
     pub queue: wgpu::Queue,
-    pub description: String,
     pub class: DeviceClass,
+    pub width: Width,
     pub max_buffer_bytes: usize,
+    pub runs_nothing: bool,
+    pub pipelines: Pipelines,
     pub traffic: Mutex<Traffic>,
-    has_int64: bool,
-    pipelines: Mutex<HashMap<Kernel, Arc<OnceLock<ComputePipeline>>>>,
+    name: String,
     /// The first fault. Nothing is trusted after one.
     fault: Arc<OnceLock<BackendError>>,
 }
 
+/// A buffer that will be mapped once the device is done with it.
+pub(super) struct Mapping(mpsc::Receiver<Result<(), wgpu::BufferAsyncError>>);
+
+impl Mapping {
+    pub fn request(buffer: &Buffer, mode: MapMode) -> Self {
+        let (sender, mapped) = mpsc::channel();
+        buffer.map_async(mode, .., move |outcome| drop(sender.send(outcome)));
+        Self(mapped)
+    }
+}
+
+fn watch_for_faults(device: &wgpu::Device) -> Arc<OnceLock<BackendError>> {
+    let fault = Arc::new(OnceLock::new());
+    let on_error = fault.clone();
+    device.on_uncaptured_error(Arc::new(move |error| {
+        on_error.get_or_init(|| BackendError::Failed(error.to_string()));
+    }));
+    let on_loss = fault.clone();
+    device.set_device_lost_callback(move |reason, detail| {
+        on_loss.get_or_init(|| BackendError::DeviceLost(format!("{reason:?} {detail}").trim().into()));
+    });
+    fault
+}
+
 impl Gpu {
-    pub fn open(options: &WgpuOptions) -> Result<Self, BackendError> {
-        let adapter = adapter::choose(options)?;
+    pub fn open(adapter: &Adapter, options: &WgpuOptions) -> Result<Self, BackendError> {
         let (info, limits) = (adapter.get_info(), adapter.limits());
         let has_int64 = !options.only_32_bit && adapter.features().contains(Features::SHADER_INT64);
         let max_buffer_bytes = (options.max_buffer_bytes.unwrap_or(u64::MAX).min(MAX_BUFFER_BYTES))
@@ -46,37 +71,36 @@ impl Gpu {
         let (device, queue) = pollster::block_on(adapter.request_device(&descriptor))
             .map_err(|error| BackendError::Failed(format!("{} does not open: {error}", info.name)))?;
 
-        let fault = Arc::new(OnceLock::new());
-        let (on_error, on_loss) = (fault.clone(), fault.clone());
-        device.on_uncaptured_error(Arc::new(move |error| {
-            on_error.get_or_init(|| match error {
-                wgpu::Error::OutOfMemory { .. } => {
-                    BackendError::OutOfMemory("the adapter has none left".into())
-                }
-                error => BackendError::Failed(error.to_string()),
-            });
-        }));
-        device.set_device_lost_callback(move |reason, detail| {
-            on_loss.get_or_init(|| BackendError::DeviceLost(format!("{reason:?} {detail}").trim().into()));
-        });
         let is_software = adapter::is_software(&info);
-        Ok(Self {
+        let driver =
+            if info.driver_info.is_empty() { String::new() } else { format!(" with {}", info.driver_info) };
+        let name = format!(
+            "{} on {}{driver}{}",
+            info.name,
+            info.backend,
+            if is_software { ", in software" } else { "" }
+        );
+        let mut gpu = Self {
+            fault: watch_for_faults(&device),
             device,
             queue,
-            description: format!(
-                "{} on {}{}, {}-bit products",
-                info.name,
-                info.backend,
-                if is_software { ", in software" } else { "" },
-                if has_int64 { 64 } else { 32 }
-            ),
+            name,
             class: if is_software { DeviceClass::Software } else { DeviceClass::Hardware },
+            width: if has_int64 { Width::Bits64 } else { Width::Bits32 },
             max_buffer_bytes: max_buffer_bytes as usize,
+            runs_nothing: options.runs_nothing,
+            pipelines: Pipelines::default(),
             traffic: Mutex::default(),
-            has_int64,
-            pipelines: Mutex::default(),
-            fault,
-        })
+        };
+        if has_int64 && !options.prefer_64_bit {
+            gpu.width = probe::faster_width(&gpu)?;
+            gpu.traffic = Mutex::default();
+        }
+        Ok(gpu)
+    }
+
+    pub fn description(&self) -> String {
+        format!("{}, {}-bit products", self.name, self.width.bits())
     }
 
     pub fn close(&self) {
@@ -88,27 +112,30 @@ impl Gpu {
         self.fault.get().cloned().map_or(Ok(()), Err)
     }
 
-    pub fn pipeline(&self, kernel: Kernel) -> Result<ComputePipeline, BackendError> {
-        let cell = self.pipelines.lock().entry(kernel).or_default().clone();
-        let pipeline = cell.get_or_init(|| kernel.compile(&self.device, self.has_int64));
-        self.check().map(|()| pipeline.clone())
+    /// Records the loss of the device, unless an earlier fault explains it.
+    pub fn lost(&self, why: impl ToString) -> BackendError {
+        self.fault.get_or_init(|| BackendError::DeviceLost(why.to_string())).clone()
     }
 
+    /// One that can be mapped for writing starts mapped. If there is no room for it, the device goes on.
     pub fn buffer(&self, bytes: usize, usage: BufferUsages) -> Result<Buffer, BackendError> {
-        if bytes > self.max_buffer_bytes {
-            let limit = self.max_buffer_bytes;
-            return Err(BackendError::OutOfMemory(format!(
-                "a buffer of {bytes} bytes exceeds the limit of {limit}"
-            )));
+        self.check()?;
+        let too_large = |why: String| BackendError::OutOfMemory(format!("a buffer of {bytes} bytes {why}"));
+        // Settings are bound in small pieces.
+        if bytes > self.max_buffer_bytes && !usage.contains(BufferUsages::UNIFORM) {
+            return Err(too_large(format!("exceeds the limit of {}", self.max_buffer_bytes)));
         }
-        // A binding must hold at least one element of its array.
-        let size = bytes.max(256) as u64;
+        let scope = self.device.push_error_scope(ErrorFilter::OutOfMemory);
         let buffer = self.device.create_buffer(&wgpu::BufferDescriptor {
             label: None,
-            size,
+            // A binding must hold at least one element of its array.
+            size: bytes.max(256) as u64,
             usage,
-            mapped_at_creation: false,
+            mapped_at_creation: usage.contains(BufferUsages::MAP_WRITE),
         });
+        if pollster::block_on(scope.pop()).is_some() {
+            return Err(too_large("does not fit the adapter's memory".into()));
+        }
         self.check().map(|()| buffer)
     }
 
@@ -124,26 +151,25 @@ impl Gpu {
         self.check().map(|()| buffer)
     }
 
-    /// Waits for all work on `buffer`, and runs `access` while it is mapped.
-    pub fn with_mapped<R>(
-        &self,
-        buffer: &Buffer,
-        mode: MapMode,
-        access: impl FnOnce() -> Result<R, wgpu::MapRangeError>,
-    ) -> Result<R, BackendError> {
-        let lost = |why: String| self.fault.get_or_init(|| BackendError::DeviceLost(why)).clone();
+    pub fn submit(&self, commands: Option<wgpu::CommandBuffer>) -> Result<SubmissionIndex, BackendError> {
+        self.queue.submit(commands).ok_or_else(|| self.lost("it takes no more work"))
+    }
+
+    /// Waits for this submission, and not for later ones.
+    pub fn wait(&self, submission: SubmissionIndex) -> Result<(), BackendError> {
         self.check()?;
-        let (sender, mapped) = mpsc::channel();
-        buffer.map_async(mode, .., move |outcome| drop(sender.send(outcome)));
-        let wait = || self.device.poll(PollType::Wait { submission_index: None, timeout: Some(PATIENCE) });
+        let wait = || {
+            self.device.poll(PollType::Wait { submission_index: Some(submission), timeout: Some(PATIENCE) })
+        };
         // wgpu panics if the device is lost during a wait.
         let waited = std::panic::catch_unwind(std::panic::AssertUnwindSafe(wait));
-        waited.map_err(|_| lost("the driver gave up".into()))?.map_err(|error| lost(error.to_string()))?;
-        self.check()?;
-        let outcome = mapped.recv_timeout(PATIENCE).map_err(|_| lost("it does not answer".into()))?;
-        outcome.map_err(|error| lost(error.to_string()))?;
-        let result = access().map_err(|error| lost(error.to_string()));
-        buffer.unmap();
-        result
+        waited.map_err(|_| self.lost("the driver gave up"))?.map_err(|error| self.lost(error))?;
+        self.check()
+    }
+
+    /// For a buffer whose last submission has been waited for.
+    pub fn finish_mapping(&self, mapping: Mapping) -> Result<(), BackendError> {
+        let outcome = mapping.0.recv_timeout(PATIENCE).map_err(|_| self.lost("it does not answer"))?;
+        outcome.map_err(|error| self.lost(error))
     }
 }

@@ -1,20 +1,29 @@
 //! MSM, NTT and the quotient as compute shaders, on Vulkan, Metal or DX12.
 
 mod adapter;
+mod commands;
 mod gpu;
 mod kernels;
+mod limbs;
 mod msm;
 mod ntt;
-mod submission;
+mod pipelines;
+mod probe;
+mod staging;
+mod sums;
+mod workspace;
 
 use std::sync::Arc;
 
 use ark_bn254::{G1Affine, G1Projective, G2Affine, G2Projective};
 
 use crate::domain::Domain;
+use crate::proof_key::{ProofBases, ProofKey};
 use crate::{Backend, BackendError, Bases, DeviceClass, Quotient, Traffic, Transform};
 pub use adapter::WgpuOptions;
 use gpu::Gpu;
+pub use kernels::{Shader, shaders};
+use sums::{GpuKey, GpuSums};
 
 /// A graphics adapter. Shaders are compiled when they are first needed.
 pub struct Wgpu(Arc<Gpu>);
@@ -31,7 +40,22 @@ impl Wgpu {
     /// # Errors
     /// If there is no such adapter, or it gives no device.
     pub fn open(options: &WgpuOptions) -> Result<Self, BackendError> {
-        Gpu::open(options).map(Arc::new).map(Self)
+        Self::on(&adapter::choose(options)?[0], options)
+    }
+
+    /// Opens every adapter that `options` allow, each with a queue of its own. Those that run in software
+    /// count only if they are named, or there is no other.
+    ///
+    /// # Errors
+    /// If there is no such adapter, or none gives a device.
+    pub fn open_all(options: &WgpuOptions) -> Result<Vec<Self>, BackendError> {
+        crate::choice::those_that_open(
+            adapter::choose(options)?.iter().map(|adapter| Self::on(adapter, options)),
+        )
+    }
+
+    fn on(adapter: &wgpu::Adapter, options: &WgpuOptions) -> Result<Self, BackendError> {
+        Gpu::open(adapter, options).map(Arc::new).map(Self)
     }
 
     /// Ends the device as a driver reset would. Every later call fails with `DeviceLost`.
@@ -46,7 +70,7 @@ impl Backend for Wgpu {
     }
 
     fn device(&self) -> String {
-        self.0.description.clone()
+        self.0.description()
     }
 
     fn class(&self) -> DeviceClass {
@@ -58,11 +82,11 @@ impl Backend for Wgpu {
     }
 
     fn load_g1(&self, bases: &[G1Affine]) -> Result<Box<dyn Bases<G1Projective>>, BackendError> {
-        Ok(Box::new(msm::GpuBases::new(&self.0, bases)?))
+        Ok(Box::new(GpuSums::of_bases(&self.0, bases)?))
     }
 
     fn load_g2(&self, bases: &[G2Affine]) -> Result<Box<dyn Bases<G2Projective>>, BackendError> {
-        Ok(Box::new(msm::GpuBases::new(&self.0, bases)?))
+        Ok(Box::new(GpuSums::of_bases(&self.0, bases)?))
     }
 
     fn load_transform(&self, size: usize) -> Result<Box<dyn Transform>, BackendError> {
@@ -70,6 +94,10 @@ impl Backend for Wgpu {
     }
 
     fn load_quotient(&self, bases: &[G1Affine]) -> Result<Box<dyn Quotient>, BackendError> {
-        Ok(Box::new(ntt::GpuQuotient::new(&self.0, Domain::new(bases.len())?, bases)?))
+        Ok(Box::new(GpuSums::of_quotient(&self.0, bases)?))
+    }
+
+    fn load_proof_key(&self, key: &ProofKey<'_>) -> Result<Box<dyn ProofBases>, BackendError> {
+        Ok(Box::new(GpuKey::new(&self.0, key)?))
     }
 }

@@ -1,30 +1,25 @@
 //! MSMs over a table of every window's shift of every base, so that each has one set of buckets.
 
-use std::marker::PhantomData;
-use std::sync::Arc;
-
-use ark_bn254::Fr;
+use ark_bn254::Fq;
 use ark_ec::AffineRepr;
 use ark_ec::short_weierstrass::{Affine, Projective};
-use ark_ff::Zero;
-use parking_lot::Mutex;
+use ark_ff::{BigInt, BigInteger, Field, PrimeField, Zero};
+use rayon::prelude::*;
 use wgpu::{Buffer, BufferUsages};
 
 use super::gpu::Gpu;
-use super::kernels::{Kernel, RADIX, SEGMENT, WORKGROUP};
-use super::submission::{Role, Submission, Workspace};
-use crate::backend::check_lengths;
+use super::kernels::{Group, Kernel, RADIX, SEGMENT, WORKGROUP};
+use super::workspace::{Role, Turn};
+use crate::BackendError;
 use crate::device::{self, Curve, Form, Words};
-use crate::{BackendError, Bases};
 
 /// The stages of the `fold` kernel.
 const MERGE: usize = 0;
-const LINES: usize = 1;
-const BITS: usize = 2;
-const HORNER: usize = 3;
+const HALVE: usize = 1;
+const WEIGH: usize = 2;
+const JOIN: usize = 3;
 
-/// Wider windows would bring a thread's loops near the 65,535 iterations at which Mesa 22 silently
-/// ends them. At 13 bits the longest has 65 additions of 40 products of 6 iterations.
+/// No part is large enough to gain from wider windows.
 const WIDEST_WINDOW: usize = 13;
 
 /// Keeps one MSM over a part within a short submission, and its threads within one dimension.
@@ -66,13 +61,23 @@ impl Shape {
         self.threads() + self.buckets
     }
 
-    fn lines(&self) -> usize {
-        let lows = 1 << (self.bits / 2);
-        lows + self.buckets / lows + 1
-    }
-
-    fn points(&self) -> usize {
-        self.slots() + self.lines() + self.bits
+    /// Each dispatch of `fold`: its stage, its stride and its threads for each item.
+    fn folds(&self) -> Vec<[usize; 3]> {
+        let strides_below =
+            |end: usize| (0..).map(|pass| RADIX.pow(pass)).take_while(move |stride| *stride < end);
+        let mut folds = Vec::new();
+        for stride in strides_below(self.threads()) {
+            folds.push([MERGE, stride, self.buckets + self.threads().div_ceil(RADIX * stride)]);
+        }
+        for runs in 1..self.bits {
+            let stride = self.buckets >> runs;
+            folds.push([HALVE, stride, runs * stride]);
+        }
+        folds.push([WEIGH, 0, self.bits]);
+        for stride in strides_below(self.bits) {
+            folds.push([JOIN, stride, self.bits.div_ceil(RADIX * stride)]);
+        }
+        folds
     }
 }
 
@@ -84,139 +89,166 @@ struct Part {
     table: Buffer,
 }
 
-/// The tables of one set of bases.
-pub(super) struct Tables<C> {
-    len: usize,
-    shape: Shape,
-    parts: Vec<Part>,
-    curve: PhantomData<fn() -> C>,
+/// A run of field elements in each item's stretch of a buffer.
+#[derive(Clone, Copy)]
+pub(super) struct Stretch<'a> {
+    pub buffer: &'a Buffer,
+    pub len_each: usize,
+    pub first: usize,
 }
 
-impl<C: Curve> Tables<C> {
-    const IN_G2: bool = C::DEGREE == 2;
-    const POINT_WORDS: usize = 4 * C::DEGREE;
+/// The tables of one set of bases.
+pub(super) struct Tables {
+    pub len: usize,
+    /// The elements of Fq in a coordinate.
+    degree: usize,
+    shape: Shape,
+    parts: Vec<Part>,
+    /// What takes a coordinate from the shaders' Montgomery form to arkworks'.
+    from_device: Fq,
+}
 
-    pub fn new(gpu: &Gpu, bases: &[Affine<C>]) -> Result<Self, BackendError> {
+impl Tables {
+    pub fn new<C: Curve>(gpu: &Gpu, bases: &[Affine<C>]) -> Result<Self, BackendError> {
         let mut part_len = bases.len().clamp(1, LARGEST_PART);
         let table_bytes = |len| Shape::cheapest(len).entries * 2 * C::DEGREE * size_of::<Words>();
         while part_len > 1 && table_bytes(part_len) > gpu.max_buffer_bytes {
             part_len = part_len.div_ceil(2);
         }
         let shape = Shape::cheapest(part_len);
-        let part = |(number, bases): (usize, &[Affine<C>])| {
+        let to_device = Fq::from(1u64 << gpu.width.spare_bits());
+        let mut parts = Vec::new();
+        for (number, bases) in bases.chunks(part_len).enumerate() {
             let (mut finite, mut rows) = (Vec::new(), Vec::new());
             for base in bases {
                 rows.push(if base.is_zero() { u32::MAX } else { finite.len() as u32 });
                 finite.extend(Some(*base).filter(|base| !base.is_zero()));
             }
-            let table =
-                device::encode_points(&C::window_table(&finite, shape.bits, shape.windows), Form::Montgomery);
-            let rows = gpu.constants(&rows, BufferUsages::STORAGE)?;
-            Ok(Part {
+            let points = C::window_table(&finite, shape.bits, shape.windows);
+            let mut table = device::encode_points(&points, Form::Montgomery);
+            table
+                .par_iter_mut()
+                .for_each(|words| *words = (Fq::new_unchecked(BigInt(*words)) * to_device).0.0);
+            parts.push(Part {
                 first: number * part_len,
                 len: bases.len(),
-                rows,
+                rows: gpu.constants(&rows, BufferUsages::STORAGE)?,
                 table: gpu.constants(&table, BufferUsages::STORAGE)?,
-            })
-        };
-        let parts = bases.chunks(part_len).enumerate().map(part).collect::<Result<_, BackendError>>()?;
-        Ok(Self { len: bases.len(), shape, parts, curve: PhantomData })
+            });
+        }
+        let from_device = to_device.inverse().expect("p is odd");
+        Ok(Self { len: bases.len(), degree: C::DEGREE, shape, parts, from_device })
     }
 
-    /// The most that one MSM needs of any one buffer.
+    fn point_len(&self) -> usize {
+        4 * self.degree
+    }
+
+    /// The field elements that come back for one MSM: a point for each part.
+    pub fn results_each(&self) -> usize {
+        self.parts.len() * self.point_len()
+    }
+
+    /// The most that one MSM needs of any buffer of its own.
     pub fn bytes_each(&self) -> usize {
-        let words =
-            self.len.max(self.shape.points() * Self::POINT_WORDS).max(self.parts.len() * Self::POINT_WORDS);
-        words * size_of::<Words>()
+        self.shape.slots() * self.point_len() * size_of::<Words>()
     }
 
     pub fn products(&self, nonzero_scalars: usize) -> usize {
-        self.shape.products(nonzero_scalars) * if Self::IN_G2 { 3 } else { 1 }
+        self.shape.products(nonzero_scalars) * if self.degree == 2 { 3 } else { 1 }
     }
 
-    /// One sum for each of the first `items` vectors in `scalars`.
-    pub fn sums(
+    /// One MSM for each item of the turn.
+    pub fn record(
         &self,
-        mut work: Submission<'_>,
-        scalars: &Buffer,
-        items: usize,
-    ) -> Result<Vec<Projective<C>>, BackendError> {
-        let (shape, in_g2, point_bytes) = (self.shape, Self::IN_G2, Self::POINT_WORDS * size_of::<Words>());
-        let ends = work.buffer(Role::Ends, items * shape.buckets * 4)?;
-        let entries = work.buffer(Role::Entries, items * shape.entries * 4)?;
-        let points = work.buffer(Role::Points, items * shape.points() * point_bytes)?;
-        let sums = work.buffer(Role::Sums, self.parts.len() * items * point_bytes)?;
-        for (number, Part { first, len, rows, table }) in self.parts.iter().enumerate() {
-            let Shape { bits, windows, buckets, .. } = shape;
-            let settings = |stage, stride| {
-                [
-                    self.len,
-                    *first,
-                    *len,
-                    bits,
-                    windows,
-                    buckets,
-                    shape.entries,
-                    shape.points(),
-                    stage,
-                    stride,
-                    number * items,
-                ]
-            };
-            let (plain, sorting) = (settings(0, 0), [(1, scalars), (2, rows), (3, &ends), (4, &entries)]);
-            work.clear(&ends);
-            work.dispatch(Kernel::Count, &plain, &sorting[..3], [*len, items])?;
-            work.dispatch(Kernel::Scan, &plain, &sorting[2..3], [WORKGROUP, items])?;
-            work.dispatch(Kernel::Scatter, &plain, &sorting, [*len, items])?;
-            let filling = [(1, table), (2, &ends), (3, &entries), (4, &points)];
-            work.dispatch(Kernel::Accumulate { in_g2 }, &plain, &filling, [shape.threads(), items])?;
-
-            let strides = (0..).map(|pass| RADIX.pow(pass)).take_while(|stride| *stride < shape.threads());
-            let merges = strides.map(|stride| (MERGE, stride, shape.slots()));
-            for (stage, stride, threads) in
-                merges.chain([(LINES, 0, shape.lines()), (BITS, 0, bits), (HORNER, 0, 1)])
-            {
-                let folding = [(2, &ends), (4, &points), (5, &sums)];
-                work.dispatch(Kernel::Fold { in_g2 }, &settings(stage, stride), &folding, [threads, items])?;
+        turn: &mut Turn<'_>,
+        scalars: Stretch<'_>,
+        results: Stretch<'_>,
+    ) -> Result<(), BackendError> {
+        let (shape, items) = (self.shape, turn.items);
+        let group = if self.degree == 2 { Group::G2 } else { Group::G1 };
+        for (number, part) in self.parts.iter().enumerate() {
+            let ends = turn.buffer(Role::Ends, shape.buckets * 4)?;
+            let entries = turn.buffer(Role::Entries, shape.entries * 4)?;
+            let points = turn.buffer(Role::Points, self.bytes_each())?;
+            // In the order of `layout.wgsl`.
+            let layout = [
+                scalars.len_each,
+                scalars.first + part.first,
+                part.len,
+                shape.bits,
+                shape.windows,
+                shape.buckets,
+                shape.entries,
+                shape.slots(),
+                results.len_each,
+                results.first + number * self.point_len(),
+                items,
+                0,
+            ];
+            let commands = &mut turn.commands;
+            let sorting = [(1, scalars.buffer), (2, &part.rows), (3, &ends), (4, &entries)];
+            commands.dispatch(Kernel::Count, &layout, &sorting[..3], [part.len, items]);
+            commands.dispatch(Kernel::Scan, &layout, &sorting[2..3], [WORKGROUP, items]);
+            commands.dispatch(Kernel::Scatter, &layout, &sorting, [part.len, items]);
+            let filling = [(1, &part.table), (2, &ends), (3, &entries), (4, &points)];
+            commands.dispatch(Kernel::Accumulate(group), &layout, &filling, [shape.threads(), items]);
+            for fold @ [_, _, threads_each] in shape.folds() {
+                let settings = [&layout[..], &fold].concat();
+                let folding = [(2, &ends), (4, &points)];
+                commands.dispatch(Kernel::Fold(group), &settings, &folding, [threads_each * items, 1]);
             }
+            commands.dispatch(
+                Kernel::Collect(group),
+                &layout,
+                &[(4, &points), (5, results.buffer)],
+                [items, 1],
+            );
         }
-        let words = work.finish(&sums, self.parts.len() * items * Self::POINT_WORDS)?;
-        let mut totals = vec![Projective::zero(); items];
-        for (index, words) in words.chunks(Self::POINT_WORDS).enumerate() {
-            let [x, y, zz, zzz] = device::decode_coordinates::<C, 4>(words, Form::Montgomery)?;
+        Ok(())
+    }
+
+    /// The sum from the results of one MSM.
+    pub fn decode<C: Curve>(&self, results: &[Words]) -> Result<Projective<C>, BackendError> {
+        let mut total = Projective::zero();
+        for point in results[..self.results_each()].chunks(self.point_len()) {
+            let mut reduced = zeroize::Zeroizing::new([Words::default(); 8]);
+            for (reduced, words) in reduced.iter_mut().zip(point) {
+                *reduced = reduce(*words);
+            }
+            let coordinates = device::decode_coordinates::<C, 4>(&*reduced, Form::Montgomery)?;
+            let [x, y, zz, zzz] = coordinates.map(|it| it.mul_by_base_prime_field(&self.from_device));
             // With zz for z, Jacobian coordinates divide by zz² and by zz³, which is zzz².
-            totals[index % items] += device::checked_point(x * zz, y * zzz, zz)?;
+            total += device::checked_point(x * zz, y * zzz, zz)?;
         }
-        Ok(totals)
+        Ok(total)
     }
 }
 
-pub(super) struct GpuBases<C> {
-    gpu: Arc<Gpu>,
-    tables: Tables<C>,
-    pub workspace: Mutex<Workspace>,
-}
-
-impl<C: Curve> GpuBases<C> {
-    pub fn new(gpu: &Arc<Gpu>, bases: &[Affine<C>]) -> Result<Self, BackendError> {
-        Ok(Self { gpu: gpu.clone(), tables: Tables::new(gpu, bases)?, workspace: Mutex::default() })
+/// The shaders leave a coordinate below 3p. A larger one stays outside the field, and is refused.
+fn reduce(words: Words) -> Words {
+    let mut value = BigInt(words);
+    for _ in 0..2 {
+        if value >= Fq::MODULUS {
+            value.sub_with_borrow(&Fq::MODULUS);
+        }
     }
+    value.0
 }
 
-impl<C: Curve> Bases<Projective<C>> for GpuBases<C> {
-    fn msm(&self, batch: &[&[Fr]]) -> Result<Vec<Projective<C>>, BackendError> {
-        let tables = &self.tables;
-        check_lengths(tables.len, batch.iter().copied())?;
-        let cost =
-            |scalars: &&[Fr]| tables.products(scalars.iter().filter(|scalar| !scalar.is_zero()).count());
-        let (products, mut sums) =
-            (batch.iter().map(cost).collect::<Vec<_>>(), Vec::with_capacity(batch.len()));
-        self.workspace.lock().in_turns(&self.gpu, tables.bytes_each(), &products, |mut work, items| {
-            let count = items.len() * tables.len;
-            let scalars = work.upload(batch[items.clone()].iter().copied().flatten(), count, count)?;
-            sums.extend(tables.sums(work, &scalars, items.len())?);
-            Ok(())
-        })?;
-        Ok(sums)
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn few_additions_of_the_bucket_reduction_wait_for_each_other() {
+        let shape = Shape::cheapest(5844);
+        let in_series = |[stage, stride, _]: [usize; 3]| match stage {
+            MERGE => 0,
+            HALVE => 1,
+            WEIGH => shape.bits - 1,
+            _ => (RADIX - 1).min((shape.bits - 1) / stride),
+        };
+        assert_eq!((shape.bits, shape.folds().into_iter().map(in_series).sum()), (12, 27));
     }
 }

@@ -57,7 +57,12 @@ impl Quotient for SparseQuotient {
 
 impl DerivedKey {
     /// The queries in sparse form. A and B stay as they are in `plain`, with their tables.
-    pub fn queries(&self, cpu: Cpu, domain_size: usize, plain: &Queries) -> Result<Queries, BackendError> {
+    pub fn queries(
+        self: &Arc<Self>,
+        cpu: Cpu,
+        domain_size: usize,
+        plain: &Queries,
+    ) -> Result<Queries, BackendError> {
         let derivative = ProductDerivative::new(cpu, domain_size)?;
         Ok(Queries {
             a: plain.a.clone(),
@@ -65,6 +70,7 @@ impl DerivedKey {
             l: cpu.load_g1(&self.l)?.into(),
             h: Arc::new(SparseQuotient { derivative, u: cpu.load_g1(&self.u)?, rows_in_use: self.u.len() }),
             form: Form::Sparse,
+            derived: Some(self.clone()),
             first_in_l: 0,
             product_rows: self.product_rows.clone(),
         })

@@ -1,7 +1,7 @@
 //! A backend's measured cost, by size of batch.
 
 /// Seconds for each unit of work, for batches of 1, 2 to 3, 4 to 7 and so on.
-#[derive(Default)]
+#[derive(Clone, Copy, Default)]
 pub(super) struct Speeds([Option<f64>; 10]);
 
 impl Speeds {
@@ -12,6 +12,10 @@ impl Speeds {
     pub fn record(&mut self, len: usize, cost: f64) {
         let average = &mut self.0[self.class(len)];
         *average = Some(average.map_or(cost, |average| 0.7 * average + 0.3 * cost));
+    }
+
+    pub fn times(self, factor: f64) -> Self {
+        Self(self.0.map(|cost| Some(cost? * factor)))
     }
 
     /// The nearest measurement, from a smaller batch if there is one: a device only gains with size.

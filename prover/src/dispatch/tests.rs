@@ -1,90 +1,16 @@
 //! Faults injected into a stand-in device. Speeds are set rather than measured.
 
-use std::sync::atomic::AtomicUsize;
-
-use ark_bn254::{Fr, G1Affine, G1Projective, G2Affine, G2Projective};
-use ark_ec::PrimeGroup;
-use rlnx_kernels::{Bases, DeviceClass, Quotient, Rows, Transform};
-use rlnx_protocol::Witness;
+use rlnx_kernels::shortcuts::QuotientForm;
+use rlnx_protocol::{Fr, Identity, MerklePath, Witness};
 use rlnx_verifier::{Verdict, Verifier};
 
+use super::stand_in::{Fault, StandIn};
 use super::*;
-use crate::reference::traffic;
+use crate::reference::{BUILTIN, SMALL, traffic};
 use crate::{ProveError, Prover};
 
-#[derive(Clone)]
-enum Fault {
-    Error(BackendError),
-    WrongQuotient,
-    /// L is too large and H too small by as much, so the first proofs verify and the memo is wrong.
-    Cancelling,
-}
-
-/// The CPU in the guise of a device.
-#[derive(Clone)]
-struct StandIn {
-    class: DeviceClass,
-    fault: Arc<Mutex<Option<Fault>>>,
-    proofs: Arc<AtomicUsize>,
-}
-
-struct Faulty<T>(T, StandIn);
-
-impl Backend for StandIn {
-    fn name(&self) -> &'static str {
-        "stand-in"
-    }
-
-    fn device(&self) -> String {
-        "a stand-in".into()
-    }
-
-    fn class(&self) -> DeviceClass {
-        self.class
-    }
-
-    fn load_g1(&self, bases: &[G1Affine]) -> Result<Box<dyn Bases<G1Projective>>, BackendError> {
-        Ok(Box::new(Faulty(Cpu::detect().load_g1(bases)?, self.clone())))
-    }
-
-    fn load_g2(&self, bases: &[G2Affine]) -> Result<Box<dyn Bases<G2Projective>>, BackendError> {
-        Cpu::detect().load_g2(bases)
-    }
-
-    fn load_transform(&self, size: usize) -> Result<Box<dyn Transform>, BackendError> {
-        Cpu::detect().load_transform(size)
-    }
-
-    fn load_quotient(&self, bases: &[G1Affine]) -> Result<Box<dyn Quotient>, BackendError> {
-        Ok(Box::new(Faulty(Cpu::detect().load_quotient(bases)?, self.clone())))
-    }
-}
-
-impl Bases<G1Projective> for Faulty<Box<dyn Bases<G1Projective>>> {
-    fn msm(&self, batch: &[&[Fr]]) -> Result<Vec<G1Projective>, BackendError> {
-        let (mut sums, is_l) = (self.0.msm(batch)?, batch[0].len() == 5838);
-        if is_l && matches!(*self.1.fault.lock(), Some(Fault::Cancelling)) {
-            sums[0] += G1Projective::generator();
-        }
-        Ok(sums)
-    }
-}
-
-impl Quotient for Faulty<Box<dyn Quotient>> {
-    fn commit(&self, batch: &[Rows<'_>]) -> Result<Vec<G1Projective>, BackendError> {
-        self.1.proofs.fetch_add(batch.len(), Ordering::SeqCst);
-        let mut sums = self.0.commit(batch)?;
-        match self.1.fault.lock().clone() {
-            Some(Fault::Error(error)) => return Err(error),
-            Some(_) => sums[0] -= G1Projective::generator(),
-            None => {}
-        }
-        Ok(sums)
-    }
-}
-
-fn stand_in(class: DeviceClass) -> StandIn {
-    StandIn { class, fault: Arc::default(), proofs: Arc::default() }
+fn hardware() -> StandIn {
+    StandIn::new(DeviceClass::Hardware)
 }
 
 fn auto(device: &StandIn) -> Prover {
@@ -97,20 +23,53 @@ fn search(prover: &Prover) -> &DeviceSearch {
     search
 }
 
-/// A prover whose device has been the faster by far for two proofs or more, and the slower for one.
+/// Gives the prover these devices, each with its cost for two proofs or more. That of the CPU is 1,000, and a
+/// lone proof costs a device far more. Real times are so much smaller that they hardly count.
+fn give_devices(prover: &Prover, devices: &[(&StandIn, f64)]) {
+    let mut on_cpu = speeds::Speeds::default();
+    on_cpu.record(1, 1e3 * rayon::current_num_threads() as f64);
+    *prover.pipeline().dispatch().cpu.speeds.lock() = on_cpu;
+    for (stand_in, cost) in devices {
+        let device = Device::new(Arc::new((*stand_in).clone()), prover.circuit().clone().into()).unwrap();
+        device.speeds.lock().record(1, 1e9);
+        device.speeds.lock().record(2, *cost);
+        search(prover).add(device.into());
+        stand_in.take_calls();
+    }
+}
+
 fn auto_with_fast(device: &StandIn) -> Prover {
     let prover = auto(device);
-    let loaded = Arc::new(LoadedKey::load(Arc::new(device.clone()), prover.circuit().key()).unwrap());
-    prover.pipeline().dispatch().cpu.speeds.lock().record(1, 1e3);
-    loaded.speeds.lock().record(1, 1e9);
-    loaded.speeds.lock().record(2, 1e-3);
-    search(&prover).add(loaded);
+    give_devices(&prover, &[(device, 1e-3)]);
     prover
+}
+
+fn small_prover() -> Prover {
+    let prover = Prover::builder(SMALL.circuit.clone()).auto(Vec::new).busy_after(2).build().unwrap();
+    SMALL.give_bases_to(&prover);
+    prover
+}
+
+/// For the small circuit, in a tree of the member's own.
+fn small_witness(member: u64, message: u64) -> Witness {
+    Witness {
+        identity_secret: Identity::from_seed(&member.to_le_bytes()).secret().clone(),
+        user_message_limit: 9,
+        message_id: message % 9,
+        path: MerklePath::new(1, vec![Fr::from(member), Fr::from(5)]).unwrap(),
+        x: Fr::from(message + 1),
+        external_nullifier: Fr::from(message / 9),
+    }
+}
+
+fn strangers(count: u64) -> Vec<Witness> {
+    (1..=count).map(|member| small_witness(member, 0)).collect()
 }
 
 fn assert_proves(prover: &Prover, witnesses: &[Witness]) {
     let proofs: Vec<_> = prover.prove_batch(witnesses).into_iter().map(Result::unwrap).collect();
-    assert_eq!(Verifier::builtin().verify_batch(&proofs), vec![Verdict::Valid; witnesses.len()]);
+    let verifier = Verifier::new(prover.circuit().key().verifying_key()).unwrap();
+    assert_eq!(verifier.verify_batch(&proofs), vec![Verdict::Valid; witnesses.len()]);
 }
 
 fn faults() -> [(Fault, &'static str); 3] {
@@ -123,7 +82,7 @@ fn faults() -> [(Fault, &'static str); 3] {
 
 #[test]
 fn auto_goes_by_the_speed_for_the_batch_at_hand() {
-    let prover = auto_with_fast(&stand_in(DeviceClass::Hardware));
+    let prover = auto_with_fast(&hardware());
     for (len, name) in [(1, "cpu"), (4, "stand-in"), (1, "cpu")] {
         assert_proves(&prover, &traffic()[..len]);
         assert_eq!((prover.backend_status().name, prover.backend_status().fallbacks), (name, 0));
@@ -134,7 +93,7 @@ fn auto_goes_by_the_speed_for_the_batch_at_hand() {
 #[test]
 fn auto_redoes_a_failed_batch_and_says_so_once() {
     for (fault, cause) in faults() {
-        let device = stand_in(DeviceClass::Hardware);
+        let device = hardware();
         let prover = auto_with_fast(&device);
         assert_proves(&prover, &traffic()[..2]);
         let redone_proofs = matches!(fault, Fault::WrongQuotient).into();
@@ -150,7 +109,7 @@ fn auto_redoes_a_failed_batch_and_says_so_once() {
 
 #[test]
 fn a_wrong_memo_from_a_device_spoils_no_later_proof() {
-    let device = stand_in(DeviceClass::Hardware);
+    let device = hardware();
     let prover = auto_with_fast(&device);
     *device.fault.lock() = Some(Fault::Cancelling);
     // The second is in another tree, so it does not start from the first.
@@ -162,7 +121,7 @@ fn a_wrong_memo_from_a_device_spoils_no_later_proof() {
 
 #[test]
 fn a_backend_asked_for_by_name_fails_instead() {
-    let device = stand_in(DeviceClass::Software);
+    let device = StandIn::new(DeviceClass::Software);
     let named = || Prover::builder(Circuit::builtin()).backend(Arc::new(device.clone())).build();
     let prover = named().unwrap();
     for (fault, cause) in faults() {
@@ -177,16 +136,114 @@ fn a_backend_asked_for_by_name_fails_instead() {
 
 #[test]
 fn only_sound_hardware_is_taken_and_only_once_there_is_work() {
-    let devices = [DeviceClass::Hardware, DeviceClass::Software, DeviceClass::Hardware].map(stand_in);
+    let devices = [DeviceClass::Hardware, DeviceClass::Software, DeviceClass::Hardware].map(StandIn::new);
     *devices[2].fault.lock() = Some(Fault::WrongQuotient);
     for (device, taken) in devices.iter().zip([1, 0, 0]) {
         let prover = auto(device);
         search(&prover).count_work(std::time::Duration::from_secs(1));
         search(&prover).wait();
-        assert_eq!(device.proofs.load(Ordering::SeqCst), 0);
+        assert!(device.take_calls().is_empty());
         search(&prover).count_work(std::time::Duration::from_secs(2));
         search(&prover).wait();
         assert_eq!(search(&prover).found().len(), taken);
-        assert!(search(&prover).found().iter().all(|loaded| loaded.speeds.lock().estimate(1).is_some()));
+        assert!(search(&prover).found().iter().all(|found| found.speeds.lock().estimate(1).is_some()));
     }
+}
+
+#[test]
+fn the_cpu_and_two_cards_share_a_batch_and_only_the_faulty_card_is_retired() {
+    let (prover, cards) = (small_prover(), [hardware(), hardware()]);
+    give_devices(&prover, &[(&cards[0], 500.0), (&cards[1], 1000.0)]);
+    *cards[1].fault.lock() = Some(Fault::WrongQuotient);
+    assert_proves(&prover, &strangers(16));
+    assert_eq!(cards.each_ref().map(StandIn::take_batch_sizes), [[8], [4]]);
+    assert_eq!((prover.backend_status().fallbacks, prover.backend_status().redone_proofs), (1, 1));
+
+    assert_proves(&prover, &strangers(16));
+    assert_eq!(cards.each_ref().map(|card| card.take_calls().len()), [1, 0]);
+}
+
+#[test]
+fn a_card_that_runs_out_of_memory_gets_halves_and_stays_in_use() {
+    let (prover, card) = (small_prover(), hardware());
+    give_devices(&prover, &[(&card, 1e-3)]);
+    *card.fault.lock() = Some(Fault::RoomFor(4));
+    assert_proves(&prover, &strangers(14));
+    assert_proves(&prover, &strangers(4));
+    assert_eq!(card.take_batch_sizes(), [3, 3, 3, 3, 2, 3, 1]);
+    assert_eq!(prover.backend_status().fallbacks, 0);
+}
+
+#[test]
+fn a_card_gets_the_sparse_quotient_memos_and_shared_subtrees() {
+    let card = hardware();
+    let prover = Prover::builder(Circuit::builtin()).backend(Arc::new(card.clone())).build().unwrap();
+    BUILTIN.give_bases_to(&prover);
+    card.take_calls();
+    for witness in traffic()[..3].chunks(1) {
+        assert_proves(&prover, witness);
+    }
+    let calls = card.take_calls();
+    assert!(calls.iter().all(|call| call.form == QuotientForm::Sparse));
+    let [first, neighbour, next] = [0, 1, 2].map(|call| calls[call].nonzero_scalars[0]);
+    assert!(neighbour < first / 3 && next < first / 6, "{first}, {neighbour}, {next}");
+    assert_eq!(prover.backend_status().redone_proofs, 0);
+}
+
+#[test]
+fn a_prepared_member_keeps_its_route_while_a_card_takes_the_others() {
+    let (prover, card) = (small_prover(), hardware());
+    assert_proves(&prover, &[small_witness(0, 0), small_witness(0, 1)]);
+    while prover.work_ahead(usize::MAX) {}
+    assert_eq!(prover.busy_members(), 1);
+    let routes = |batch: &[Witness]| -> Vec<bool> {
+        let batch: Vec<_> = batch.iter().cloned().map(Into::into).collect();
+        prover.pipeline().observe(&batch).iter().map(|observed| observed.is_prepared).collect()
+    };
+
+    give_devices(&prover, &[(&card, 500.0)]);
+    let mixed = [strangers(12), (2..6).map(|message| small_witness(0, message)).collect()].concat();
+    assert_eq!(routes(&mixed), [vec![false; 12], vec![true; 4]].concat());
+    assert!(card.take_batch_sizes()[0] >= 8);
+
+    // A card that is fast enough takes that member too.
+    give_devices(&prover, &[(&card, 1e-3)]);
+    assert_eq!(routes(&mixed), [false; 16]);
+    assert_eq!(prover.backend_status().redone_proofs, 0);
+}
+
+#[test]
+fn chunks_that_overlap_on_a_card_come_back_in_order() {
+    let (prover, card) = (small_prover(), hardware());
+    give_devices(&prover, &[(&card, 1e-6)]);
+    let mut witnesses: Vec<Witness> =
+        (0..DEVICE_BATCH as u64 + 20).map(|i| small_witness(i % 3, i)).collect();
+    witnesses[7].message_id = 9;
+    for (place, (result, witness)) in prover.prove_batch(&witnesses).into_iter().zip(&witnesses).enumerate() {
+        let expected = if place == 7 { Err(ProveError::OverLimit) } else { Ok(witness.x) };
+        assert_eq!(result.map(|proof| proof.signals.x), expected);
+    }
+    let mut sizes = card.take_batch_sizes();
+    sizes.sort_unstable();
+    assert_eq!((sizes, prover.backend_status().redone_proofs), (vec![20, DEVICE_BATCH - 1], 0));
+}
+
+#[test]
+fn a_card_precomputes_for_many_members_at_once_and_is_retired_if_it_errs() {
+    let (prover, card) = (small_prover(), hardware());
+    give_devices(&prover, &[(&card, 1e-3)]);
+    let verifier = Verifier::new(SMALL.circuit.key().verifying_key()).unwrap();
+    let mut witnesses: Vec<_> = strangers(5).into_iter().map(crate::PartialWitness::from).collect();
+    witnesses[1].spend = rlnx_protocol::Spend::Id { limit: 9, id: 9 };
+    let verdicts = || {
+        let verdict = |ready: crate::PrecomputedProof| verifier.verify(&ready.finish(Fr::from(3)).unwrap());
+        prover.precompute_batch(&witnesses).into_iter().map(|ready| ready.map(verdict)).collect::<Vec<_>>()
+    };
+    let mut expected = vec![Ok(Verdict::Valid); 5];
+    expected[1] = Err(ProveError::OverLimit);
+    assert_eq!((verdicts(), card.take_batch_sizes()), (expected.clone(), vec![12]));
+
+    *card.fault.lock() = Some(Fault::WrongQuotient);
+    assert_eq!(verdicts(), expected);
+    assert!(search(&prover).found().is_empty());
 }

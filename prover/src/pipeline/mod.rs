@@ -8,24 +8,25 @@
 
 mod planner;
 mod precompute;
+mod redo;
 #[cfg(test)]
 mod route_tests;
 mod task;
 #[cfg(test)]
 mod tests;
 
-use std::collections::HashSet;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
 use ark_bn254::Fr;
+use rayon::prelude::*;
 use rlnx_circuits::Circuit;
-use rlnx_kernels::{BackendError, Wiped};
+use rlnx_kernels::Wiped;
 use rlnx_protocol::{AnyProof, AnyWitness, Secret};
 
 use crate::derived::Derivation;
-use crate::dispatch::{Dispatch, LoadedKey};
+use crate::dispatch::{Dispatch, Source, Summing};
 use crate::memo::{MemberKey, Memo, Memos};
 use crate::plan::{Scalars, Sums};
 use crate::precomputed::Stock;
@@ -37,7 +38,7 @@ use crate::subtrees::{Neighbour, Subtrees};
 use crate::{BackendStatus, ProveError, witness};
 use planner::{Planned, Planner};
 pub(crate) use task::Task;
-use task::{Assignment, Inputs};
+use task::{Assignment, Checked, Inputs};
 
 /// All that is kept from one proof for another.
 pub(crate) struct Caches {
@@ -48,18 +49,35 @@ pub(crate) struct Caches {
     pub derivation: Derivation,
 }
 
-/// For each task, what the MSMs gave and what they were given.
-struct Summed {
-    sums: Vec<Sums>,
-    scalars: Vec<Scalars>,
-    public_inputs: Vec<Wiped<Fr>>,
+impl Caches {
+    fn clear_memos(&self) {
+        self.memos.clear();
+        self.subtrees.clear();
+    }
 }
 
-/// What one pass down the pipeline gives.
-struct Pass {
-    summed: Summed,
-    /// `None` where the proof does not verify.
-    proofs: Vec<Option<AnyProof>>,
+/// Tasks that are planned, and whose sums are under way.
+pub(crate) struct Started {
+    tasks: Vec<Task>,
+    scalars: Vec<Scalars>,
+    public_inputs: Vec<Wiped<Fr>>,
+    summing: Summing,
+}
+
+impl Started {
+    /// If so, the CPU has time to start the next batch.
+    pub fn is_on_a_device(&self) -> bool {
+        self.summing.is_on_a_device()
+    }
+}
+
+/// For each task, what the MSMs were given and what they gave.
+struct Summed {
+    tasks: Vec<Task>,
+    scalars: Vec<Scalars>,
+    public_inputs: Vec<Wiped<Fr>>,
+    sums: Vec<Sums>,
+    sources: Vec<Source>,
 }
 
 /// Whether plans may start from a cache.
@@ -76,10 +94,6 @@ pub(crate) struct Pipeline {
     dispatch: Dispatch,
     release: Release,
     redone_proofs: AtomicU64,
-}
-
-fn wrong_result() -> BackendError {
-    BackendError::WrongResult("a proof does not verify".into())
 }
 
 impl Pipeline {
@@ -112,9 +126,7 @@ impl Pipeline {
 
     /// Returns once the derived bases are there, or cannot be had.
     pub fn derive(&self) {
-        if self.dispatch.may_use_cpu() {
-            self.caches.derivation.wait(Duration::MAX);
-        }
+        self.caches.derivation.wait(Duration::MAX);
     }
 
     pub fn build_tables(&self) {
@@ -122,17 +134,17 @@ impl Pipeline {
         self.dispatch.warm_up();
     }
 
-    /// Moves the CPU to the sparse form if the bases for that are there, and else counts these proofs
-    /// towards them. A device keeps the plain form, in which it takes the transforms too.
+    /// Moves to the sparse form if the bases for that are there, and else counts these proofs towards them.
     fn take_up_derived_bases(&self, proofs: usize) {
         let plain = self.dispatch.cpu().queries();
         if plain.form == Form::Plain
-            && self.dispatch.may_use_cpu()
             && let Some(derived) = self.caches.derivation.for_proofs(proofs)
             && let Ok(sparse) =
                 derived.queries(self.dispatch.host(), self.circuit.key().domain_size(), &plain)
         {
             self.dispatch.cpu().set_queries(sparse.into());
+            // Their sums of L are of no use in the new form.
+            self.caches.clear_memos();
         }
     }
 
@@ -164,32 +176,51 @@ impl Pipeline {
         self.caches.stock.forget(member);
     }
 
-    /// Checks a message's witness and computes its wires.
-    pub fn task(&self, witness: &AnyWitness, is_for_cpu: bool) -> Result<Task, ProveError> {
-        let slots = witness::inputs(&self.circuit, witness)?;
-        if is_for_cpu {
+    /// Checks messages' witnesses, and computes their wires.
+    pub fn tasks(&self, witnesses: &[&AnyWitness]) -> Vec<Result<Task, ProveError>> {
+        let check = |witness: &&AnyWitness| {
+            let slots = witness::inputs(&self.circuit, witness)?;
+            self.count_message(witness, &slots);
+            self.checked(witness, slots)
+        };
+        self.assign(witnesses.par_iter().map(check).collect())
+    }
+
+    /// A prepared member's bases are on the CPU, so none is prepared where the CPU gets no share.
+    fn count_message(&self, witness: &AnyWitness, slots: &[Fr]) {
+        if self.dispatch.may_use_cpu() {
             self.caches.prepared.count_message(
                 &self.circuit,
                 self.member_key(&witness.identity_secret),
-                &slots,
+                slots,
             );
         }
-        self.task_from_inputs(witness, slots, is_for_cpu)
     }
 
-    /// A prepared member's bases are on the CPU, so they count only for a batch that stays there.
-    fn task_from_inputs(
-        &self,
-        witness: &AnyWitness,
-        slots: Wiped<Fr>,
-        is_for_cpu: bool,
-    ) -> Result<Task, ProveError> {
+    fn checked(&self, witness: &AnyWitness, slots: Wiped<Fr>) -> Result<Checked, ProveError> {
         let graph = self.circuit.graph().ok_or(ProveError::NoGraph)?;
         let member = self.member_key(&witness.identity_secret);
-        let prepared = if is_for_cpu { self.caches.prepared.get(graph, member, &slots) } else { None };
-        let inputs = Inputs { slots: slots.into(), leaf_index: witness.path.index() };
-        let assignment = Assignment::new(graph, inputs, prepared);
-        Ok(Task { member, assignment, is_satisfying: self.circuit.is_builtin() })
+        let prepared = self.caches.prepared.get(graph, member, &slots);
+        Ok(Checked {
+            member,
+            prepared,
+            inputs: Inputs { slots: slots.into(), leaf_index: witness.path.index() },
+        })
+    }
+
+    /// A prepared member keeps its own route unless a device would be done with it sooner.
+    fn assign(&self, checked: Vec<Result<Checked, ProveError>>) -> Vec<Result<Task, ProveError>> {
+        let weights = |checked: &Result<Checked, ProveError>| {
+            Some(checked.as_ref().ok()?.prepared.as_ref()?.weights(self.circuit.key().domain_size()))
+        };
+        let stays_on_cpu = self.dispatch.would_stay_on_cpu(&checked.iter().map(weights).collect::<Vec<_>>());
+        let task = |(checked, stays_on_cpu): (Result<Checked, ProveError>, bool)| {
+            let Checked { member, prepared, inputs } = checked?;
+            let graph = self.circuit.graph().ok_or(ProveError::NoGraph)?;
+            let assignment = Assignment::new(graph, inputs, prepared.filter(|_| stays_on_cpu));
+            Ok(Task { member, assignment, is_satisfying: self.circuit.is_builtin() })
+        };
+        checked.into_par_iter().zip(stays_on_cpu).map(task).collect()
     }
 
     /// Checks wires that another program has computed.
@@ -199,28 +230,23 @@ impl Pipeline {
         Ok(Task { member: MemberKey::UNKNOWN, assignment, is_satisfying: false })
     }
 
-    /// One result for each task. `meanwhile` is called if the CPU would otherwise wait for a device.
+    /// Plans the tasks, and hands each device its share.
+    pub fn start(&self, tasks: Vec<Task>) -> Started {
+        self.take_up_derived_bases(tasks.len());
+        let queries = self.dispatch.cpu().queries();
+        let Planned { plans, scalars, public_inputs } = self.plan(&queries, &tasks, UseCaches::Yes);
+        Started { tasks, scalars, public_inputs, summing: self.dispatch.start(queries, plans) }
+    }
+
+    /// One result for each task.
     ///
     /// # Errors
     /// If no task gets a proof, for a cause that is none of theirs.
-    pub fn prove(
-        &self,
-        tasks: Vec<Task>,
-        meanwhile: &mut dyn FnMut(),
-    ) -> Result<Vec<Result<AnyProof, ProveError>>, ProveError> {
-        if tasks.is_empty() {
-            return Ok(Vec::new());
-        }
-        let backend = self.choose_backend(tasks.len());
-        let pass = match self.pass(&backend, &tasks, UseCaches::Yes, meanwhile) {
-            Err(ProveError::Backend(fault)) => {
-                self.retire(&backend, fault)?;
-                self.pass(self.dispatch.cpu(), &tasks, UseCaches::No, &mut || ())?
-            }
-            pass => pass?,
-        };
-        let (proofs, failed) = self.remember_verified(tasks, pass);
-        let mut redone = self.redo(&backend, failed)?.into_iter();
+    pub fn finish(&self, started: Started) -> Result<Vec<Result<AnyProof, ProveError>>, ProveError> {
+        let summed = self.sums(started)?;
+        let proofs = self.release.blind_and_verify(&summed.sums, &summed.public_inputs)?;
+        let failed = self.remember_verified(summed, &proofs);
+        let mut redone = self.redo(failed)?.into_iter();
         let or_redone = |proof: Option<AnyProof>| match proof {
             Some(proof) => Ok(proof),
             None => redone.next().expect("each failed task is redone"),
@@ -228,115 +254,51 @@ impl Pipeline {
         Ok(proofs.into_iter().map(or_redone).collect())
     }
 
-    fn choose_backend(&self, tasks: usize) -> Arc<LoadedKey> {
-        let backend = self.dispatch.choose(tasks);
-        if !backend.is_device() {
-            self.take_up_derived_bases(tasks);
-        }
-        backend
-    }
-
     fn plan(&self, queries: &Queries, tasks: &[Task], use_caches: UseCaches) -> Planned {
         let caches = (use_caches == UseCaches::Yes).then_some((&self.caches.memos, &self.caches.subtrees));
         Planner { circuit: &self.circuit, row_sums: &self.row_sums, queries, caches }.plan(tasks)
     }
 
-    fn sum(
-        &self,
-        backend: &LoadedKey,
-        tasks: &[Task],
-        use_caches: UseCaches,
-        meanwhile: &mut dyn FnMut(),
-    ) -> Result<Summed, BackendError> {
-        let queries = &*backend.queries();
-        let Planned { plans, scalars, public_inputs } = self.plan(queries, tasks, use_caches);
-        let sums = self.dispatch.sum(backend, queries, &plans, meanwhile)?;
-        Ok(Summed { sums, scalars, public_inputs })
+    /// If a device fails, the CPU takes the whole batch.
+    fn sums(&self, started: Started) -> Result<Summed, ProveError> {
+        let Started { tasks, scalars, public_inputs, summing } = started;
+        match self.dispatch.finish(summing) {
+            Ok((sums, sources)) => Ok(Summed { tasks, scalars, public_inputs, sums, sources }),
+            Err(fault) => {
+                self.retire(&[fault.device], fault.error)?;
+                self.sums_from_nothing(self.dispatch.cpu().queries(), tasks)
+            }
+        }
     }
 
-    fn pass(
-        &self,
-        backend: &LoadedKey,
-        tasks: &[Task],
-        use_caches: UseCaches,
-        meanwhile: &mut dyn FnMut(),
-    ) -> Result<Pass, ProveError> {
-        let summed = self.sum(backend, tasks, use_caches, meanwhile)?;
-        let proofs = self.release.blind_and_verify(&summed.sums, &summed.public_inputs)?;
-        Ok(Pass { summed, proofs })
-    }
-
-    /// Keeps the sums of a proof that has been verified, for later plans to start from.
-    fn remember(&self, task: Task, scalars: Scalars, sums: &Sums) {
+    /// Keeps the sums of a proof that has been verified, for later plans to start from. Returns the memo that
+    /// makes room for them.
+    fn remember(&self, task: Task, scalars: Scalars, sums: &Sums) -> Option<Arc<Memo>> {
         let place = task.place(&self.circuit);
-        let Assignment::Wires { inputs, .. } = task.assignment else { return };
+        let Assignment::Wires { inputs, .. } = task.assignment else { return None };
         let sums = sums.linear_part();
         if let (Some(place), Some(Inputs { slots, .. })) = (place, inputs) {
             let neighbour = Neighbour { place, inputs: slots, form: scalars.form, sums: sums.clone() };
             self.caches.subtrees.put(task.member, neighbour);
         }
-        self.caches.memos.put(task.member, Memo { scalars, sums, place });
+        self.caches.memos.put(task.member, Memo { scalars, sums, place })
     }
 
-    /// Returns the proofs, and the tasks that got none.
-    fn remember_verified(&self, tasks: Vec<Task>, pass: Pass) -> (Vec<Option<AnyProof>>, Vec<Task>) {
-        let Pass { summed: Summed { sums, scalars, .. }, proofs } = pass;
+    /// Returns the tasks that got no proof.
+    fn remember_verified(&self, summed: Summed, proofs: &[Option<AnyProof>]) -> Vec<redo::Failed> {
+        let Summed { tasks, scalars, sums, sources, .. } = summed;
         let mut failed = Vec::new();
-        for (place, (task, scalars)) in tasks.into_iter().zip(scalars).enumerate() {
-            match proofs[place] {
-                Some(_) => self.remember(task, scalars, &sums[place]),
-                None => failed.push(task),
-            }
-        }
-        (proofs, failed)
-    }
-
-    /// Proves once more from nothing: with no cache, on the CPU, and with the key's own bases loaded anew.
-    fn redo(
-        &self,
-        first_try: &Arc<LoadedKey>,
-        tasks: Vec<Task>,
-    ) -> Result<Vec<Result<AnyProof, ProveError>>, ProveError> {
-        if tasks.is_empty() {
-            return Ok(Vec::new());
-        }
-        for member in tasks.iter().map(|task| task.member).collect::<HashSet<_>>() {
-            self.drop_caches(member);
-        }
-        let tasks: Vec<Task> = tasks.into_iter().map(|task| task.with_all_wires(&self.circuit)).collect();
-        let fresh_key = self.dispatch.cpu().load_again(self.circuit.key())?;
-        let pass = self.pass(&fresh_key, &tasks, UseCaches::No, &mut || ())?;
-
-        // A witness that fails both times is at fault itself, and says nothing of the machine.
-        let mended = pass.proofs.iter().flatten().count();
-        if mended > 0 {
-            self.redone_proofs.fetch_add(mended as u64, Ordering::Relaxed);
-            // The fault may lie in anything that members share.
-            self.caches.derivation.distrust();
-            self.caches.prepared.forget_key_part();
-            self.caches.subtrees.clear();
-            self.dispatch.cpu().take_bases_of(&fresh_key);
-            if self.dispatch.has_device_in_use() {
-                self.retire(first_try, wrong_result())?;
+        let mut displaced = Vec::new();
+        for (place, ((task, scalars), source)) in tasks.into_iter().zip(scalars).zip(sources).enumerate() {
+            if proofs[place].is_some() {
+                displaced.extend(self.remember(task, scalars, &sums[place]));
             } else {
-                tracing::error!(
-                    "{mended} proofs did not verify, and were made again; suspect this machine's memory"
-                );
+                let is_inherited = source.earlier.is_some_and(|earlier| proofs[earlier].is_none());
+                failed.push(redo::Failed { task, device: source.device, is_inherited });
             }
         }
-        let (proofs, failed) = self.remember_verified(tasks, pass);
-        let cause_of =
-            |task: &Task| if task.is_satisfying { wrong_result().into() } else { ProveError::Unsatisfied };
-        let mut causes = failed.iter().map(cause_of);
-        let or_cause =
-            |proof: Option<AnyProof>| proof.ok_or_else(|| causes.next().expect("each has its task"));
-        Ok(proofs.into_iter().map(or_cause).collect())
-    }
-
-    /// Caches carry a device's sums into later proofs, so they go with it.
-    fn retire(&self, backend: &Arc<LoadedKey>, fault: BackendError) -> Result<(), BackendError> {
-        self.caches.memos.clear();
-        self.caches.subtrees.clear();
-        self.dispatch.retire(backend, fault)
+        // Wiping them would be most of the work that one thread does alone.
+        displaced.into_par_iter().for_each(drop);
+        failed
     }
 }

@@ -2,8 +2,7 @@
 
 use std::sync::Arc;
 
-use ark_bn254::{Fr, G1Projective};
-use ark_ff::Zero;
+use ark_bn254::Fr;
 use rayon::prelude::*;
 use rlnx_circuits::Circuit;
 use rlnx_kernels::Wiped;
@@ -19,7 +18,7 @@ use crate::witness;
 pub(super) struct Planner<'a> {
     pub circuit: &'a Circuit,
     pub row_sums: &'a RowSums,
-    /// The key's bases on the backend that will sum the plans.
+    /// The key's bases, in the form that the plans are for.
     pub queries: &'a Queries,
     /// `None` to prove from nothing.
     pub caches: Option<(&'a Memos, &'a Subtrees)>,
@@ -114,13 +113,7 @@ impl Planner<'_> {
         let start = match earlier {
             None => Start::Zero,
             Some(Earlier::InBatch(task)) => Start::Plan(task),
-            Some(Earlier::Memo(memo)) => {
-                let mut sums = memo.sums.clone();
-                if memo.scalars.form != queries.form {
-                    sums.l = G1Projective::zero();
-                }
-                Start::Cached(sums)
-            }
+            Some(Earlier::Memo(memo)) => Start::Cached(memo.sums.clone()),
         };
         Plan { start, terms, own_bases }
     }
@@ -145,7 +138,8 @@ impl Planner<'_> {
             return Some(Earlier::Memo(member.memo.clone()));
         }
         let (memos, subtrees) = self.caches?;
-        let memo = memos.get(task.member).or_else(|| self.memo_of(&*subtrees.of_member(task.member)?));
+        let memo = memos.get(task.member).filter(|memo| memo.scalars.form == self.queries.form);
+        let memo = memo.or_else(|| self.memo_of(&*subtrees.of_member(task.member)?));
         memo.map(Earlier::Memo)
     }
 
@@ -154,7 +148,8 @@ impl Planner<'_> {
         let distances = (0..task).filter_map(|other| Some((place.distance(batch.places[other]?)?, other)));
         let in_batch = distances.min();
         let is_nearer = |cached: &Arc<Neighbour>| {
-            in_batch.is_none_or(|(distance, _)| place.distance(cached.place) < Some(distance))
+            cached.form == self.queries.form
+                && in_batch.is_none_or(|(distance, _)| place.distance(cached.place) < Some(distance))
         };
         match subtrees.nearest(place).filter(is_nearer) {
             Some(cached) => self.memo_of(&cached).map(Earlier::Memo),
@@ -164,9 +159,12 @@ impl Planner<'_> {
 
     /// Computes a neighbour's scalars again.
     fn memo_of(&self, neighbour: &Neighbour) -> Option<Arc<Memo>> {
+        if neighbour.form != self.queries.form {
+            return None;
+        }
         let wires = witness::wires(self.circuit.graph()?, &neighbour.inputs);
         let rows = self.row_sums.values(&wires, self.circuit.key().domain_size());
-        let scalars = Scalars { form: neighbour.form, ..self.queries.scalars(wires.into(), &rows) };
+        let scalars = self.queries.scalars(wires.into(), &rows);
         Some(Arc::new(Memo { scalars, sums: neighbour.sums.clone(), place: Some(neighbour.place) }))
     }
 }

@@ -67,7 +67,13 @@ fn checked<const N: usize>(prover: &Prover, batch: [AnyWitness; N]) -> [Observed
 fn check_precomputed(prover: &Prover, witness: &AnyWitness) {
     let circuit = prover.circuit();
     let without_x = AnyWitness { x: Fr::from(77), ..witness.clone() };
-    let ready = prover.pipeline().try_precomputing(&without_x, &fixed_blinding()).unwrap().unwrap();
+    let ready = prover
+        .pipeline()
+        .try_precomputing(&[(&without_x, &fixed_blinding())])
+        .unwrap()
+        .remove(0)
+        .ok()
+        .unwrap();
     let proof = ready.finish(witness.x).unwrap();
     assert_eq!(proof.proof, blinded(circuit, plain(circuit, witness)));
     assert_eq!(Verifier::new(circuit.key().verifying_key()).unwrap().verify(&proof), Verdict::Valid);
@@ -82,6 +88,8 @@ fn check_routes(fixture: &Fixture) {
     let [first] = checked(&prover, [group.witness(0, 0, 0)]);
     check_precomputed(&prover, &group.witness(0, 0, 1));
     fixture.give_bases_to(&prover);
+    let [in_new_form] = checked(&prover, [group.witness(0, 0, 0)]);
+    assert_eq!(in_new_form.wires, first.wires);
     let [beside] = checked(&prover, [group.witness(1, 0, 0)]);
     let [next, further] = checked(&prover, [group.witness(0, 1, 1), group.witness(2, 1, 0)]);
     assert_eq!([first.form, beside.form], [Form::Plain, Form::Sparse]);

@@ -12,6 +12,13 @@ use crate::prepared::PreparedMember;
 use crate::subtrees::Place;
 use crate::witness;
 
+/// Before its route is chosen.
+pub(super) struct Checked {
+    pub member: MemberKey,
+    pub inputs: Inputs,
+    pub prepared: Option<Arc<PreparedMember>>,
+}
+
 pub(crate) struct Task {
     pub(super) member: MemberKey,
     pub(super) assignment: Assignment,

@@ -19,18 +19,23 @@ pub(crate) struct Observed {
 
 impl Pipeline {
     pub(crate) fn observe(&self, witnesses: &[AnyWitness]) -> Vec<Observed> {
-        let tasks: Vec<Task> = witnesses.iter().map(|witness| self.task(witness, true).unwrap()).collect();
-        let backend = self.choose_backend(tasks.len());
-        let plans = self.plan(&backend.queries(), &tasks, UseCaches::Yes).plans;
-        let pass = self.pass(&backend, &tasks, UseCaches::Yes, &mut || ()).unwrap();
-        let observed = (0..tasks.len()).map(|i| Observed {
-            sums: pass.summed.sums[i].clone(),
-            form: pass.summed.scalars[i].form,
-            is_prepared: tasks[i].prepared().is_some(),
-            wires: plans[i].terms.wires.iter().filter(|wire| **wire != Fr::from(0)).count(),
+        let tasks = self.tasks(&witnesses.iter().collect::<Vec<_>>());
+        let tasks: Vec<Task> = tasks.into_iter().map(Result::unwrap).collect();
+        self.take_up_derived_bases(0);
+        let plans = self.plan(&self.dispatch.cpu().queries(), &tasks, UseCaches::Yes).plans;
+        let summed = self.sums(self.start(tasks)).unwrap();
+        let proofs = self.release.blind_and_verify(&summed.sums, &summed.public_inputs).unwrap();
+        let observed = (0..plans.len()).map(|i| Observed {
+            sums: summed.sums[i].clone(),
+            form: summed.scalars[i].form,
+            is_prepared: summed.tasks[i].prepared().is_some(),
+            wires: plans[i].terms.linear[..summed.scalars[i].wires.len()]
+                .iter()
+                .filter(|it| **it != Fr::from(0))
+                .count(),
         });
         let observed = observed.collect();
-        self.remember_verified(tasks, pass);
+        self.remember_verified(summed, &proofs);
         observed
     }
 }

@@ -81,6 +81,7 @@ impl KeyPart {
             l: with_table(cpu.load_g1(&l_bases)?),
             h: Arc::new(h),
             form: Form::Sparse,
+            derived: None,
             first_in_l: 0,
             product_rows,
         };

@@ -9,8 +9,8 @@ use rlnx_kernels::{BackendError, Bases, Quotient, Rows, Wiped};
 use super::Tools;
 use super::key_part::KeyPart;
 use crate::memo::Memo;
-use crate::plan::Sums;
-use crate::queries::{Queries, Threads, commit_with, h_term};
+use crate::plan::{Sums, weight};
+use crate::queries::{Queries, commit_with, h_term};
 use crate::witness;
 
 /// The witness that all of a member's messages are changes from. It need not satisfy the circuit.
@@ -42,7 +42,7 @@ impl Origin {
             changing_wires: picked(&wires, &layout.part.wires),
             changing_rows: terms.rows.each_ref().map(|values| picked(values, &layout.rows)),
             public_inputs: Wiped::from_slice(&wires[1..key.public_wires()]),
-            sums: tools.queries.sum(&[&terms], Threads::Pool)?[0].clone(),
+            sums: tools.queries.sum(&[&terms])?[0].clone(),
         };
         Ok((origin, terms.rows))
     }
@@ -127,6 +127,14 @@ impl PreparedMember {
         let scalars = queries.scalars(origin.changing_wires.clone().into(), &origin.changing_rows);
         let memo = Arc::new(Memo { scalars, sums, place: None });
         Ok(Self { key_part, origin, cross_terms: None, queries: queries.into(), memo })
+    }
+
+    /// The weight of a message's plan over the member's own bases, and that of one over the key's.
+    pub fn weights(&self, domain_size: usize) -> [f64; 2] {
+        let layout = &self.key_part.layout;
+        // The cross terms are two more MSMs of that size.
+        let own_rows = layout.rows.len() * if self.cross_terms.is_some() { 3 } else { 1 };
+        [own_rows, domain_size].map(|rows| weight(rows, layout.part.wires.len()))
     }
 
     /// For a message of this member, under the same path.

@@ -125,7 +125,8 @@ impl Precomputer {
         }
     }
 
-    /// Makes at most one proof, and tells whether it did. With nothing to do it takes microseconds.
+    /// Makes at most one proof, or one batch where a device takes them, and tells whether it did. With nothing
+    /// to do it takes microseconds.
     ///
     /// `members` is called about once a second, and gives each with its path under the newest root.
     ///
@@ -148,17 +149,20 @@ impl Precomputer {
             self.look(&scene, members(), moment)?;
         }
 
-        // Once the allowance is down to its reserve, the very next ids go first.
-        let Some(place) = self.to_make.iter().position(|(_, wanted)| self.allowance.spend(wanted.rank == 0))
-        else {
-            return Ok(false);
-        };
-        let (label, wanted) = self.to_make.remove(place).expect("it was just found");
-        if wanted.epoch == moment.epoch {
-            ids.lease(rules, now, &[self.lease_for(&wanted.member)])?;
+        let batch: Vec<(u64, Wanted)> =
+            std::iter::from_fn(|| self.next_allowed()).take(prover.pipeline().precomputing_batch()).collect();
+        let mut leased = HashSet::new();
+        let in_this_epoch =
+            batch.iter().map(|(_, wanted)| wanted).filter(|wanted| wanted.epoch == moment.epoch);
+        let leases: Vec<IdRequest> = in_this_epoch
+            .filter(|wanted| leased.insert(scene.key(&wanted.member)))
+            .map(|wanted| self.lease_for(&wanted.member))
+            .collect();
+        if !leases.is_empty() {
+            ids.lease(rules, now, &leases)?;
         }
-        // Its message takes the ordinary route, where the error has a reader.
-        if let Err(error) = scene.make(&wanted) {
+        // The message of a proof that fails takes the ordinary route, where the error has a reader.
+        for (label, error) in scene.make(&batch) {
             tracing::debug!("cannot precompute a proof: {error}");
             self.failed.insert(label);
             if error == ProveError::NotLinear {
@@ -166,7 +170,13 @@ impl Precomputer {
                 self.to_make.clear();
             }
         }
-        Ok(true)
+        Ok(!batch.is_empty())
+    }
+
+    /// Once the allowance is down to its reserve, the very next ids go first.
+    fn next_allowed(&mut self) -> Option<(u64, Wanted)> {
+        let place = self.to_make.iter().position(|(_, wanted)| self.allowance.spend(wanted.rank == 0))?;
+        self.to_make.remove(place)
     }
 
     fn lease_for(&self, member: &Member) -> IdRequest {
@@ -291,12 +301,22 @@ impl Scene<'_> {
         with_id(wanted.member.witness(self.prover.circuit(), Fr::ONE, external_nullifier), wanted.id).into()
     }
 
-    fn make(&self, wanted: &Wanted) -> Result<(), ProveError> {
+    /// Puts the proofs in the stock. Returns the label of each that fails, and why.
+    fn make(&self, batch: &[(u64, Wanted)]) -> Vec<(u64, ProveError)> {
         let pipeline = self.prover.pipeline();
-        let witness = self.witness(wanted, self.rules.external_nullifier(wanted.epoch));
-        let proof = pipeline.precompute(&witness)?;
-        pipeline.caches().stock.put(self.key(&wanted.member), pipeline.inputs_without_x(&witness)?, proof);
-        Ok(())
+        let witness =
+            |(_, wanted): &(u64, Wanted)| self.witness(wanted, self.rules.external_nullifier(wanted.epoch));
+        let witnesses: Vec<PartialWitness> = batch.iter().map(witness).collect();
+        let mut failures = Vec::new();
+        for (((label, wanted), witness), proof) in
+            batch.iter().zip(&witnesses).zip(self.prover.precompute_batch(&witnesses))
+        {
+            match proof.and_then(|proof| Ok((pipeline.inputs_without_x(witness)?, proof))) {
+                Ok((inputs, proof)) => pipeline.caches().stock.put(self.key(&wanted.member), inputs, proof),
+                Err(error) => failures.push((*label, error)),
+            }
+        }
+        failures
     }
 }
 

@@ -3,6 +3,7 @@
 use ark_bn254::Fr;
 use ark_ff::Zero;
 use rlnx_circuits::graph::{Binary, Node};
+use rlnx_kernels::shortcuts::OneLane;
 use rlnx_kernels::{Wiped, meter};
 
 use super::operators;
@@ -11,12 +12,14 @@ use super::operators;
 pub(super) fn evaluate(nodes: &[Node], constants: &[Fr], slots: &[Fr], outputs: &[u32]) -> Wiped<Fr> {
     meter::stage("witness", || {
         let mut results = Wiped::<Fr>::new(nodes.len());
+        let field = OneLane::detect();
         let values = &mut *results;
         for (position, node) in nodes.iter().enumerate() {
             let at = |node: u32| values[node as usize];
             values[position] = match *node {
-                Node::Binary(Binary::Mul, a, b) => at(a) * at(b),
-                Node::Binary(Binary::Add, a, b) => at(a) + at(b),
+                Node::Binary(Binary::Mul, a, b) => field.mul(at(a), at(b)),
+                Node::Binary(Binary::Add, a, b) => field.add(at(a), at(b)),
+                Node::Binary(Binary::Sub, a, b) => field.sub(at(a), at(b)),
                 Node::Binary(operator, a, b) => operators::binary(operator, at(a), at(b)),
                 Node::Unary(operator, a) => operators::unary(operator, at(a)),
                 Node::Select(condition, a, b) => at(if at(condition).is_zero() { b } else { a }),

@@ -8,6 +8,7 @@ use ark_ff::{AdditiveGroup, FftField, Field, PrimeField, UniformRand};
 use ark_poly::{EvaluationDomain, Radix2EvaluationDomain};
 use ark_std::rand::{Rng, SeedableRng, rngs::StdRng};
 use proptest::test_runner::{Config, RngAlgorithm, TestRng, TestRunner};
+use rlnx_kernels::shortcuts::{ProofKey, ProofTerms, QuotientForm, Sums};
 use rlnx_kernels::{Backend, BackendError, Bases, Rows};
 
 /// How much of the suite a backend can bear in a test.
@@ -178,7 +179,58 @@ pub fn quotients(backend: &dyn Backend, effort: Effort) {
     }
 }
 
+fn sparse_quotient(bases: &[G1Affine], rows: &Rows) -> G1Projective {
+    let domain = Radix2EvaluationDomain::<Fr>::new(rows.a.len()).unwrap();
+    let [of_a, of_b] = [rows.a, rows.b].map(|values| {
+        let times_degree: Vec<Fr> =
+            domain.ifft(values).iter().zip(0u64..).map(|(it, k)| *it * Fr::from(k)).collect();
+        domain.fft(&times_degree)
+    });
+    let scalar = |i: usize| (of_a[i] * rows.b[i] + rows.a[i] * of_b[i]) * domain.size_inv;
+    G1Projective::msm(bases, &(0..bases.len()).map(scalar).collect::<Vec<_>>()).unwrap()
+}
+
+pub fn whole_proofs(backend: &dyn Backend, effort: Effort) {
+    let rng = &mut rng();
+    let largest = 1 << effort.largest.ilog2();
+    let (sparse, on_coset) = (QuotientForm::Sparse, QuotientForm::OnCoset);
+    for (form, domain_size, rows_in_use, wires, first_in_l, linear) in [
+        (sparse, 1, 1, 1, 0, 1),
+        (sparse, largest, largest / 2 + 3, 90, 0, 121),
+        (on_coset, 64, 37, 33, 6, 33),
+    ] {
+        let key = ProofKey {
+            a: &points::<G1Projective>(wires, rng),
+            b: &points::<G2Projective>(wires, rng),
+            l: &points::<G1Projective>(linear - first_in_l, rng),
+            first_in_l,
+            h: &points::<G1Projective>(if form == sparse { rows_in_use } else { domain_size }, rng),
+            form,
+            domain_size,
+            rows_in_use,
+        };
+        let mut padded = || [scalars(rows_in_use, rng), vec![Fr::ZERO; domain_size - rows_in_use]].concat();
+        let rows = [padded(), padded(), vec![Fr::ZERO; domain_size]];
+        let vectors = [scalars(linear, rng), vec![Fr::ZERO; linear], vec![-Fr::ONE; linear]];
+        let batch = [(0, 0, 1), (1, 1, 1), (2, 2, 0)]
+            .map(|(i, a, b)| ProofTerms { linear: &vectors[i], rows: Rows { a: &rows[a], b: &rows[b] } });
+        let expected = batch.map(|terms| Sums {
+            a: G1Projective::msm(key.a, &terms.linear[..wires]).unwrap(),
+            b: G2Projective::msm(key.b, &terms.linear[..wires]).unwrap(),
+            l: G1Projective::msm(key.l, &terms.linear[first_in_l..]).unwrap(),
+            h: if form == sparse { sparse_quotient } else { plain_quotient }(key.h, &terms.rows),
+        });
+
+        let loaded = backend.load_proof_key(&key).unwrap();
+        assert_eq!(loaded.sums(&batch[..1]).unwrap(), expected[..1], "{form:?}, size {domain_size}");
+        assert_eq!(loaded.sums(&batch).unwrap(), expected, "{form:?}, size {domain_size}");
+        assert_eq!(loaded.sums(&[]).unwrap(), []);
+        let short = loaded.sums(&[ProofTerms { linear: &vectors[0][1..], ..batch[0] }]);
+        assert_eq!(short, Err(BackendError::Length { expected: linear, actual: linear - 1 }));
+    }
+}
+
 pub fn all(backend: &dyn Backend, effort: Effort) {
     rlnx_kernels::self_test(backend).unwrap();
-    [msm_g1, msm_g2, transforms, quotients].iter().for_each(|check| check(backend, effort));
+    [msm_g1, msm_g2, transforms, quotients, whole_proofs].iter().for_each(|check| check(backend, effort));
 }

@@ -1,5 +1,6 @@
-//! MSM, NTT and vector operations.
+//! MSM and NTT.
 
+use std::cell::Cell;
 use std::collections::BTreeMap;
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
@@ -7,27 +8,42 @@ use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 use ark_bn254::{Fq, Fr, g1, g2};
 use ark_ec::short_weierstrass::{Affine, Projective, SWCurveConfig};
 use ark_ec::{AffineRepr, CurveGroup, VariableBaseMSM};
-use ark_ff::{BigInt, FftField, Field, PrimeField};
+use ark_ff::{BigInt, FftField, Field, PrimeField, Zero};
 use ark_poly::{EvaluationDomain, Radix2EvaluationDomain};
 
-use crate::runtime::{BUSY, Words, on_device};
+use crate::runtime::{IS_PRECOMPUTING, LATE_RESULTS, Words, on_device};
 use crate::{all_null, at};
 
-type Data = *mut Words;
+pub type Data = *mut Words;
 
 /// The factor and the window width that each table was made with.
 static TABLES: Mutex<BTreeMap<usize, [i32; 2]>> = Mutex::new(BTreeMap::new());
-static DOMAIN_SIZE: AtomicUsize = AtomicUsize::new(0);
 static MSMS: AtomicUsize = AtomicUsize::new(0);
 
-fn canonical<F: PrimeField<BigInt = BigInt<4>>>(words: &Words) -> F {
+thread_local! {
+    /// Each device has one, and one thread.
+    static DOMAIN_SIZE: Cell<usize> = const { Cell::new(0) };
+}
+
+pub fn canonical<F: PrimeField<BigInt = BigInt<4>>>(words: &Words) -> F {
     F::from_bigint(BigInt(*words)).expect("a value is outside its field")
 }
 
-fn fault() -> Option<String> {
+/// Its kind and its number.
+fn fault_setting() -> Option<(String, usize)> {
     let setting = std::env::var("ICICLE_DOUBLE_FAULT").ok()?;
-    let (kind, after) = setting.split_once(':').unwrap_or((&setting, "0"));
-    (MSMS.fetch_add(1, SeqCst) >= after.parse().unwrap()).then(|| kind.to_owned())
+    let (kind, number) = setting.split_once(':').unwrap_or((&setting, "0"));
+    Some((kind.to_owned(), number.parse().unwrap()))
+}
+
+fn fault_of_msm(is_async: bool, has_large_bucket: bool) -> Option<String> {
+    let (kind, number) = fault_setting()?;
+    match &*kind {
+        "mixed-radix" => None,
+        "async" => is_async.then(|| "wrong".into()),
+        "large-bucket" => has_large_bucket.then(|| "wrong".into()),
+        _ => (MSMS.fetch_add(1, SeqCst) >= number).then_some(kind),
+    }
 }
 
 unsafe fn precompute(bases: Data, words: usize, settings: *const u8, out: Data) -> i32 {
@@ -35,7 +51,7 @@ unsafe fn precompute(bases: Data, words: usize, settings: *const u8, out: Data) 
     assert!(factor > 0 && width > 0 && unsafe { at::<[bool; 2]>(settings, 27) } == [true, false]);
     unsafe { on_device(out, words * factor as usize)[..words].copy_from_slice(on_device(bases, words)) };
     TABLES.lock().unwrap().insert(out.addr(), [factor, width]);
-    BUSY.store(true, SeqCst);
+    IS_PRECOMPUTING.set(true);
     0
 }
 
@@ -45,10 +61,14 @@ where
 {
     let ([factor, width, scalar_bits, items], flags) =
         unsafe { (at::<[i32; 4]>(settings, 8), at::<[bool; 7]>(settings, 24)) };
-    assert!(unsafe { all_null(settings, [0, 32]) } && scalar_bits == 0 && !BUSY.load(SeqCst));
+    assert!(unsafe { all_null(settings, [0, 32]) } && scalar_bits == 0 && !IS_PRECOMPUTING.get());
     assert_eq!(TABLES.lock().unwrap()[&table.addr()], [factor, width]);
-    assert_eq!(flags, [true, true, flags[2], true, false, false, false]);
-    let fault = fault();
+    // It would copy scalars that are on the host or in Montgomery form, and free the copy unwiped.
+    let is_async = flags[6];
+    assert_eq!(flags, [true, true, false, true, false, false, is_async]);
+    let scalars = unsafe { on_device(scalars, items as usize * len) };
+    let ones = scalars.iter().filter(|words| **words == [1, 0, 0, 0]).count();
+    let fault = fault_of_msm(is_async, ones > 10 * (len >> width) * factor as usize);
     assert_ne!(fault.as_deref(), Some("throw"), "an unrecoverable error, as asked for");
     if let Some(code) = fault.as_ref().and_then(|kind| kind.parse().ok()) {
         return code;
@@ -62,12 +82,9 @@ where
         false => Affine::new_unchecked(coordinate(&words[..degree]), coordinate(&words[degree..])),
     };
     let bases: Vec<_> = unsafe { on_device(table, len * 2 * degree) }.chunks(2 * degree).map(point).collect();
-    let scalar = |words: &Words| if flags[2] { Fr::new_unchecked(BigInt(*words)) } else { canonical(words) };
-    let out = unsafe { std::slice::from_raw_parts_mut(out, items as usize * 3 * degree) };
-    for (scalars, out) in
-        unsafe { on_device(scalars, items as usize * len) }.chunks(len).zip(out.chunks_mut(3 * degree))
-    {
-        let mut sum = Projective::msm(&bases, &scalars.iter().map(scalar).collect::<Vec<_>>()).unwrap();
+    let mut results = vec![Words::default(); items as usize * 3 * degree];
+    for (scalars, out) in scalars.chunks(len).zip(results.chunks_mut(3 * degree)) {
+        let mut sum = Projective::msm(&bases, &scalars.iter().map(canonical).collect::<Vec<Fr>>()).unwrap();
         if fault.as_deref() == Some("wrong") {
             sum += C::GENERATOR;
         }
@@ -78,6 +95,11 @@ where
         if fault.as_deref() == Some("garbage") {
             out.fill([u64::MAX; 4]);
         }
+    }
+    if is_async {
+        LATE_RESULTS.with_borrow_mut(|late| late.push((out, results)));
+    } else {
+        unsafe { std::slice::from_raw_parts_mut(out, results.len()) }.copy_from_slice(&results);
     }
     0
 }
@@ -129,13 +151,15 @@ pub unsafe extern "C-unwind" fn bn254_ntt_init_domain(root: &Words, settings: *c
     assert!(unsafe { all_null(settings, [0, 16]) && !at::<bool>(settings, 8) });
     let size =
         (0..=28).map(|log| 1 << log).find(|size| Fr::get_root_of_unity(*size) == Some(canonical(root)));
-    DOMAIN_SIZE.compare_exchange(0, size.unwrap() as usize, SeqCst, SeqCst).ok();
+    if DOMAIN_SIZE.get() == 0 {
+        DOMAIN_SIZE.set(size.unwrap() as usize);
+    }
     0
 }
 
 #[unsafe(no_mangle)]
 pub extern "C-unwind" fn bn254_ntt_release_domain() -> i32 {
-    DOMAIN_SIZE.store(0, SeqCst);
+    DOMAIN_SIZE.set(0);
     0
 }
 
@@ -149,61 +173,20 @@ pub unsafe extern "C-unwind" fn bn254_ntt(
 ) -> i32 {
     let (size, coset, items) =
         unsafe { (size as usize, at::<Words>(settings, 8), at::<i32>(settings, 40) as usize) };
-    assert!(
-        size.is_power_of_two() && size <= DOMAIN_SIZE.load(SeqCst) && unsafe { all_null(settings, [0, 56]) }
-    );
-    assert_eq!(
-        unsafe { (at(settings, 44), at(settings, 48), at(settings, 52)) },
-        (false, 0, [true, true, false])
-    );
+    assert!(size.is_power_of_two() && size <= DOMAIN_SIZE.get() && unsafe { all_null(settings, [0, 56]) });
+    assert_eq!(unsafe { (at(settings, 44), at(settings, 48), at(settings, 52)) }, (false, 0, [true, true]));
     let domain = Radix2EvaluationDomain::new_coset(size, canonical::<Fr>(&coset)).unwrap();
     let values: Vec<Fr> = unsafe { on_device(input, items * size) }.iter().map(canonical).collect();
-    let results =
-        values.chunks(size).flat_map(|it| if inverse == 1 { domain.ifft(it) } else { domain.fft(it) });
+    let is_mixed_radix = size >= 1 << 16 || (size > 1 << 11 && size.ilog2() + items.ilog2() >= 19);
+    let is_spoilt = is_mixed_radix && fault_setting().is_some_and(|(kind, _)| kind == "mixed-radix");
+    let results = values.chunks(size).flat_map(|vector| match inverse {
+        _ if is_spoilt || vector.iter().all(Fr::is_zero) => vector.to_vec(),
+        1 => domain.ifft(vector),
+        _ => domain.fft(vector),
+    });
     unsafe { on_device(out, items * size) }
         .iter_mut()
         .zip(results)
         .for_each(|(out, it)| *out = it.into_bigint().0);
     0
-}
-
-unsafe fn pointwise(
-    [a, b, out]: [Data; 3],
-    len: usize,
-    settings: *const u8,
-    operation: fn(Fr, Fr) -> Fr,
-) -> i32 {
-    assert!(unsafe { all_null(settings, [0, 24]) });
-    assert_eq!(
-        unsafe { (at(settings, 8), at(settings, 12), at(settings, 16)) },
-        ([true, true, true, false], 1, false)
-    );
-    let [a, b] =
-        [a, b].map(|data| unsafe { on_device(data, len) }.iter().map(canonical).collect::<Vec<Fr>>());
-    for (i, out) in unsafe { on_device(out, len) }.iter_mut().enumerate() {
-        *out = operation(a[i], b[i]).into_bigint().0;
-    }
-    0
-}
-
-#[unsafe(no_mangle)]
-pub unsafe extern "C-unwind" fn bn254_vector_mul(
-    a: Data,
-    b: Data,
-    len: u64,
-    settings: *const u8,
-    out: Data,
-) -> i32 {
-    unsafe { pointwise([a, b, out], len as usize, settings, |a, b| a * b) }
-}
-
-#[unsafe(no_mangle)]
-pub unsafe extern "C-unwind" fn bn254_vector_sub(
-    a: Data,
-    b: Data,
-    len: u64,
-    settings: *const u8,
-    out: Data,
-) -> i32 {
-    unsafe { pointwise([a, b, out], len as usize, settings, |a, b| a - b) }
 }

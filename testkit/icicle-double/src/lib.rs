@@ -4,13 +4,16 @@
 //! unwinds, as ICICLE's exceptions do, on every misuse that ICICLE punishes or lets pass silently.
 //!
 //! `ICICLE_DOUBLE_FAULT=KIND` or `KIND:N` spoils every MSM after the first N. The kinds are `wrong`,
-//! `garbage`, `throw` and the number of an error code.
+//! `garbage`, `throw` and the number of an error code. Others need their case: `async` spoils asynchronous
+//! MSMs, `large-bucket` those with a bucket that CUDA treats apart, and `mixed-radix` the NTTs that it takes
+//! another way.
 
 #![allow(unsafe_code, missing_docs, clippy::missing_safety_doc, clippy::undocumented_unsafe_blocks)]
 #![allow(clippy::unwrap_used)]
 
 mod arithmetic;
 mod runtime;
+mod vectors;
 
 /// The value at a byte offset in a settings struct.
 unsafe fn at<T: Copy>(settings: *const u8, offset: usize) -> T {

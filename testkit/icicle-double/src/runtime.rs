@@ -1,6 +1,6 @@
 //! Devices and their memory.
 
-use std::cell::Cell;
+use std::cell::{Cell, RefCell};
 use std::collections::BTreeMap;
 use std::ffi::{CStr, c_char};
 use std::sync::Mutex;
@@ -10,11 +10,17 @@ use crate::at;
 
 pub type Words = [u64; 4];
 
+const DEVICES: i32 = 2;
+
 static CUDA_REGISTERED: AtomicBool = AtomicBool::new(false);
 static MEMORY: Mutex<BTreeMap<usize, Vec<Words>>> = Mutex::new(BTreeMap::new());
 
 thread_local! {
     static DEVICE_SET: Cell<bool> = const { Cell::new(false) };
+    /// Set by a precomputation, whose stream may run on.
+    pub static IS_PRECOMPUTING: Cell<bool> = const { Cell::new(false) };
+    /// What asynchronous MSMs write only at the next synchronisation.
+    pub static LATE_RESULTS: RefCell<Vec<(*mut Words, Vec<Words>)>> = const { RefCell::new(Vec::new()) };
 }
 
 /// `len` elements of device memory, which must lie within one allocation.
@@ -53,8 +59,15 @@ pub unsafe extern "C-unwind" fn icicle_is_device_available(device: *const u8) ->
 #[unsafe(no_mangle)]
 pub unsafe extern "C-unwind" fn icicle_set_device(device: *const u8) -> i32 {
     assert_eq!(unsafe { icicle_is_device_available(device) }, 0, "the device is not registered");
-    DEVICE_SET.set((0..2).contains(&unsafe { at::<i32>(device, 64) }));
+    DEVICE_SET.set((0..DEVICES).contains(&unsafe { at::<i32>(device, 64) }));
     i32::from(!DEVICE_SET.get())
+}
+
+#[unsafe(no_mangle)]
+pub extern "C-unwind" fn icicle_get_device_count(count: &mut i32) -> i32 {
+    assert!(DEVICE_SET.get());
+    *count = DEVICES;
+    0
 }
 
 #[unsafe(no_mangle)]
@@ -95,11 +108,18 @@ pub unsafe extern "C-unwind" fn icicle_copy_to_host(to: *mut Words, from: *mut W
     0
 }
 
-/// Set by a precomputation, whose stream may run on.
-pub static BUSY: AtomicBool = AtomicBool::new(false);
+#[unsafe(no_mangle)]
+pub unsafe extern "C-unwind" fn icicle_copy(to: *mut Words, from: *mut Words, bytes: usize) -> i32 {
+    assert!(to.addr().abs_diff(from.addr()) >= bytes, "the two overlap");
+    unsafe { on_device(to, bytes / 32).copy_from_slice(on_device(from, bytes / 32)) };
+    0
+}
 
 #[unsafe(no_mangle)]
 pub extern "C-unwind" fn icicle_device_synchronize() -> i32 {
-    BUSY.store(false, Ordering::SeqCst);
+    IS_PRECOMPUTING.set(false);
+    for (out, results) in LATE_RESULTS.take() {
+        unsafe { std::slice::from_raw_parts_mut(out, results.len()) }.copy_from_slice(&results);
+    }
     0
 }

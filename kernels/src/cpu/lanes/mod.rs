@@ -1,7 +1,7 @@
 //! Field elements side by side, and the choice between the ways to hold them.
 //!
 //! All of the CPU backend's `unsafe` is in `adx`, `quad` and `vector`. It rests on one rule: their
-//! types are named only by [`dispatch`], for a [`Kind`] that [`Kind::supported`] has returned.
+//! types are named only by [`dispatch`] and its narrow form, for a [`Kind`] that [`Kind::supported`] has returned.
 
 #[cfg(target_arch = "x86_64")]
 #[macro_use]
@@ -250,6 +250,25 @@ macro_rules! dispatch {
     }};
 }
 pub(super) use dispatch;
+
+/// As `dispatch`, for a kind of width one. It leaves the vector types out of the code.
+macro_rules! dispatch_narrow {
+    ($kind:expr, $lanes:ident => $body:expr) => {{
+        use $crate::cpu::lanes;
+        match $kind {
+            #[cfg(target_arch = "x86_64")]
+            lanes::Kind::Adx => {
+                type $lanes = lanes::portable::Single<lanes::adx::Adx>;
+                $body
+            }
+            _ => {
+                type $lanes = lanes::portable::Single<lanes::portable::Plain>;
+                $body
+            }
+        }
+    }};
+}
+pub(super) use dispatch_narrow;
 
 const TIMED_TURNS: usize = 8;
 const TIMED_PRODUCTS: usize = 512;

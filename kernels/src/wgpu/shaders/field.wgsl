@@ -1,6 +1,6 @@
-// A prime field of 254 bits. An element is eight words, below p, in arkworks' Montgomery form, so
-// buffers hold the host's bytes unchanged. The host defines P, ONE and MINUS_P_INVERSE (mod 2^32),
-// and adds one of the two `product` files for `fp_mul`.
+// A prime field of 254 bits, in eight words. `limbs.rs` adds P, ONE and the arithmetic in limbs.
+// The `fp_` functions take and give values below p in arkworks' Montgomery form, so buffers of
+// scalars hold the host's bytes unchanged.
 
 struct Fp {
     low: vec4u,
@@ -55,12 +55,25 @@ fn fp_add(a: Fp, b: Fp) -> Fp {
 }
 
 fn fp_sub(a: Fp, b: Fp) -> Fp {
-    let difference = wrapping_sub(a, b);
-    return wrapping_add(difference, fp_select(Fp(), P, is_negative(difference)), 0u);
+    let wrapped = wrapping_sub(a, b);
+    return wrapping_add(wrapped, fp_select(Fp(), P, is_negative(wrapped)), 0u);
 }
 
-// The low 256 bits of a · 2^bits, for 0 < bits < 32.
-fn shifted_up(a: Fp, bits: u32) -> Fp {
-    let low = (a.low << vec4u(bits)) | (vec4u(0u, a.low.xyz) >> vec4u(32u - bits));
-    return Fp(low, (a.high << vec4u(bits)) | (vec4u(a.low.w, a.high.xyz) >> vec4u(32u - bits)));
+fn fp_mul(a: Fp, b: Fp) -> Fp {
+    return reduce_once(pack(product_plus(unpack(a), unpack_times_spare(b), Lazy())));
+}
+
+// The carried limbs of −a, above 0 and below 1.2p.
+fn negated(a: Limbs) -> Limbs {
+    return carried(opposite(lazy(a)));
+}
+
+fn difference(a: Limbs, b: Limbs) -> Limbs {
+    return carried(lazy_sum(lazy(a), opposite(lazy(b))));
+}
+
+// The only multiple of p that `negated` can give is p itself.
+fn is_multiple_of_p(a: Limbs) -> bool {
+    let minus_a = pack(negated(a));
+    return all(minus_a.low == P.low) && all(minus_a.high == P.high);
 }

@@ -1,19 +1,16 @@
-// Transforms of many vectors, and the steps between them. A dispatch's y is the vector.
+// Transforms of many vectors. A dispatch's y is the vector.
 
 struct Pass {
     size: u32,
-    // What `pointwise` does, or whether `butterflies` interpolates.
-    mode: u32,
+    interpolates: u32,
     // `butterflies` pairs positions that differ in one of `levels` bits from `lowest_bit` up.
     lowest_bit: u32,
     levels: u32,
-    // For the quotient, all a come first, then all b, then all c. This many values lie between.
-    plane: u32,
 }
 
 @group(0) @binding(0) var<uniform> step: Pass;
 @group(0) @binding(1) var<storage, read_write> values: array<Fp>;
-// The powers of the root of unity, or the factors for SCALE.
+// The powers of the root of unity, or the factors for `scale`.
 @group(0) @binding(2) var<storage, read> constants: array<Fp>;
 
 var<workgroup> tile: array<Fp, TILE>;
@@ -37,7 +34,7 @@ fn butterflies(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_in
         tile[2u * thread] = values[vector + position(first + 2u * thread)];
         tile[2u * thread + 1u] = values[vector + position(first + 2u * thread + 1u)];
     }
-    let interpolates = step.mode == 1u;
+    let interpolates = step.interpolates == 1u;
     for (var turn = 0u; turn < step.levels; turn++) {
         workgroupBarrier();
         let level = select(turn, step.levels - 1u - turn, interpolates);
@@ -59,24 +56,10 @@ fn butterflies(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_in
     }
 }
 
-const SCALE = 0u;
-const C_IS_PRODUCT = 1u;
-const A_IS_PRODUCT_LESS_C = 2u;
-
 @compute @workgroup_size(WORKGROUP)
-fn pointwise(@builtin(global_invocation_id) id: vec3u) {
-    if id.x >= step.size {
-        return;
+fn scale(@builtin(global_invocation_id) id: vec3u) {
+    if id.x < step.size {
+        let place = id.y * step.size + id.x;
+        values[place] = fp_mul(values[place], constants[id.x]);
     }
-    let a = id.y * step.size + id.x;
-    let c = a + 2u * step.plane;
-    var factor = constants[id.x];
-    if step.mode != SCALE {
-        factor = values[a + step.plane];
-    }
-    var result = fp_mul(values[a], factor);
-    if step.mode == A_IS_PRODUCT_LESS_C {
-        result = fp_sub(result, values[c]);
-    }
-    values[select(a, c, step.mode == C_IS_PRODUCT)] = result;
 }
