@@ -10,11 +10,11 @@ use crate::meter;
 pub(super) const DECOMPRESSION: f64 = 1280.0;
 pub(super) const COEFFICIENT: f64 = 980.0;
 pub(super) const JOINING_A_WINDOW: f64 = 39.0;
-pub(super) const MILLER_SQUARES: f64 = 3024.0;
-pub(super) const MILLER_PAIR: f64 = 6819.0;
+pub(super) const MILLER_SQUARES: f64 = 2646.0;
+pub(super) const MILLER_PAIR: f64 = 6297.0;
 pub(super) const MILLER_AFFINE_PAIR: f64 = 4660.0;
 pub(super) const MILLER_FIXED_PAIR: f64 = 2958.0;
-pub(super) const FINAL_EXPONENTIATION: f64 = 8194.0;
+pub(super) const FINAL_EXPONENTIATION: f64 = 7618.0;
 
 /// Counts `products` in every lane.
 pub(super) fn count<L: Lanes>(products: f64) {
