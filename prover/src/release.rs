@@ -54,7 +54,14 @@ impl Release {
         let proofs: Vec<AnyProof> = blinded.iter().zip(public_inputs).map(proof).collect();
 
         let verdicts = meter::stage("check", || verifier.verify_batch(&proofs));
-        let if_valid = |(proof, verdict)| (verdict == Verdict::Valid).then_some(proof);
+        let if_valid = |(mut proof, verdict): (AnyProof, Verdict)| {
+            if verdict == Verdict::Valid {
+                return Some(proof);
+            }
+            // Its share never leaves, and with one that does it would give the secret.
+            zeroize::Zeroize::zeroize(&mut proof.public_inputs);
+            None
+        };
         Ok(proofs.into_iter().zip(verdicts).map(if_valid).collect())
     }
 

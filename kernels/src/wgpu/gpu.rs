@@ -157,7 +157,7 @@ impl Gpu {
 
     /// Waits for this submission, and not for later ones.
     pub fn wait(&self, submission: SubmissionIndex) -> Result<(), BackendError> {
-        self.check()?;
+        // It waits even after a fault, since only a buffer that has come back can be wiped.
         let wait = || {
             self.device.poll(PollType::Wait { submission_index: Some(submission), timeout: Some(PATIENCE) })
         };

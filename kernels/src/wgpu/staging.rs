@@ -103,3 +103,14 @@ impl Staging {
         gpu.submit(Some(clearing.finish())).map(drop)
     }
 }
+
+/// After a fault it may still hold scalars. Those of a device that is lost are out of reach.
+impl Drop for Staging {
+    fn drop(&mut self) {
+        if self.written_bytes > 0
+            && let Ok(mut view) = self.upload.get_mapped_range_mut(..)
+        {
+            view.slice(..self.written_bytes).fill(0);
+        }
+    }
+}

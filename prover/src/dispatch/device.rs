@@ -1,11 +1,13 @@
 //! One card: its queue, the key that it holds, and how fast it has been.
 
 use std::sync::Arc;
+use std::thread::{self, ScopedJoinHandle};
 use std::time::{Duration, Instant};
 
 use ark_bn254::Fr;
 use ark_ff::Field;
 use parking_lot::Mutex;
+use rayon::{ThreadPool, ThreadPoolBuilder};
 use rlnx_circuits::Circuit;
 use rlnx_kernels::shortcuts::{ProofBases, ProofKey, ProofTerms, QuotientForm};
 use rlnx_kernels::{Backend, BackendError, Wiped, self_test};
@@ -39,6 +41,8 @@ pub(crate) struct Device {
     circuit: Arc<Circuit>,
     /// Batches wait for this lock, so the card works on one at a time.
     queue: Mutex<Queue>,
+    /// For the backend's work on the host. The callers' pool will not do: all its threads may be waiting here.
+    pool: ThreadPool,
 }
 
 /// As costly as a new member's proof, from values that are no secret.
@@ -59,7 +63,9 @@ impl Device {
     pub(super) fn new(backend: Arc<dyn Backend>, circuit: Arc<Circuit>) -> Result<Self, BackendError> {
         self_test(&*backend)?;
         let queue = Queue { loaded: None, most_at_once: usize::MAX, calls_since_shortage: 0 };
-        Ok(Self { backend, speeds: Mutex::default(), circuit, queue: queue.into() })
+        let pool = ThreadPoolBuilder::new().num_threads(rayon::current_num_threads()).build();
+        let pool = pool.map_err(|error| BackendError::Failed(format!("cannot start a thread: {error}")))?;
+        Ok(Self { backend, speeds: Mutex::default(), circuit, queue: queue.into(), pool })
     }
 
     /// Times it on ever larger batches. Otherwise a card that loses on small ones would never be given a large one.
@@ -84,8 +90,12 @@ impl Device {
         Ok(())
     }
 
+    /// A rayon thread that waits takes up other jobs, which may need the queue. So another thread holds it.
     pub(super) fn load(&self, derived: &Derived) -> Result<(), BackendError> {
-        self.load_into(&mut self.queue.lock(), derived)
+        thread::scope(|scope| {
+            let loading = thread::Builder::new().spawn_scoped(scope, || self.load_into(&mut self.queue.lock(), derived));
+            outcome_of(loading.map(ScopedJoinHandle::join))
+        })
     }
 
     fn load_into(&self, queue: &mut Queue, derived: &Derived) -> Result<(), BackendError> {
@@ -113,7 +123,7 @@ impl Device {
             }
             None => plain,
         };
-        queue.loaded = Some((derived.clone(), self.backend.load_proof_key(&key)?));
+        queue.loaded = Some((derived.clone(), self.pool.install(|| self.backend.load_proof_key(&key))?));
         Ok(())
     }
 
@@ -127,7 +137,7 @@ impl Device {
         while sums.len() < terms.len() {
             let rest = &terms[sums.len()..];
             let piece = &rest[..rest.len().min(queue.most_at_once)];
-            match queue.call(piece) {
+            match queue.call(&self.pool, piece) {
                 // Moving them would leave a copy behind.
                 Ok(of_piece) => sums.extend_from_slice(&of_piece),
                 Err(BackendError::OutOfMemory(cause)) if piece.len() > 1 => {
@@ -149,9 +159,9 @@ impl Device {
 }
 
 impl Queue {
-    fn call(&mut self, batch: &[ProofTerms<'_>]) -> Result<Vec<Sums>, BackendError> {
+    fn call(&mut self, pool: &ThreadPool, batch: &[ProofTerms<'_>]) -> Result<Vec<Sums>, BackendError> {
         let (_, bases) = self.loaded.as_ref().expect("the key was just loaded");
-        let sums = bases.sums(batch)?;
+        let sums = pool.install(|| bases.sums(batch))?;
         if sums.len() != batch.len() {
             return Err(BackendError::WrongResult("it returned too few or too many sums".into()));
         }
@@ -161,4 +171,12 @@ impl Queue {
         }
         Ok(sums)
     }
+}
+
+/// What came of a thread that was started and then joined.
+pub(super) fn outcome_of<T>(
+    joined: std::io::Result<thread::Result<Result<T, BackendError>>>,
+) -> Result<T, BackendError> {
+    let joined = joined.map_err(|error| BackendError::Failed(format!("cannot start a thread: {error}")))?;
+    joined.unwrap_or_else(|_| Err(BackendError::Failed("its driver panicked".into())))
 }

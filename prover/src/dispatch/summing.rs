@@ -7,7 +7,7 @@ use rayon::prelude::*;
 use rlnx_kernels::BackendError;
 
 use super::cpu::CpuKey;
-use super::device::Device;
+use super::device::{Device, outcome_of};
 use crate::plan::{self, Plan, Start, Sums, Terms};
 use crate::queries::Queries;
 
@@ -91,7 +91,7 @@ impl Summing {
             outcomes.push((None, cpu.sum(&batch), on_cpu));
         }
         for DeviceShare { device, places, thread } in on_devices {
-            outcomes.push((Some(device), outcome_of(thread), places));
+            outcomes.push((Some(device), outcome_of(thread.map(JoinHandle::join)), places));
         }
         // Wiping them is a good part of the host's work.
         Arc::into_inner(terms).into_par_iter().flatten().for_each(drop);
@@ -109,9 +109,4 @@ impl Summing {
         plan::add_starts(&starts, &mut sums);
         Ok((sums, sources))
     }
-}
-
-fn outcome_of<T>(thread: std::io::Result<JoinHandle<Result<T, BackendError>>>) -> Result<T, BackendError> {
-    let thread = thread.map_err(|error| BackendError::Failed(format!("cannot start a thread: {error}")))?;
-    thread.join().unwrap_or_else(|_| Err(BackendError::Failed("its driver panicked".into())))
 }
