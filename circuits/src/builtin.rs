@@ -21,15 +21,18 @@ pub fn builtin_verifying_key() -> VerifyingKey {
 }
 
 #[cfg(feature = "builtin-proving-key")]
+pub(crate) fn builtin_graph() -> crate::graph::Graph {
+    crate::graph::Graph::from_bytes(embedded!("graph.bin")).expect("the embedded graph parses")
+}
+
+#[cfg(feature = "builtin-proving-key")]
 impl crate::Circuit {
     /// The Waku Network's circuit: RLN-V2 of depth 20, with its ceremony's key.
     #[allow(clippy::missing_panics_doc, reason = "the build checks the files' hashes")]
     pub fn builtin() -> Self {
         let key =
             arkzkey::read(embedded!("rln_final.arkzkey"), Compress::No).expect("the embedded key parses");
-        let graph =
-            crate::graph::Graph::from_bytes(embedded!("graph.bin")).expect("the embedded graph parses");
-        let circuit = Self::new(key, graph).expect("the embedded key and graph are of one circuit");
+        let circuit = Self::new(key, builtin_graph()).expect("the embedded key and graph are of one circuit");
         Self { trusted: true, ..circuit }
     }
 }

@@ -13,6 +13,16 @@ const MAX_FILE_BYTES: u64 = 1 << 30;
 
 const MAX_JSON_BYTES: usize = 16 << 20;
 
+/// How a file starts that is not what its name says, and what it is.
+const STAND_INS: [(&[u8], &str); 6] = [
+    (b"version https://git-lfs", "a Git LFS pointer, not the file itself; run `git lfs pull`"),
+    (b"/annex/objects/", "a git-annex pointer, not the file itself; run `git annex get`"),
+    (b"<!doctype html", "a web page; download the raw file"),
+    (b"<html", "a web page; download the raw file"),
+    (b"\x1f\x8b\x08\x08", "compressed with gzip; unpack it"),
+    (b"PK\x03\x04", "a zip archive; unpack it"),
+];
+
 /// A folder with any of a proving key (`*.zkey` or `*.arkzkey`), a witness graph (`*graph*.bin`,
 /// `*.graph` or `*.wcd`) and a verification key (`*verification_key*.json` or `*vkey*.json`).
 #[derive(Clone, Debug)]
@@ -70,7 +80,8 @@ impl CircuitFolder {
         Ok(embedded)
     }
 
-    /// The proving key, whose points are checked, with the graph if there is one.
+    /// The proving key, whose points are checked, with the graph if there is one. The Waku Network's key
+    /// needs none, where that circuit is built in.
     ///
     /// # Errors
     /// If there is no proving key, a file cannot be read or is damaged, or the files are not all of one
@@ -84,6 +95,10 @@ impl CircuitFolder {
         }
         match self.graph()? {
             Some(graph) => Circuit::new(key, graph),
+            #[cfg(feature = "builtin-proving-key")]
+            None if *key.verifying_key() == crate::builtin_verifying_key() => {
+                Circuit::new(key, crate::builtin::builtin_graph())
+            }
             None => Ok(Circuit::from_key(key)),
         }
     }
@@ -173,13 +188,22 @@ fn embedded_verifying_key(proving_key: &[u8]) -> Result<VerifyingKey, CircuitErr
 fn read_verification_key(path: &Path) -> Result<VerifyingKey, CircuitError> {
     let file = File::open(path).map_err(unreadable(path))?;
     let text = rlnx_text::read_text(file, MAX_JSON_BYTES).map_err(unreadable(path))?;
-    verification_key::read(&text).map_err(in_file(path))
+    refuse_stand_in(text.as_bytes()).and_then(|()| verification_key::read(&text)).map_err(in_file(path))
+}
+
+fn refuse_stand_in(bytes: &[u8]) -> Result<(), CircuitError> {
+    let text = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(bytes).trim_ascii_start();
+    let starts_with = |start: &[u8]| text.get(..start.len()).is_some_and(|it| it.eq_ignore_ascii_case(start));
+    match STAND_INS.into_iter().find(|(start, _)| starts_with(start)) {
+        Some((_, what)) => Err(CircuitError::StandIn(what)),
+        None => Ok(()),
+    }
 }
 
 /// Reads a binary file and parses it. Every error names the file.
 fn parse_file<T>(path: &Path, parse: fn(&[u8]) -> Result<T, CircuitError>) -> Result<T, CircuitError> {
     let bytes = read_bounded(path).map_err(unreadable(path))?;
-    parse(&bytes).map_err(in_file(path))
+    refuse_stand_in(&bytes).and_then(|()| parse(&bytes)).map_err(in_file(path))
 }
 
 fn read_bounded(path: &Path) -> io::Result<Vec<u8>> {

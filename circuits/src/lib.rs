@@ -61,6 +61,9 @@ pub enum CircuitError {
         /// What is wrong.
         problem: String,
     },
+    /// The file is what a failed download or checkout leaves in place of the real one.
+    #[error("it is {0}")]
+    StandIn(&'static str),
     /// The parts are sound, but not of one circuit.
     #[error("the circuit's files do not belong together: {0}")]
     Mismatch(String),

@@ -4,11 +4,11 @@ use std::io::Read;
 
 use rlnx_circuits::graph::Graph;
 use rlnx_circuits::{ProvingKey, formats};
-use rlnx_group::MemberList;
+use rlnx_group::{MemberFile, MemberList};
 use rlnx_keystore::{Keystore, Password};
 use rlnx_protocol::waku::{RuleSet, Rules, Timestamp, WakuMessage};
-use rlnx_protocol::{AnyProof, Fr, Incoming, RlnProof, Share, Witness};
-use rlnx_text::Records;
+use rlnx_protocol::{AnyProof, AnyWitness, Fr, Incoming, RlnProof, Share, Witness};
+use rlnx_text::{Records, as_records};
 use rlnx_verifier::{NullifierLog, NullifierStore, Sighting};
 
 use crate::seeds;
@@ -107,6 +107,48 @@ pub fn proof_forms(data: &[u8]) -> bool {
     };
     assert_eq!(AnyProof::from_json(&serde_json::to_string(&proof).unwrap()), Ok(proof));
     true
+}
+
+/// Whether `accepts` takes a record of a file, which may be raw bytes.
+fn any_record(data: &[u8], accepts: impl Fn(&str) -> bool) -> bool {
+    let reshaped = as_records(data);
+    let records = Records::in_bytes(reshaped.as_ref().map_or(data, |text| &text[..])).flatten();
+    let texts =
+        records.flat_map(|record| record.spread(Some(Incoming::LIST_KEY))).flat_map(|record| record.text);
+    texts.filter(|text| accepts(text)).count() > 0
+}
+
+pub fn witness_forms(data: &[u8]) -> bool {
+    any_record(data, |text| AnyWitness::from_json(text).is_ok())
+}
+
+pub fn message_forms(data: &[u8]) -> bool {
+    any_record(data, |text| match Incoming::from_json(text) {
+        Ok(Incoming::Signal(signal)) => {
+            let Ok(Incoming::Signal(again)) = Incoming::from_json(&signal.to_json()) else {
+                panic!("it does not read back")
+            };
+            assert_eq!((again.signal, again.statement), (signal.signal, signal.statement));
+            true
+        }
+        other => other.is_ok(),
+    })
+}
+
+/// A member list in any form, binary ones too.
+pub fn member_file(data: &[u8]) -> bool {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(&file, data).unwrap();
+    MemberFile::open(file.path(), 2).is_ok()
+}
+
+/// The Logos module's sealed store. The mix plugin's key derivation has no cheap setting, so its entries
+/// are only parsed.
+pub fn foreign_keystore(data: &[u8]) -> bool {
+    let text = String::from_utf8_lossy(data);
+    let Ok(keystore) = Keystore::parse(&text) else { return false };
+    let is_cheap = text.contains("\"m_cost_kib\":64,\"t_cost\":2,") && !text.contains('\\');
+    keystore.entries().iter().any(|entry| !is_cheap || entry.unlock(&Password::new("secret")).is_ok())
 }
 
 /// Both `.zkey` and `.arkzkey`.

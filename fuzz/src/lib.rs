@@ -34,6 +34,10 @@ targets!(
     nullifier_log,
     witness_graph,
     proof_forms,
+    witness_forms,
+    message_forms,
+    member_file,
+    foreign_keystore,
     proving_key,
     verification_key,
     wtns

@@ -63,11 +63,60 @@ pub fn credential() -> Vec<Vec<u8>> {
         json!({"identityCredential": identity, "membershipContract": contract, "treeIndex": 4})
             .to_string()
             .into(),
+        json!({"identity_secret_hash": "01".repeat(32), "identity_commitment": "02".repeat(32), "registry_id": "a:b:c"})
+            .to_string()
+            .into(),
     ]
 }
 
 pub fn member_list() -> Vec<Vec<u8>> {
-    vec!["# members\n5\n\n\"0x1f\",\n0 # removed\n5".into()]
+    let lists = [
+        "# members\n5\n\n\"0x1f\",\n0 # removed\n5",
+        "[\n \"5\", 6\n]",
+        "{\"registry\": [5]}",
+        "name;leaf\n\"a\";5\n",
+    ];
+    lists.map(Vec::from).into()
+}
+
+fn count(count: u64) -> Vec<u8> {
+    count.to_le_bytes().into()
+}
+
+fn value(value: u64) -> Vec<u8> {
+    rlnx_protocol::field::to_le_bytes(Fr::from(value)).into()
+}
+
+pub fn member_file() -> Vec<Vec<u8>> {
+    let mix = [count(1), count(3), value(5), count(2), count(100)];
+    vec![[count(2), value(5), value(6)].concat(), mix.concat(), "index,commitment,limit\n1,5,9\n".into()]
+}
+
+pub fn witness_forms() -> Vec<Vec<u8>> {
+    let path = [count(1), value(8)].concat();
+    let tail = [path.clone(), count(1), vec![1], value(7), value(42)].concat();
+    let multi = [vec![1], value(1), value(9), tail.clone(), count(1), value(3), count(1), vec![1]];
+    let arrays = json!({"identity_secret": value(1), "user_message_limit": value(9), "message_id": value(3),
+                        "path_elements": path, "identity_path_index": [1], "x": value(7), "external_nullifier": value(42)});
+    vec![[value(1), value(9), value(3), tail].concat(), multi.concat(), arrays.to_string().into()]
+}
+
+pub fn message_forms() -> Vec<Vec<u8>> {
+    let rest = json!({"payload": "aGk=", "contentTopic": "t", "version": 1, "timestamp": 5, "proof": "AQ=="});
+    let hello = rlnx_protocol::field::to_le_bytes(rlnx_protocol::hash_to_field(b"hello"));
+    let output = [vec![7; 128], value(1), value(2), hello.into(), value(4), value(5)].concat();
+    let status = [b"\x12\x05hello\x1a\xa0\x02", &output[..], b"\x20\x09"].concat();
+    let one = hex::encode(value(1));
+    let logos = json!({"proof": "07".repeat(128), "root": one, "share_x": one, "share_y": one, "nullifier": one, "epoch": one});
+    let records =
+        [json!({"messages": [{"message": rest}]}), json!({"value": logos.to_string(), "signalText": "a"})];
+    let bytes = [status, [output, count(5), b"hello".into()].concat(), waku_message().remove(0)];
+    records.map(|record| record.to_string().into()).into_iter().chain(bytes).collect()
+}
+
+pub fn foreign_keystore() -> Vec<Vec<u8>> {
+    let sealed = include_str!("../../keystore/tests/fixtures/rln_sealed.json");
+    vec![sealed.into(), include_str!("../../keystore/tests/fixtures/mix.json").into()]
 }
 
 pub fn nullifier_log() -> Vec<Vec<u8>> {
@@ -102,6 +151,7 @@ pub fn proof_forms() -> Vec<Vec<u8>> {
         .map(|record| record.to_string().into())
         .into_iter()
         .chain(single.to_bytes(ByteFormat::Zerokit289))
+        .chain(single.to_calldata().map(Vec::from))
         .collect()
 }
 

@@ -1,5 +1,6 @@
 //! A group kept in a text file.
 
+use std::borrow::Cow;
 use std::fmt;
 use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
@@ -9,7 +10,7 @@ use parking_lot::Mutex;
 use rlnx_protocol::{Fr, MerklePath, Roots, field, hash_to_field};
 use rlnx_storage::{FileLock, Readers};
 
-use crate::read_so_far::ReadSoFar;
+use crate::read_so_far::{Content, ReadSoFar};
 use crate::recent::{RecentTree, StateFiles};
 use crate::{Group, GroupError, MemberList};
 
@@ -37,7 +38,7 @@ struct LastRead {
     unchecked_since: Option<Instant>,
 }
 
-/// A group that follows a file with one leaf a line.
+/// A group that follows a file, in any form of a [`MemberList`].
 ///
 /// It accepts the roots after each of the last 50 lines. A root that drops out of those, through
 /// joins or a removal, stays accepted for 30 seconds. So do the roots after each of the last 4,096
@@ -45,6 +46,8 @@ struct LastRead {
 pub struct MemberFile {
     path: PathBuf,
     depth: usize,
+    /// What a 0 in the file stands for.
+    empty_leaf: Fr,
     last_read: Mutex<LastRead>,
     tree: RecentTree,
 }
@@ -81,9 +84,29 @@ impl MemberFile {
         Self::with_files(path, depth, Some(StateFiles { joins: file("joins"), tree: file("tree") }))
     }
 
+    /// As [`MemberFile::open`], for a tree that has `empty_leaf` where there is no member, as rlnjs's do.
+    /// A 0 in the file stands for it too.
+    ///
+    /// # Errors
+    ///
+    /// As [`MemberFile::open`].
+    pub fn open_with_empty_leaf(path: &Path, depth: usize, empty_leaf: Fr) -> Result<Self, GroupError> {
+        Self::with_tree(path, depth, empty_leaf, RecentTree::with_empty_leaf(depth, empty_leaf)?, None)
+    }
+
     fn with_files(path: &Path, depth: usize, files: Option<StateFiles>) -> Result<Self, GroupError> {
         let (tree, note) = RecentTree::new(depth, files)?;
-        let group = Self { path: path.into(), depth, last_read: Mutex::default(), tree };
+        Self::with_tree(path, depth, Fr::default(), tree, note)
+    }
+
+    fn with_tree(
+        path: &Path,
+        depth: usize,
+        empty_leaf: Fr,
+        tree: RecentTree,
+        note: Option<Vec<u8>>,
+    ) -> Result<Self, GroupError> {
+        let group = Self { path: path.into(), depth, empty_leaf, last_read: Mutex::default(), tree };
         let mut last = group.last_read.lock();
         last.stamp = Some(group.stamp()?.0);
         last.in_tree = note.and_then(|note| ReadSoFar::from_note(path, &note));
@@ -100,11 +123,22 @@ impl MemberFile {
         Ok((Stamp { length: metadata.len(), modified: metadata.modified().ok() }, metadata.is_file()))
     }
 
+    fn leaves_of<'a>(&self, list: &'a MemberList) -> Cow<'a, [Fr]> {
+        if self.empty_leaf == Fr::default() {
+            return list.leaves().into();
+        }
+        list.leaves()
+            .iter()
+            .map(|leaf| if *leaf == Fr::default() { self.empty_leaf } else { *leaf })
+            .collect()
+    }
+
     /// `None` if the file must be read whole, which is also where a fault is reported.
     fn read_appended(&self, last: &mut LastRead) -> Option<()> {
         let mut in_tree = last.in_tree.take()?;
         let list = MemberList::parse(in_tree.appended(&self.path)?, self.depth).ok()?;
-        self.tree.follow_appended(list.leaves()).ok()?;
+        list.is_lines().then_some(())?;
+        self.tree.follow_appended(&self.leaves_of(&list)).ok()?;
         self.tree.save_if_due(|| in_tree.note());
         last.in_tree = Some(in_tree);
         Some(())
@@ -113,13 +147,15 @@ impl MemberFile {
     fn read_whole(&self, last: &mut LastRead) -> Result<(), GroupError> {
         // After a failure to read, the next call tries again.
         let stamp = std::mem::take(last).stamp;
-        let (read, text) = ReadSoFar::whole(&self.path).map_err(failed("read", &self.path))?;
-        let list = MemberList::parse(text, self.depth);
+        let (read, content) = ReadSoFar::whole(&self.path).map_err(failed("read", &self.path))?;
+        let list = MemberList::from_content(content, self.depth);
         *last =
             LastRead { stamp, fault: list.as_ref().err().map(ToString::to_string), ..LastRead::default() };
-        self.tree.follow_list(list?.leaves())?;
-        self.tree.save_if_due(|| read.note());
-        last.in_tree = Some(read);
+        let list = list?;
+        self.tree.follow_list(&self.leaves_of(&list))?;
+        // Only lines can be read apart from those before them.
+        last.in_tree = list.is_lines().then_some(read);
+        self.tree.save_if_due(|| last.in_tree.as_ref().map(ReadSoFar::note).unwrap_or_default());
         Ok(())
     }
 
@@ -188,11 +224,12 @@ impl MemberFile {
         change: impl FnOnce(&mut MemberList) -> Result<T, E>,
     ) -> Result<T, E> {
         let lock = FileLock::acquire(path).map_err(failed("save", path))?;
-        let text = match ReadSoFar::whole(path) {
-            Err(error) if error.kind() == ErrorKind::NotFound => String::new(),
+        let content = match ReadSoFar::whole(path) {
+            Err(error) if error.kind() == ErrorKind::NotFound => Content::Text(String::new()),
             read => read.map_err(failed("read", path))?.1,
         };
-        let mut list = MemberList::parse(text, depth)?;
+        let mut list = MemberList::from_content(content, depth)?;
+        list.check_changeable()?;
         let result = change(&mut list)?;
         lock.save(list.to_string().as_bytes(), Readers::Unchanged).map_err(failed("save", path))?;
         Ok(result)
@@ -218,9 +255,9 @@ impl Roots for MemberFile {
 
     /// The file is read once for each change, which is all the limit that this needs.
     fn refresh(&self) {
-        // These two come once for each bad text. The others could come with every message.
+        // These come once for each bad text. The others could come with every message.
         let outcome = self.read_changes().and_then(|()| self.check_passed_over(PATIENCE));
-        if let Err(error @ (GroupError::Line { .. } | GroupError::Tree(_))) = outcome {
+        if let Err(error @ (GroupError::Line { .. } | GroupError::List(_) | GroupError::Tree(_))) = outcome {
             tracing::warn!("keeping the last good members: {error}");
         }
     }

@@ -85,6 +85,9 @@ pub enum GroupError {
         /// What is wrong.
         problem: FieldError,
     },
+    /// A member file in another form than lines does not read, or cannot be changed.
+    #[error("the member file {0}")]
+    List(String),
     /// The members do not fit the tree, or no tree has the depth that was asked for.
     #[error("{}", tree_problem(.0))]
     Tree(#[from] TreeError),

@@ -4,13 +4,21 @@ use std::fs::File;
 use std::io::{self, BufReader, Read, Seek, SeekFrom, Write};
 use std::path::Path;
 
-use rlnx_text::read_text;
+use rlnx_text::{is_binary, read_text};
 use sha2::{Digest, Sha256};
 
 use crate::list::MAX_LIST_BYTES;
 
 /// The last bytes that are remembered as they are.
 const ENDING: usize = 4096;
+
+/// The first bytes that tell text from binary.
+const SNIFFED: u64 = 4096;
+
+pub(crate) enum Content {
+    Text(String),
+    Binary(Vec<u8>),
+}
 
 /// The first bytes of a file. Writing to it counts more as read.
 #[derive(Clone, Default)]
@@ -49,11 +57,20 @@ fn text_of(reader: impl Read) -> io::Result<String> {
 }
 
 impl ReadSoFar {
-    /// All of a file's text.
-    pub fn whole(path: &Path) -> io::Result<(Self, String)> {
+    /// All of a file.
+    pub fn whole(path: &Path) -> io::Result<(Self, Content)> {
         let mut read = Self::default();
-        let text = text_of(Counted(File::open(path)?, &mut read))?;
-        Ok((read, text))
+        let mut file = Counted(File::open(path)?, &mut read);
+        let mut start = Vec::new();
+        file.by_ref().take(SNIFFED).read_to_end(&mut start)?;
+        // A binary list starts with a count, most of whose bytes are zero.
+        let is_binary = start.iter().take(8).filter(|byte| **byte == 0).count() >= 5 && is_binary(&start);
+        if !is_binary {
+            let text = text_of(Read::chain(&start[..], file))?;
+            return Ok((read, Content::Text(text)));
+        }
+        file.take(MAX_LIST_BYTES as u64).read_to_end(&mut start)?;
+        Ok((read, Content::Binary(start)))
     }
 
     pub fn len(&self) -> u64 {

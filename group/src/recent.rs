@@ -117,6 +117,12 @@ impl RecentTree {
         Ok((Self { members, roots: RwLock::default(), stored: joins.map(StateFile::new) }, note))
     }
 
+    /// With `leaf` where there is no member, and no files.
+    pub fn with_empty_leaf(depth: usize, leaf: Fr) -> Result<Self, GroupError> {
+        let members = Mutex::new(Members { tree: BlockTree::with_empty_leaf(depth, leaf)?, joins: None });
+        Ok(Self { members, roots: RwLock::default(), stored: None })
+    }
+
     /// Whether an error was due to the stored tree. Giving it all leaves mends that.
     pub fn is_damaged(&self) -> bool {
         self.members.lock().tree.is_damaged()
@@ -272,8 +278,7 @@ impl RecentTree {
             if tree.leaf(index)? == leaf {
                 return tree.path(index);
             }
-            // Zero is no member's leaf.
-            let found = tree.find(leaf)?.filter(|_| leaf != Fr::default());
+            let found = tree.find(leaf)?.filter(|_| leaf != tree.empty_leaf());
             tree.path(found.ok_or(GroupError::NotAMember)?)
         };
         match look_up() {

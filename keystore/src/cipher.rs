@@ -84,7 +84,7 @@ impl Derivation {
 }
 
 /// A setting of the key derivation, which is a whole number above 0.
-fn positive(settings: &Object<'_>, key: &'static str) -> Result<u64, KeystoreError> {
+pub(crate) fn positive(settings: &Object<'_>, key: &'static str) -> Result<u64, KeystoreError> {
     let value = settings.require(key)?;
     let overflows = value.numeral()?.parse::<f64>().is_ok_and(|number| number >= u64::MAX as f64);
     if overflows {
@@ -113,7 +113,10 @@ impl Key {
     }
 }
 
-fn sized<const N: usize>(object: &Object<'_>, key: &'static str) -> Result<[u8; N], KeystoreError> {
+pub(crate) fn sized<const N: usize>(
+    object: &Object<'_>,
+    key: &'static str,
+) -> Result<[u8; N], KeystoreError> {
     let value = object.require(key)?;
     let bytes = field::bytes_from_json(value)?;
     bytes.try_into().map_err(|_| value.error(format_args!("must be {N} bytes")).into())

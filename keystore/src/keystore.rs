@@ -5,13 +5,15 @@ use std::fmt;
 use std::fs::File;
 use std::io::ErrorKind;
 use std::path::Path;
+use std::sync::Arc;
 
 use rlnx_storage::{FileLock, Readers};
 use rlnx_text::read_text;
 use serde_json::value::RawValue;
 
+use crate::entry::{Entry, Layout};
 use crate::fields::Fields;
-use crate::{Credential, KeystoreError, Password, cipher, plaintext};
+use crate::{Credential, KeystoreError, Password, cipher, logos, plaintext, sealed};
 
 /// Room for some 40,000 credentials.
 const MAX_KEYSTORE_BYTES: usize = 64 << 20;
@@ -23,50 +25,6 @@ const ENVELOPE: [(&str, &str); 3] = [
     ("version", "\"0.2\""),
 ];
 
-/// One encrypted credential.
-#[derive(Clone)]
-pub struct Entry {
-    /// As in the file.
-    key: String,
-    /// Unlike the key, it is that of no other entry.
-    name: String,
-    json: String,
-}
-
-/// Leaves out the ciphertext, against which passwords could be guessed.
-impl fmt::Debug for Entry {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Entry").field("membership_hash", &self.name).finish_non_exhaustive()
-    }
-}
-
-impl Entry {
-    fn new(key: String, json: String) -> Self {
-        Self { name: key.clone(), key, json }
-    }
-
-    /// The key that it is filed under. Keystores from before August 2023 have none, and give `entry-1` and so on.
-    /// A key that the file has more than once gets `#2` and so on after it.
-    pub fn membership_hash(&self) -> &str {
-        &self.name
-    }
-
-    /// Decrypts it, which takes a fraction of a second by design.
-    ///
-    /// # Errors
-    /// If the password is wrong, the entry is damaged, or its cipher or key derivation is unsupported or
-    /// too costly.
-    pub fn unlock(&self, password: &Password) -> Result<Credential, KeystoreError> {
-        let plaintext = cipher::decrypt(&self.crypto()?, password)?;
-        plaintext::parse(&plaintext)
-    }
-
-    fn crypto(&self) -> Result<String, KeystoreError> {
-        let crypto = Fields::parse(&self.json)?.get("crypto").map(str::to_owned);
-        crypto.ok_or(KeystoreError::Damaged("an entry has no `crypto`".into()))
-    }
-}
-
 #[derive(Clone)]
 struct Document {
     fields: Fields,
@@ -75,12 +33,49 @@ struct Document {
     is_list: bool,
 }
 
+/// The key under which a document has its entries. The mix plugin's is its own.
+fn entries_key(fields: &Fields) -> &'static str {
+    if fields.get("credentials").is_none() && fields.get("keystore").is_some() {
+        "keystore"
+    } else {
+        "credentials"
+    }
+}
+
 impl Document {
     fn parse(json: &str) -> Result<Self, KeystoreError> {
         // A browser's storage holds js-waku's keystore as a string.
         let unquoted = serde_json::from_str::<String>(json).ok();
         let fields = Fields::parse(unquoted.as_deref().unwrap_or(json))?;
-        let Some(credentials) = fields.get("credentials") else {
+        let mut document = Self::with_entries(fields)?;
+        let mut settings = document.fields.clone();
+        settings.set("credentials", "{}".into());
+        let layout = match document.fields.get("format") {
+            Some(sealed::FORMAT) => {
+                Layout::Sealed { store: Arc::from(settings.to_string()), state: "{}".into() }
+            }
+            _ if entries_key(&document.fields) == "keystore" => Layout::Mix,
+            _ => Layout::Web3,
+        };
+        for entry in &mut document.entries {
+            entry.layout = layout.clone();
+        }
+        Ok(document)
+    }
+
+    /// Whose it is, if that program's entries have another cipher than ours.
+    fn foreign_owner(&self) -> Option<&'static str> {
+        if self.fields.get("format") == Some(sealed::FORMAT) {
+            return Some("the Logos module's sealed store");
+        }
+        (entries_key(&self.fields) == "keystore").then_some("the mix plugin's")
+    }
+
+    fn with_entries(fields: Fields) -> Result<Self, KeystoreError> {
+        let Some(credentials) = fields.get(entries_key(&fields)) else {
+            if fields.get("crypto").is_some() {
+                return Err(KeystoreError::Unsupported("the layout of a wallet's key file".into()));
+            }
             return Err(KeystoreError::Damaged("it has no `credentials`".into()));
         };
         if let Ok(list) = serde_json::from_str::<Vec<&RawValue>>(credentials) {
@@ -132,7 +127,15 @@ impl Keystore {
         let unreadable = |cause| KeystoreError::File { action: "read", path: path.into(), cause };
         let file = File::open(path).map_err(unreadable)?;
         let text = read_text(file, MAX_KEYSTORE_BYTES).map_err(unreadable)?;
-        Self::parse(&text)
+        let mut keystore = Self::parse(&text)?;
+        let mut states = None;
+        for entry in keystore.0.iter_mut().flat_map(|document| &mut document.entries) {
+            if let Layout::Sealed { state, .. } = &mut entry.layout {
+                let states = states.get_or_insert_with(|| sealed::states_beside(path).unwrap_or_default());
+                *state = states.get(&entry.key).unwrap_or("{}").into();
+            }
+        }
+        Ok(keystore)
     }
 
     /// From the text of a file.
@@ -178,6 +181,9 @@ impl Keystore {
             Err(KeystoreError::File { cause, .. }) if cause.kind() == ErrorKind::NotFound => Self::default(),
             opened => opened?,
         };
+        if let Some(owner) = keystore.0.iter().find_map(Document::foreign_owner) {
+            return Err(KeystoreError::Foreign(owner).into());
+        }
         let result = change(&mut keystore)?;
         let text = keystore.to_string();
         if text.len() > MAX_KEYSTORE_BYTES {
@@ -213,6 +219,11 @@ impl Keystore {
         if self.place_of(&hash).is_ok() {
             return Err(KeystoreError::Exists(hash));
         }
+        if self.0.iter().any(|document| document.fields.get("application") == Some(logos::APPLICATION))
+            && !self.0.iter().any(Document::takes_new_entries)
+        {
+            return Err(KeystoreError::Foreign("the Logos module's"));
+        }
         let mut crypto = Fields::default();
         cipher::encrypt(&mut crypto, plaintext::write(credential).as_bytes(), password)?;
         let entry = Entry::new(hash.clone(), format!("{{\"crypto\":{crypto}}}"));
@@ -233,6 +244,21 @@ impl Keystore {
     pub fn remove(&mut self, hash: &str) -> Result<(), KeystoreError> {
         let (document, entry) = self.place_of(hash)?;
         self.0[document].entries.remove(entry);
+        Ok(())
+    }
+
+    /// Files an entry under another membership hash.
+    ///
+    /// # Errors
+    /// If there is no such entry, or one has the new hash already.
+    pub fn rename(&mut self, hash: &str, new_hash: String) -> Result<(), KeystoreError> {
+        if self.place_of(&new_hash).is_ok() {
+            return Err(KeystoreError::Exists(new_hash));
+        }
+        let (document, entry) = self.place_of(hash)?;
+        let entry = &mut self.0[document].entries[entry];
+        entry.key.clone_from(&new_hash);
+        entry.name = new_hash;
         Ok(())
     }
 
@@ -274,7 +300,7 @@ impl fmt::Display for Keystore {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         for document in &self.0 {
             let mut fields = document.fields.clone();
-            fields.set("credentials", document.entries_json());
+            fields.set(entries_key(&document.fields), document.entries_json());
             writeln!(f, "{fields}")?;
         }
         Ok(())

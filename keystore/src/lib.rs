@@ -1,4 +1,5 @@
-//! Encrypted RLN credentials, in the file format of nwaku, js-waku and go-waku.
+//! Encrypted RLN credentials, in the file format of nwaku, js-waku and go-waku. Those of the Logos module
+//! and of the mix plugin are read too.
 //!
 //! ```
 //! use rlnx_keystore::{Credential, Keystore, Membership, Password};
@@ -18,15 +19,20 @@
 
 mod cipher;
 mod credential;
+mod entry;
 mod fields;
 mod keystore;
+mod logos;
+mod mix;
 mod password;
 mod plaintext;
+mod sealed;
 
 use std::path::PathBuf;
 
 pub use credential::{CannotProve, Credential, Membership};
-pub use keystore::{Entry, Keystore};
+pub use entry::Entry;
+pub use keystore::Keystore;
 pub use password::Password;
 
 /// Why a keystore or one of its entries cannot be used. No variant holds a secret.
@@ -56,6 +62,9 @@ pub enum KeystoreError {
     /// A cipher or key derivation that no Waku client writes.
     #[error("the keystore uses {0:?}, which is not supported")]
     Unsupported(String),
+    /// The file is another program's, which could not read it after this change.
+    #[error("the keystore is {0}, which rlnx does not change in this way; use another file")]
+    Foreign(&'static str),
     /// An entry with this membership hash is there already.
     #[error("the keystore already holds the membership {0}")]
     Exists(String),

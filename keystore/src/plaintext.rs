@@ -9,14 +9,18 @@ use zeroize::Zeroizing;
 
 use crate::{Credential, KeystoreError, Membership};
 
-type Bytes = Zeroizing<[u8; 32]>;
+pub(crate) type Bytes = Zeroizing<[u8; 32]>;
 
-pub(crate) fn parse(plaintext: &[u8]) -> Result<Credential, KeystoreError> {
+pub(crate) fn as_object(plaintext: &[u8]) -> Result<Object<'_>, KeystoreError> {
     // The MAC does not cover the IV, so a damaged one shows only here.
     let not_json =
         || KeystoreError::Damaged("the password is right, but the entry does not decrypt to JSON".into());
     let text = str::from_utf8(plaintext).map_err(|_| not_json())?;
-    let object = Object::parse(text).map_err(|_| not_json())?;
+    Object::parse(text).map_err(|_| not_json())
+}
+
+pub(crate) fn parse(plaintext: &[u8]) -> Result<Credential, KeystoreError> {
+    let object = as_object(plaintext)?;
     let (identity, commitment) = parse_identity(&object.require("identityCredential")?.object()?)?;
 
     let first_group = first_group(&object)?;
@@ -40,27 +44,31 @@ fn first_group<'a>(object: &Object<'a>) -> Result<Option<Object<'a>>, InputError
 
 /// The identity, unless it cannot prove, and the commitment as it is stored.
 fn parse_identity(object: &Object<'_>) -> Result<(Option<Identity>, BigInt<4>), InputError> {
-    let secret = to_secret(&part(object, "idSecretHash")?);
-    let commitment = part(object, "idCommitment")?;
-    let identity = secret
-        .map(|secret| identity_with(secret, object))
-        .filter(|identity| field::to_le_bytes(identity.commitment()) == *commitment);
+    let parts = part(object, "idTrapdoor").ok().zip(part(object, "idNullifier").ok());
+    let (secret, commitment) = (part(object, "idSecretHash")?, part(object, "idCommitment")?);
+    Ok(identity_of(&secret, &commitment, parts))
+}
+
+/// As `parse_identity`, from little-endian values.
+pub(crate) fn identity_of(
+    secret: &Bytes,
+    commitment: &Bytes,
+    parts: Option<(Bytes, Bytes)>,
+) -> (Option<Identity>, BigInt<4>) {
+    let identity = to_secret(secret)
+        .map(|secret| identity_with(secret, parts))
+        .filter(|identity| field::to_le_bytes(identity.commitment()) == **commitment);
     let limbs = std::array::from_fn(|i| u64::from_le_bytes(commitment.as_chunks().0[i]));
-    Ok((identity, BigInt(limbs)))
+    (identity, BigInt(limbs))
 }
 
 /// Keeps the stored trapdoor and nullifier only if they hash to the secret. Proving needs neither.
-fn identity_with(secret: Secret, object: &Object<'_>) -> Identity {
-    let optional = |key| to_secret(&part(object, key).ok()?);
-    if let Some(trapdoor) = optional("idTrapdoor")
-        && let Some(nullifier) = optional("idNullifier")
-    {
-        let identity = Identity::from_parts(trapdoor, nullifier);
-        if *identity.secret() == secret {
-            return identity;
-        }
-    }
-    Identity::from_secret(secret)
+fn identity_with(secret: Secret, parts: Option<(Bytes, Bytes)>) -> Identity {
+    let parts = parts.and_then(|(trapdoor, nullifier)| to_secret(&trapdoor).zip(to_secret(&nullifier)));
+    let from_parts = parts.map(|(trapdoor, nullifier)| Identity::from_parts(trapdoor, nullifier));
+    from_parts
+        .filter(|identity| *identity.secret() == secret)
+        .unwrap_or_else(|| Identity::from_secret(secret))
 }
 
 /// `None` if the bytes are no field element.

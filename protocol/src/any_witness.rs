@@ -4,6 +4,7 @@ use std::fmt;
 
 use rlnx_text::{InputError, Object, Value};
 
+use crate::formats::{self, FormatError, Reader};
 use crate::{Fr, MerklePath, Secret, Witness, field};
 
 /// What a proof spends of a member's quota.
@@ -67,14 +68,13 @@ impl From<Witness> for AnyWitness {
 }
 
 fn spend_from_json(object: &Object<'_>) -> Result<Spend, InputError> {
-    let has_limit = object.get("userMessageLimit")?.is_some();
-    let has_id = object.get("messageId")?.is_some();
-    if !has_limit && !has_id {
+    let (limit, message_id) = (["userMessageLimit", "user_message_limit"], ["messageId", "message_id"]);
+    if object.one_of(&limit)?.is_none() && object.one_of(&message_id)?.is_none() {
         return Ok(Spend::Epoch);
     }
-    let limit = object.require("userMessageLimit")?.integer()?;
-    let message_id = object.require("messageId")?;
-    let Some(selectors) = object.get("selectorUsed")? else {
+    let limit = object.require_one_of(&limit)?.integer()?;
+    let message_id = object.require_one_of(&message_id)?;
+    let Some(selectors) = object.one_of(&["selectorUsed", "selector_used"])? else {
         return Ok(Spend::Id { limit, id: message_id.integer()? });
     };
     let ids: Vec<u64> = message_id.array()?.iter().map(Value::integer).collect::<Result<_, _>>()?;
@@ -85,37 +85,32 @@ fn spend_from_json(object: &Object<'_>) -> Result<Spend, InputError> {
     Ok(Spend::Ids { limit, slots: ids.into_iter().zip(used).collect() })
 }
 
-/// The value under either spelling of a key. If both are there, the camel-case one counts.
-fn require_either<'a>(
-    object: &Object<'a>,
-    camel_case: &'a str,
-    snake_case: &'a str,
-) -> Result<Value<'a>, InputError> {
-    if let Some(value) = object.get(snake_case)?
-        && object.get(camel_case)?.is_none()
-    {
-        return Ok(value);
-    }
-    object.require(camel_case)
-}
-
 impl AnyWitness {
-    /// From a circuit's own inputs as JSON. Those of RLN-V1 have no limit and no id, and may be
-    /// spelled as its specification does, in snake case.
+    /// From a circuit's own inputs as JSON, in camel case or snake case, or from one of zerokit's forms.
+    /// Those of RLN-V1 have no limit and no id.
     ///
     /// # Errors
-    /// If the text is not a JSON object, or an input is missing, repeated or out of range.
+    /// If the text is of no such form, or an input is missing, repeated or out of range.
     pub fn from_json(text: &str) -> Result<Self, InputError> {
-        let object = Object::parse(text)?;
-        let secret = require_either(&object, "identitySecret", "identity_secret")?;
+        Reader::default().witness(text)
+    }
+
+    pub(crate) fn from_object(object: &Object<'_>) -> Result<Self, InputError> {
+        if object.get("identity_secret")?.is_some_and(|secret| secret.is_array()) {
+            return formats::from_byte_arrays(object);
+        }
+        let secret = object.require_one_of(&["identitySecret", "identity_secret"])?;
         let identity_secret = Secret::new(field::from_json(secret)?);
-        let spend = spend_from_json(&object)?;
-        let siblings = require_either(&object, "pathElements", "path_elements")?;
-        let turns = require_either(&object, "identityPathIndex", "identity_path_index")?;
+        let spend = spend_from_json(object)?;
+        let siblings = object.require_one_of(&["pathElements", "path_elements", "siblings"])?;
+        let turns = object.require_one_of(&["identityPathIndex", "identity_path_index", "pathIndices"])?;
         let path = MerklePath::from_json(siblings, turns)?;
         let x = field::from_json(object.require("x")?)?;
-        let external_nullifier = require_either(&object, "externalNullifier", "external_nullifier")?;
-        let external_nullifier = field::from_json(external_nullifier)?;
+        let spellings = ["externalNullifier", "external_nullifier"];
+        if object.one_of(&spellings)?.is_none() && object.get("rln_identifier")?.is_some() {
+            return Err(InputError::Form(format!("the witness {}", FormatError::SixSignals)));
+        }
+        let external_nullifier = field::from_json(object.require_one_of(&spellings)?)?;
         Ok(Self { identity_secret, spend, path, x, external_nullifier })
     }
 }

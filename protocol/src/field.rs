@@ -2,6 +2,8 @@
 //! each element has one spelling on the wire.
 
 use ark_ff::{BigInt, PrimeField};
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD_NO_PAD;
 use rlnx_text::{InputError, Value};
 
 use crate::Fr;
@@ -27,7 +29,7 @@ pub enum FieldError {
 /// As many digits as fit a `u64` in either radix, with the radix to that power.
 const DIGITS_PER_WORD: usize = 15;
 
-fn strip_hex_prefix(text: &str) -> Option<&str> {
+pub(crate) fn strip_hex_prefix(text: &str) -> Option<&str> {
     text.strip_prefix("0x").or(text.strip_prefix("0X"))
 }
 
@@ -113,6 +115,23 @@ pub fn bytes_from_json(value: Value<'_>) -> Result<Vec<u8>, InputError> {
     let text = text.trim();
     let digits = strip_hex_prefix(text).unwrap_or(text);
     hex::decode(digits).map_err(|_| value.error("must be an even number of hex digits"))
+}
+
+/// In either alphabet, padded or not, and wrapped as the `base64` command wraps it.
+pub(crate) fn bytes_from_base64(value: Value<'_>) -> Result<Vec<u8>, InputError> {
+    let text = value.string()?.replace(char::is_whitespace, "").replace('-', "+").replace('_', "/");
+    STANDARD_NO_PAD.decode(text.trim_end_matches('=')).map_err(|_| value.error("must be base64"))
+}
+
+/// Protobuf's JSON has bytes in base64. That of 32 bytes or more is as good as never hex.
+pub(crate) fn bytes_from_hex_or_base64(value: Value<'_>) -> Result<Vec<u8>, InputError> {
+    bytes_from_json(value).or_else(|not_hex| bytes_from_base64(value).map_err(|_| not_hex))
+}
+
+/// `None` if it is 2^64 or more.
+pub(crate) fn to_u64(value: Fr) -> Option<u64> {
+    let [lowest, higher @ ..] = value.into_bigint().0;
+    (higher == [0; 3]).then_some(lowest)
 }
 
 /// In decimal.

@@ -58,3 +58,9 @@ pub(crate) fn hash_parts_to_field(parts: &[&[u8]]) -> Fr {
     }
     Fr::new(value)
 }
+
+/// The hash of rlnjs and Semaphore: Keccak-256, read as a big-endian integer, without its lowest byte.
+pub(crate) fn shifted_keccak(parts: &[&[u8]]) -> Fr {
+    let digest = parts.iter().fold(Keccak256::new(), Keccak256::chain_update).finalize();
+    Fr::from_be_bytes_mod_order(&digest[..31])
+}

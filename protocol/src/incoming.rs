@@ -1,8 +1,9 @@
 //! What a validator is given.
 
-use rlnx_text::{InputError, Object};
+use rlnx_text::InputError;
 
-use crate::{AnyProof, field};
+use crate::AnyProof;
+use crate::formats::Reader;
 
 /// A message in either of the forms that are validated.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -21,15 +22,22 @@ pub struct SignalMessage {
     pub signal: Vec<u8>,
     /// The proof and its public values.
     pub statement: AnyProof,
+    /// The epoch that it says it is for, if it does.
+    pub epoch: Option<u64>,
+    /// The application that it says it is for, if it does.
+    pub rln_identifier: Option<[u8; 32]>,
+    /// Its form leaves that value to follow from the epoch, so the last public input is not yet set.
+    pub lacks_external_nullifier: bool,
 }
 
 impl SignalMessage {
     /// A signal and its proof.
     pub fn new(signal: impl Into<Vec<u8>>, proof: AnyProof) -> Self {
-        Self { signal: signal.into(), statement: proof }
+        let signal = signal.into();
+        Self { signal, statement: proof, epoch: None, rln_identifier: None, lacks_external_nullifier: false }
     }
 
-    /// As [`Incoming::from_json`] reads it.
+    /// The signal and the proof, as [`Incoming::from_json`] reads them.
     pub fn to_json(&self) -> String {
         let mut record = serde_json::json!(self.statement);
         record["signal"] = hex::encode(&self.signal).into();
@@ -38,22 +46,15 @@ impl SignalMessage {
 }
 
 impl Incoming {
-    /// From a record that has `message`, or else `signal` beside a proof's keys. Both are hex.
+    /// The key under which a store node's answer lists its messages.
+    pub const LIST_KEY: &str = "messages";
+
+    /// From a record that has `message`, or else `signal` beside a proof's keys. Both are hex. The other
+    /// forms of [`Reader::message`] read too.
     ///
     /// # Errors
     /// If the record has both keys or neither, or a value does not read.
     pub fn from_json(text: &str) -> Result<Self, InputError> {
-        let object = Object::parse(text)?;
-        let has_message = object.get("message")?.is_some();
-        let Some(signal) = object.get("signal")? else {
-            let message = field::bytes_from_json(object.require("message")?)?;
-            return Ok(Self::Waku(message));
-        };
-        if has_message {
-            return Err(signal.error("cannot stand beside `message`"));
-        }
-        let signal = field::bytes_from_json(signal)?;
-        let proof = AnyProof::from_object(&object)?;
-        Ok(Self::Signal(Box::new(SignalMessage::new(signal, proof))))
+        Reader::default().message(text)
     }
 }

@@ -4,7 +4,7 @@ use std::io;
 use std::path::Path;
 use std::time::Duration;
 
-use rusqlite::{Connection, TransactionBehavior};
+use rusqlite::{Connection, ErrorCode, TransactionBehavior};
 
 use crate::FileLock;
 
@@ -33,6 +33,23 @@ pub struct Schema {
     pub durability: Durability,
 }
 
+/// SQLite's message, with the likely cause where that says only "disk I/O error".
+pub fn describe_database_error(error: &rusqlite::Error) -> String {
+    match error.sqlite_error_code() {
+        Some(ErrorCode::SystemIoFailure) => format!("the disk is full, over a quota or failing ({error})"),
+        _ => error.to_string(),
+    }
+}
+
+fn explained(cause: Cause) -> io::Error {
+    match cause.downcast_ref::<rusqlite::Error>() {
+        Some(error) if error.sqlite_error_code() == Some(ErrorCode::SystemIoFailure) => {
+            io::Error::other(describe_database_error(error))
+        }
+        _ => io::Error::other(cause),
+    }
+}
+
 impl Schema {
     /// Opens or makes a file that several processes of one host may share, and brings it to the last version.
     ///
@@ -42,7 +59,7 @@ impl Schema {
         // Turning on the write-ahead log does not wait for other processes by itself.
         let _setting_up = FileLock::acquire(path)?;
         let connection = Connection::open(std::path::absolute(path)?);
-        self.set_up(connection, "WAL").map_err(io::Error::other)
+        self.set_up(connection, "WAL").map_err(explained)
     }
 
     /// As [`Schema::open`], with slower commits and no shared memory. So several hosts may share the
@@ -52,7 +69,7 @@ impl Schema {
     /// As [`Schema::open`].
     pub fn open_with_rollback_journal(&self, path: &Path) -> io::Result<Connection> {
         let connection = Connection::open(std::path::absolute(path)?);
-        self.set_up(connection, "TRUNCATE").map_err(io::Error::other)
+        self.set_up(connection, "TRUNCATE").map_err(explained)
     }
 
     /// A database that ends with its connection.
@@ -60,7 +77,7 @@ impl Schema {
     /// # Errors
     /// If one of the statements fails.
     pub fn in_memory(&self) -> io::Result<Connection> {
-        self.set_up(Connection::open_in_memory(), "MEMORY").map_err(io::Error::other)
+        self.set_up(Connection::open_in_memory(), "MEMORY").map_err(explained)
     }
 
     fn set_up(&self, connection: rusqlite::Result<Connection>, journal: &str) -> Result<Connection, Cause> {

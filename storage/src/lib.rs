@@ -5,5 +5,5 @@ mod database;
 mod save;
 
 #[cfg(feature = "sqlite")]
-pub use database::{Durability, Schema};
+pub use database::{Durability, Schema, describe_database_error};
 pub use save::{FileLock, Readers, create_private_folder};

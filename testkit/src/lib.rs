@@ -10,7 +10,7 @@ use std::env::consts::{DLL_PREFIX, DLL_SUFFIX};
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
-pub use tools::{Tool, current_nats, has_tools, nats, node_tools};
+pub use tools::{Tool, current_nats, has_tools, nats, node_tools, schemathesis};
 
 /// The path of a third-party test vector. They are not in this repository: `RLNX_VECTORS` names
 /// their folder, by default `../shared/vectors`. If it is absent this says so and returns `None`.
@@ -22,6 +22,11 @@ pub fn vector_path(name: &str) -> Option<PathBuf> {
         return None;
     }
     Some(folder.join(name))
+}
+
+/// The folder of inputs that people have brought, which stands beside that of [`vector_path`].
+pub fn field_inputs() -> Option<PathBuf> {
+    vector_path("../inputs")
 }
 
 /// A JSON test vector, found as [`vector_path`] finds it.

@@ -13,6 +13,8 @@ pub enum Tool {
     Nats,
     /// A NATS server of version 2.11 or later.
     CurrentNats,
+    /// Schemathesis, which tests a server against its OpenAPI document.
+    Schemathesis,
     /// A Vulkan driver, for which Mesa's software one will do.
     Vulkan,
     /// A program on the `PATH`.
@@ -35,6 +37,11 @@ pub fn node_tools() -> PathBuf {
     in_ci_folder("node")
 }
 
+/// The command of that name.
+pub fn schemathesis() -> PathBuf {
+    in_ci_folder("python/bin/schemathesis")
+}
+
 /// A NATS server of version 2.11 or later.
 pub fn current_nats() -> PathBuf {
     in_ci_folder("tools/bin/nats-server")
@@ -51,6 +58,7 @@ impl Tool {
             Self::Npm => on_path("node").is_some() && node_tools().join("node_modules").is_dir(),
             Self::Nats => nats().is_file(),
             Self::CurrentNats => current_nats().is_file(),
+            Self::Schemathesis => schemathesis().is_file(),
             Self::Vulkan => {
                 std::fs::read_dir("/usr/share/vulkan/icd.d").is_ok_and(|mut it| it.next().is_some())
             }

@@ -18,11 +18,13 @@
 mod answers;
 mod decode;
 mod object;
+mod other_shapes;
 mod records;
 
 pub use answers::{Answer, OrError, Pending};
 pub use decode::{append_wiped, read_text};
 pub use object::{Object, Value};
+pub use other_shapes::{as_records, is_binary};
 pub use records::{MAX_RECORD_BYTES, Record, Records};
 
 /// Why one record cannot be read.
@@ -41,6 +43,9 @@ pub enum InputError {
     /// The record is not JSON.
     #[error("not valid JSON: {0}")]
     Syntax(String),
+    /// The record is bytes or calldata, and does not read.
+    #[error("{0}")]
+    Form(String),
     /// A key is absent, repeated, or has a value that does not fit it.
     #[error("`{key}` {problem}")]
     Key {

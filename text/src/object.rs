@@ -95,6 +95,40 @@ impl<'a> Object<'a> {
     pub fn require(&self, key: &'a str) -> Result<Value<'a>, InputError> {
         self.get(key)?.ok_or_else(|| InputError::Key { key: key.into(), problem: "is missing".into() })
     }
+
+    /// The value of the first of these keys that has one.
+    ///
+    /// # Errors
+    /// As [`Object::get`].
+    pub fn first_of(&self, keys: &[&'a str]) -> Result<Option<Value<'a>>, InputError> {
+        keys.iter().find_map(|key| self.get(key).transpose()).transpose()
+    }
+
+    /// The value of a key that has several spellings, if it is there.
+    ///
+    /// # Errors
+    /// As [`Object::get`], or if two spellings have values that differ.
+    pub fn one_of(&self, spellings: &[&'a str]) -> Result<Option<Value<'a>>, InputError> {
+        let Some(first) = self.first_of(spellings)? else { return Ok(None) };
+        let content = |value: Value<'a>| value.raw.chars().filter(|it| !it.is_whitespace() && *it != '"');
+        for spelling in spellings {
+            if let Some(other) = self.get(spelling)?
+                && !content(other).eq(content(first))
+            {
+                return Err(other.error(format_args!("differs from `{}`", first.key)));
+            }
+        }
+        Ok(Some(first))
+    }
+
+    /// As [`Object::one_of`], for a value that must be there.
+    ///
+    /// # Errors
+    /// As [`Object::one_of`], or if it is absent.
+    pub fn require_one_of(&self, spellings: &[&'a str]) -> Result<Value<'a>, InputError> {
+        let key = spellings.first().copied().unwrap_or_default();
+        self.one_of(spellings)?.map_or_else(|| self.require(key), Ok)
+    }
 }
 
 /// A value, with the key that errors will name.
@@ -128,7 +162,7 @@ impl<'a> Value<'a> {
     }
 
     /// Whether this is an array.
-    fn is_array(&self) -> bool {
+    pub fn is_array(&self) -> bool {
         self.raw.starts_with('[')
     }
 

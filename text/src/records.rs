@@ -5,8 +5,8 @@ use std::io::{self, Read};
 
 use zeroize::Zeroizing;
 
-use crate::InputError;
 use crate::decode::{Decoded, append_wiped, into_text};
+use crate::{InputError, Object};
 
 /// The longest record: 1 MiB. A Waku message of the greatest size takes 300 KiB as hex.
 pub const MAX_RECORD_BYTES: usize = 1 << 20;
@@ -17,6 +17,22 @@ pub struct Record {
     pub line: u64,
     /// Its text, or why there is none.
     pub text: Result<Zeroizing<String>, InputError>,
+}
+
+impl Record {
+    /// The records that this one lists under `key`, as a store node's answer lists `messages`. Any other
+    /// record stands for itself.
+    pub fn spread(self, key: Option<&str>) -> Vec<Self> {
+        let listed = || {
+            let (key, text) = (key?, self.text.as_ref().ok()?);
+            let object = Object::parse(text.contains(key).then_some(text.as_str())?).ok()?;
+            let elements = object.get(key).ok()??.array().ok()?;
+            let is_list = elements.iter().all(|it| it.is_object()) && object.get("message").ok()?.is_none();
+            let record = |json: &str| Self { line: self.line, text: Ok(Zeroizing::new(json.into())) };
+            is_list.then(|| elements.iter().map(|element| record(element.json())).collect())
+        };
+        listed().unwrap_or_else(|| vec![self])
+    }
 }
 
 /// Shows the text's length only, since it may be a witness.
@@ -92,10 +108,10 @@ struct Scanner {
     last_token: u8,
 }
 
-/// Spaces, and what joining or editing files leaves between records: control characters and the
+/// Spaces, and what joining, padding or editing files leaves between records: control characters and the
 /// bytes of a byte-order mark or a no-break space.
 fn is_filler(byte: u8) -> bool {
-    matches!(byte, 1..=b' ' | 0xef | 0xbb | 0xbf | 0xc2 | 0xa0)
+    matches!(byte, 0..=b' ' | 0xef | 0xbb | 0xbf | 0xc2 | 0xa0)
 }
 
 impl Scanner {

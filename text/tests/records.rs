@@ -6,7 +6,7 @@ use std::io::{self, Read};
 
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
-use rlnx_text::{InputError, MAX_RECORD_BYTES, Object, Records, read_text};
+use rlnx_text::{InputError, MAX_RECORD_BYTES, Object, Records, as_records, read_text};
 
 /// Hands out a few bytes at a time, as a pipe may.
 struct Trickle<'a>(&'a [u8], usize);
@@ -144,4 +144,24 @@ proptest! {
         let found = answers(format!("{{\"n\":1}}\n{junk}\n{{\"n\":7}}\n{{\"n\":8}}\n"));
         prop_assert!(found.contains(&(4, Some(8))), "{found:?}");
     }
+}
+
+#[test]
+fn raw_bytes_become_one_record_and_text_in_any_encoding_does_not() {
+    let reshaped = |bytes: &[u8]| as_records(bytes).map(|text| String::from_utf8(text.to_vec()).unwrap());
+    for start in 0..=255_u8 {
+        let bytes: Vec<u8> = (0..288_u32).map(|i| start.wrapping_add((i * i * 7 + i * 31) as u8)).collect();
+        assert_eq!(reshaped(&bytes), Some(hex::encode(&bytes)), "{start}");
+    }
+    for layout in LAYOUTS.into_iter().chain(["[{\"имя\": \"Достаточно длинное имя\"}]"])
+    {
+        let wide = |order: fn(u16) -> [u8; 2]| layout.encode_utf16().flat_map(order).collect::<Vec<_>>();
+        let padded = [layout.as_bytes(), &[0; 100]].concat();
+        for bytes in [padded, wide(u16::to_le_bytes), wide(u16::to_be_bytes)] {
+            assert_eq!(reshaped(&bytes), None, "{layout:?}");
+        }
+    }
+    assert_eq!(numbers("{\"n\":1}\0\0\0{\"n\":2}\n\0\0"), [Some(1), Some(2)]);
+    assert_eq!(reshaped(format!("{0}\n{0}\nab\n", "0".repeat(60)).as_bytes()), Some("0".repeat(120) + "ab"));
+    assert_eq!(Records::in_bytes(&as_records(b"[\"ab\", \"cd\"]").unwrap()).count(), 2);
 }

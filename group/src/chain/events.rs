@@ -26,7 +26,7 @@ const KEPT_CHECKPOINTS: u32 = 256;
 
 impl From<rusqlite::Error> for ChainError {
     fn from(error: rusqlite::Error) -> Self {
-        Self::Storage(error.to_string())
+        Self::Storage(rlnx_storage::describe_database_error(&error))
     }
 }
 

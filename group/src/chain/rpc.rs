@@ -54,7 +54,11 @@ pub(super) struct Log {
 
 fn unreachable(error: ureq::Error) -> ChainError {
     ChainError::Unreachable(match error {
-        ureq::Error::BadUri(_) | ureq::Error::Http(_) => "its URL is not http:// or https://".into(),
+        ureq::Error::BadUri(_) => "its URL is not http:// or https://".into(),
+        ureq::Error::Http(_) => {
+            "its URL is malformed, or has a character that is not allowed, such as a space or the <> of a placeholder"
+                .into()
+        }
         error => error.to_string(),
     })
 }

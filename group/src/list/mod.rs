@@ -1,31 +1,67 @@
-//! The text of a member file: one leaf a line.
+//! What a member file holds, in each form that people bring.
+
+mod array;
+mod binary;
+mod lines;
+mod table;
 
 use std::collections::HashSet;
 use std::fmt;
+use std::ops::Range;
 
 use rlnx_protocol::{Fr, MerkleTree, TreeError, field, rate_commitments};
 
 use crate::GroupError;
+use crate::read_so_far::Content;
 
 /// Room for three million members.
 pub(crate) const MAX_LIST_BYTES: usize = 256 << 20;
 
-/// The leaves of a member file, the first at index 0, with `0` for a removed member. Blank lines and
-/// `#` comments take no index. It displays as the text that is saved.
+/// A form that states indices may not go beyond this, since the gaps take memory too.
+const MOST_INDICES: u64 = 1 << 22;
+
+#[derive(Clone, Copy, PartialEq)]
+enum Form {
+    Lines,
+    Array,
+    Table,
+    Binary,
+}
+
+/// The leaves of a member file, the first at index 0, with `0` for a removed member. It displays as the
+/// text that is saved.
+///
+/// The text has one leaf a line, where blank lines and `#` comments take no index. Or it is a JSON array,
+/// or a spreadsheet's export, which can be read and not changed.
 pub struct MemberList {
     text: String,
+    form: Form,
     depth: usize,
     leaves: Vec<Fr>,
 }
 
-/// What spreadsheets and editors leave around a value: a byte-order mark, DOS's end of file, quotes, a comma.
-const CLUTTER: [char; 4] = ['\u{feff}', '\u{1a}', '"', ','];
+/// Where `part` stands in `text`, of which it must be a slice.
+fn span(text: &str, part: &str) -> Range<usize> {
+    let start = part.as_ptr().addr() - text.as_ptr().addr();
+    start..start + part.len()
+}
 
-/// The leaf as a line spells it, if the line has one.
-fn leaf_text(line: &str) -> Option<&str> {
-    let before_comment = line.split('#').next()?;
-    let text = before_comment.trim_matches(|it: char| it.is_whitespace() || CLUTTER.contains(&it));
-    (!text.is_empty()).then_some(text)
+/// The list that has these leaves at these indices, and no member in the gaps.
+fn placed(members: Vec<(u64, Fr)>) -> Result<Vec<Fr>, GroupError> {
+    let mut leaves = Vec::new();
+    for (index, leaf) in members {
+        if index >= MOST_INDICES {
+            return Err(GroupError::List(format!(
+                "has the index {index}; the limit is {}",
+                MOST_INDICES - 1
+            )));
+        }
+        leaves.resize(leaves.len().max(index as usize + 1), None);
+        if leaves[index as usize].replace(leaf).is_some() {
+            return Err(GroupError::List(format!("has the index {index} twice")));
+        }
+    }
+    Ok(leaves.into_iter().map(Option::unwrap_or_default).collect())
 }
 
 impl MemberList {
@@ -38,14 +74,39 @@ impl MemberList {
     ///
     /// If a line is no leaf, the leaves do not fit the tree, or no tree has this depth.
     pub fn parse(text: String, depth: usize) -> Result<Self, GroupError> {
+        Self::from_content(Content::Text(text), depth)
+    }
+
+    pub(crate) fn from_content(content: Content, depth: usize) -> Result<Self, GroupError> {
         MerkleTree::new(depth)?;
-        let mut leaves = Vec::new();
-        for (line, text) in (1..).zip(text.lines()) {
-            let Some(text) = leaf_text(text) else { continue };
-            check_room(leaves.len() + 1, depth)?;
-            leaves.push(field::parse(text).map_err(|problem| GroupError::Line { line, problem })?);
-        }
-        Ok(Self { text, depth, leaves })
+        let (form, leaves) = match &content {
+            Content::Binary(bytes) => (Form::Binary, binary::read(bytes)?),
+            Content::Text(text) if array::is_json(text) => (Form::Array, array::read(text, depth)?),
+            Content::Text(text) => match table::read(text) {
+                Some(leaves) => (Form::Table, leaves?),
+                None => (Form::Lines, lines::read(text, depth)?),
+            },
+        };
+        check_room(leaves.len(), depth)?;
+        let text = if let Content::Text(text) = content { text } else { String::new() };
+        Ok(Self { text, form, depth, leaves })
+    }
+
+    pub(crate) fn is_lines(&self) -> bool {
+        self.form == Form::Lines
+    }
+
+    pub(crate) fn check_changeable(&self) -> Result<(), GroupError> {
+        let what = match self.form {
+            Form::Lines => return Ok(()),
+            Form::Array if array::is_flat(&self.text) => return Ok(()),
+            Form::Array => "a tree's export",
+            Form::Table => "a table",
+            Form::Binary => "binary",
+        };
+        Err(GroupError::List(format!(
+            "is {what}, which rlnx reads and does not change; change it where it comes from, or keep one leaf a line"
+        )))
     }
 
     /// The leaves.
@@ -57,17 +118,15 @@ impl MemberList {
     ///
     /// # Errors
     ///
-    /// If the leaf is in the list already, or the tree is full.
+    /// If the leaf is in the list already, the tree is full, or the form cannot be changed.
     pub fn push(&mut self, leaf: Fr) -> Result<u64, GroupError> {
         if let Some(index) = self.leaves.iter().position(|held| *held == leaf) {
             return Err(GroupError::AlreadyAMember(index as u64));
         }
         check_room(self.leaves.len() + 1, self.depth)?;
-        if !self.text.is_empty() && !self.text.ends_with('\n') {
-            self.text.push('\n');
-        }
-        self.text += &field::to_decimal(leaf);
-        self.text.push('\n');
+        self.check_changeable()?;
+        let append = if self.is_lines() { lines::append } else { array::append };
+        append(&mut self.text, &field::to_decimal(leaf));
         self.leaves.push(leaf);
         Ok(self.leaves.len() as u64 - 1)
     }
@@ -79,32 +138,25 @@ impl MemberList {
     ///
     /// [`GroupError::NotAMember`] if it has no leaf.
     pub fn remove_member(&mut self, commitment: Fr, limit: Option<u64>) -> Result<Vec<u64>, GroupError> {
+        self.check_changeable()?;
         let limits = limit.map_or(1..=Self::HIGHEST_LIMIT, |limit| limit..=limit);
         let mut candidates: HashSet<Fr> = rate_commitments(commitment, limits).into_iter().collect();
         // In RLN-V1 the leaf is the commitment itself.
         candidates.insert(commitment);
 
+        let spans = if self.is_lines() { lines::spans(&self.text) } else { array::spans(&self.text) };
         let mut removed = Vec::new();
-        let mut text = String::new();
-        let mut index = 0;
-        for line in self.text.split_inclusive('\n') {
-            let Some(written) = leaf_text(line) else {
-                text += line;
-                continue;
-            };
+        // From the last, so that the earlier spans stay where they are.
+        for (index, span) in spans.into_iter().enumerate().rev() {
             if candidates.contains(&self.leaves[index]) {
                 self.leaves[index] = Fr::default();
-                removed.push(index as u64);
-                text += &line.replacen(written, "0", 1);
-            } else {
-                text += line;
+                self.text.replace_range(span, "0");
+                removed.insert(0, index as u64);
             }
-            index += 1;
         }
         if removed.is_empty() {
             return Err(GroupError::NotAMember);
         }
-        self.text = text;
         Ok(removed)
     }
 }

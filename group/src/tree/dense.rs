@@ -1,25 +1,24 @@
 //! A run of levels of the member tree, with every node in memory.
 
-use rlnx_protocol::{Fr, empty_roots, hash_pairs};
+use rlnx_protocol::{Fr, hash_pairs};
 
 pub(super) struct Dense {
     /// From the lowest to the root. The nodes past a level's end are empty.
     levels: Vec<Vec<Fr>>,
     /// The empty node of each of them.
-    empty: &'static [Fr],
+    empty: Vec<Fr>,
 }
 
 impl Dense {
-    /// With these nodes at the height `lowest` above the leaves, and one at `highest`.
-    pub fn new(lowest: usize, highest: usize, nodes: Vec<Fr>) -> Self {
-        let empty = &empty_roots()[lowest..=highest];
+    /// With these nodes at the lowest level. `empty` has the empty node of each level, up to the root's.
+    pub fn new(empty: &[Fr], nodes: Vec<Fr>) -> Self {
         let mut levels = vec![nodes];
         for below in &empty[..empty.len() - 1] {
             let mut children = levels[levels.len() - 1].clone();
             children.resize(children.len().next_multiple_of(2), *below);
             levels.push(hash_pairs(&children));
         }
-        Self { levels, empty }
+        Self { levels, empty: empty.into() }
     }
 
     pub fn lowest(&self) -> &[Fr] {

@@ -13,7 +13,7 @@ use std::io;
 use std::path::PathBuf;
 
 use rayon::prelude::*;
-use rlnx_protocol::{Fr, MerklePath, MerkleTree, TreeError, empty_roots, field, hash_pairs};
+use rlnx_protocol::{Fr, MerklePath, MerkleTree, TreeError, empty_roots, field, hash_pairs, poseidon};
 
 use crate::GroupError;
 use crate::list::check_room;
@@ -58,6 +58,8 @@ impl From<Damaged> for GroupError {
 
 pub(crate) struct BlockTree {
     depth: usize,
+    /// The empty node of each height, from the leaves to the root.
+    empty: Vec<Fr>,
     len: usize,
     blocks: Vec<Block>,
     upper: Dense,
@@ -77,12 +79,37 @@ impl BlockTree {
         let (snapshot, header) = path.as_ref().and_then(|path| Snapshot::open(path, depth)).unzip();
         let (len, roots, note) = header.map_or((0, Vec::new(), None), |it| (it.len, it.roots, Some(it.note)));
         let blocks = roots.iter().map(|_| Block::Stored).collect();
-        let upper = Dense::new(depth.min(BLOCK_HEIGHT), depth, roots);
+        let empty = empty_roots()[..=depth].to_vec();
+        let upper = Dense::new(&empty[depth.min(BLOCK_HEIGHT)..], roots);
         let (unsaved, unsaved_blocks) = Default::default();
         Ok((
-            Self { depth, len, blocks, upper, path, snapshot, unsaved, unsaved_blocks, is_damaged: false },
+            Self {
+                depth,
+                empty,
+                len,
+                blocks,
+                upper,
+                path,
+                snapshot,
+                unsaved,
+                unsaved_blocks,
+                is_damaged: false,
+            },
             note,
         ))
+    }
+
+    /// A tree that has `leaf` where there is no member. It is not stored.
+    pub fn with_empty_leaf(depth: usize, leaf: Fr) -> Result<Self, TreeError> {
+        let (usual, _) = Self::open(depth, None)?;
+        let nodes = std::iter::successors(Some(leaf), |node| Some(poseidon([*node, *node])));
+        let empty: Vec<Fr> = nodes.take(depth + 1).collect();
+        let upper = Dense::new(&empty[usual.block_height()..], Vec::new());
+        Ok(Self { empty, upper, ..usual })
+    }
+
+    pub fn empty_leaf(&self) -> Fr {
+        self.empty[0]
     }
 
     /// One more than the highest index that is in use or has been.
@@ -128,7 +155,7 @@ impl BlockTree {
         self.blocks.resize_with(self.blocks.len().max(block + 1), || Block::Leaves(Vec::new()));
         if !matches!(self.blocks[block], Block::Open(_)) {
             let leaves = snapshot::from_bytes(&self.bytes_of(block)?);
-            let levels = leaves.map(|leaves| Dense::new(0, self.block_height(), leaves));
+            let levels = leaves.map(|leaves| Dense::new(&self.empty[..=self.block_height()], leaves));
             match levels.filter(|levels| levels.root() == self.upper.get(0, block as u64)) {
                 Some(levels) => self.blocks[block] = Block::Open(levels),
                 None => return Err(self.lose(block)),
@@ -138,10 +165,10 @@ impl BlockTree {
         Ok(levels)
     }
 
-    /// Zero if there is no member.
+    /// The empty leaf if there is no member.
     pub fn leaf(&mut self, index: u64) -> Result<Fr, Damaged> {
         if index >= self.len() {
-            return Ok(Fr::default());
+            return Ok(self.empty_leaf());
         }
         Ok(self.open_block(index as usize / BLOCK)?.get(0, index % BLOCK as u64))
     }
@@ -162,7 +189,7 @@ impl BlockTree {
         let mut siblings: Vec<Fr> = if block < self.blocks.len() as u64 {
             self.open_block(block as usize)?.siblings(index % BLOCK as u64).collect()
         } else {
-            empty_roots()[..self.block_height()].into()
+            self.empty[..self.block_height()].into()
         };
         siblings.extend(self.upper.siblings(block));
         Ok(siblings)
@@ -177,8 +204,8 @@ impl BlockTree {
         // Each takes the path of the first leaf that is left out, and empties all that is to its right.
         let inside: Vec<u64> = counts.iter().copied().filter(|count| *count < self.len()).collect();
         let paths = inside.iter().map(|count| self.siblings(*count)).collect::<Result<Vec<_>, _>>()?;
-        let mut nodes = vec![Fr::default(); inside.len()];
-        for (height, empty) in empty_roots()[..self.depth].iter().enumerate() {
+        let mut nodes = vec![self.empty_leaf(); inside.len()];
+        for (height, empty) in self.empty[..self.depth].iter().enumerate() {
             let mut children = Vec::with_capacity(2 * nodes.len());
             for ((count, path), node) in inside.iter().zip(&paths).zip(nodes) {
                 children.extend(if count >> height & 1 == 1 { [path[height], node] } else { [node, *empty] });
@@ -228,11 +255,12 @@ impl BlockTree {
             }
         }
         let height = self.block_height();
+        let empty = &self.empty[..=height];
         let root_of =
-            |(block, leaves): &(usize, &[Fr])| (*block as u64, Dense::new(0, height, leaves.to_vec()).root());
+            |(block, leaves): &(usize, &[Fr])| (*block as u64, Dense::new(empty, leaves.to_vec()).root());
         let mut roots: Vec<(u64, Fr)> = changed.par_iter().map(root_of).collect();
         let count = leaves.len().div_ceil(BLOCK);
-        roots.extend((count..self.blocks.len()).map(|block| (block as u64, empty_roots()[height])));
+        roots.extend((count..self.blocks.len()).map(|block| (block as u64, empty[height])));
         self.upper.set(roots);
 
         self.blocks.resize_with(count, || Block::Leaves(Vec::new()));

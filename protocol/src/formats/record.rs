@@ -4,37 +4,77 @@ use rlnx_text::{InputError, Object, Value};
 use serde::ser::{Serialize, SerializeMap, Serializer};
 
 use super::bytes::UNCOMPRESSED_BYTES;
+use super::{Labelled, Reader, logos};
 use crate::{AnyProof, Fr, MultiSignals, Proof, RlnProof, Signals, field};
 
 /// Every key under which a record can name a public value.
 const VALUE_KEYS: [&str; 8] =
     ["root", "externalNullifier", "x", "y", "nullifier", "ys", "nullifiers", "selectorUsed"];
 
+/// The names in a `publicSignals` that is an object, in the circuit's order: rlnjs 3's, rlnjs 2's and zk-kit's.
+const SIGNAL_NAMES: [&[&str]; 3] = [
+    &["y", "root", "nullifier", "x", "externalNullifier"],
+    &["yShare", "merkleRoot", "internalNullifier", "signalHash", "externalNullifier"],
+    &["yShare", "merkleRoot", "internalNullifier", "signalHash", "epoch", "rlnIdentifier"],
+];
+
 impl AnyProof {
     /// From a record with a `proof` and its public values.
     ///
     /// The proof is hex or snarkjs's object. The values are named as `rlnx prove` names them, or
-    /// listed in `publicSignals`, or are part of the hex if that is one of zerokit's outputs.
+    /// listed in `publicSignals`, or are part of the hex if that is one of zerokit's outputs. The other forms
+    /// of [`Reader::proof`] read too.
     ///
     /// # Errors
     /// If the proof or a value is missing or does not read, or the record gives the values in two
     /// ways that differ.
     pub fn from_json(text: &str) -> Result<Self, InputError> {
-        Self::from_object(&Object::parse(text)?)
+        Reader::default().proof(text)
     }
+}
 
-    pub(crate) fn from_object(object: &Object<'_>) -> Result<Self, InputError> {
+impl Reader {
+    /// From an object that has the proof itself under `proof`.
+    pub(super) fn plain_record(&self, object: &Object<'_>) -> Result<Labelled, InputError> {
+        if object.get("proof")?.is_none() && object.get("pi_a")?.is_some() {
+            let problem = "this is snarkjs's proof.json, which has no public values; add --public FILE";
+            return Err(InputError::Form(problem.into()));
+        }
         let value = object.require("proof")?;
         let proof = if value.is_object() {
             Proof::from_snarkjs(&value.object()?)?
         } else {
-            let bytes = field::bytes_from_json(value)?;
+            let is_protobuf_json = object.get("txHash")?.is_some();
+            let decode =
+                if is_protobuf_json { field::bytes_from_hex_or_base64 } else { field::bytes_from_json };
+            let bytes = decode(value)?;
             if bytes.len() > UNCOMPRESSED_BYTES {
-                return from_zerokit_output(object, value, &bytes);
+                return self.with_values_inside(object, value, &bytes);
             }
             Proof::from_bytes(&bytes).map_err(|problem| value.error(problem))?
         };
-        Ok(Self { proof, public_inputs: public_inputs(object)? })
+        if !logos::is_its_record(object)? {
+            return Ok(AnyProof { proof, public_inputs: public_inputs(object)? }.into());
+        }
+        let Some(whole) = object.get("proof_canonical")? else {
+            return logos::with_named_values(object, proof);
+        };
+        let labelled = self.with_values_inside(object, whole, &field::bytes_from_json(whole)?)?;
+        if labelled.proof.proof != proof {
+            return Err(whole.error("holds another proof than `proof`"));
+        }
+        Ok(labelled)
+    }
+
+    fn with_values_inside(
+        &self,
+        object: &Object<'_>,
+        value: Value<'_>,
+        bytes: &[u8],
+    ) -> Result<Labelled, InputError> {
+        let labelled = self.whole_proof(bytes).map_err(|problem| value.error(problem))?;
+        check_stated_values(object, labelled.known_inputs())?;
+        Ok(labelled)
     }
 }
 
@@ -50,22 +90,38 @@ impl RlnProof {
     }
 }
 
-/// For a record whose `proof` has the public values in its `bytes`.
-fn from_zerokit_output(object: &Object<'_>, value: Value<'_>, bytes: &[u8]) -> Result<AnyProof, InputError> {
-    let proof = AnyProof::from_zerokit(bytes).map_err(|problem| value.error(problem))?;
+/// For a record whose public values stand in its proof, and perhaps again beside it.
+pub(super) fn check_stated_values(object: &Object<'_>, inputs: &[Fr]) -> Result<(), InputError> {
     if let Some(listed) = object.get("publicSignals")?
-        && field::list_from_json(listed)? != proof.public_inputs
+        && listed_inputs(listed)? != inputs
     {
         return Err(listed.error("differs from the values in `proof`"));
     }
-    check_named_values(object, &proof.public_inputs)?;
-    Ok(proof)
+    if logos::is_its_record(object)? {
+        return logos::check_named_values(object, inputs);
+    }
+    check_named_values(object, inputs)
+}
+
+fn listed_inputs(listed: Value<'_>) -> Result<Vec<Fr>, InputError> {
+    if !listed.is_object() {
+        return field::list_from_json(listed);
+    }
+    let object = listed.object()?;
+    let has = |key: &'static str| object.get(key).is_ok_and(|value| value.is_some());
+    let names = SIGNAL_NAMES.into_iter().find(|names| has(names[0]) && has(names[names.len() - 1]));
+    let names = names.unwrap_or(SIGNAL_NAMES[0]);
+    let others: Vec<&str> = SIGNAL_NAMES.concat().into_iter().filter(|name| !names.contains(name)).collect();
+    if let Some(stray) = object.first_of(&others)? {
+        return Err(stray.error("belongs to another program's `publicSignals`"));
+    }
+    names.iter().map(|key| field::from_json(object.require(key)?)).collect()
 }
 
 /// The list in `publicSignals`, or else the named values.
 fn public_inputs(object: &Object<'_>) -> Result<Vec<Fr>, InputError> {
     let Some(listed) = object.get("publicSignals")? else { return named_inputs(object) };
-    let inputs = field::list_from_json(listed)?;
+    let inputs = listed_inputs(listed)?;
     check_named_values(object, &inputs)?;
     Ok(inputs)
 }

@@ -58,7 +58,8 @@ impl MerklePath {
     }
 
     pub(crate) fn from_json(elements: Value<'_>, turns: Value<'_>) -> Result<Self, InputError> {
-        let siblings = field::list_from_json(elements)?;
+        let siblings: Vec<Fr> =
+            elements.array()?.into_iter().map(sibling_from_json).collect::<Result<_, _>>()?;
         let bits = field::bits_from_json(turns)?;
         if !(1..=MAX_DEPTH).contains(&siblings.len()) {
             return Err(
@@ -72,8 +73,21 @@ impl MerklePath {
                 siblings.len()
             )));
         }
-        let index = bits.into_iter().rev().fold(0, |index, bit| (index << 1) | u64::from(bit));
-        Ok(Self { index, siblings })
+        Ok(Self::from_turns(&bits, siblings).expect("both lengths were checked"))
+    }
+
+    /// `None` unless there is a turn for each sibling, and a tree can have that depth.
+    pub(crate) fn from_turns(turns: &[bool], siblings: Vec<Fr>) -> Option<Self> {
+        let index = turns.iter().rev().fold(0, |index, bit| (index << 1) | u64::from(*bit));
+        Self::new(index, siblings).ok().filter(|path| path.siblings.len() == turns.len())
+    }
+}
+
+/// zk-kit's trees may have any arity, so they give each level's siblings as a list.
+fn sibling_from_json(value: Value<'_>) -> Result<Fr, InputError> {
+    match value.array().as_deref() {
+        Ok([only]) => field::from_json(*only),
+        _ => field::from_json(value),
     }
 }
 

@@ -134,7 +134,20 @@ fn decode<M: Message + Default>(bytes: &[u8]) -> Result<M, DecodeError> {
 
 impl RateLimitProof {
     fn decode(bytes: &[u8]) -> Result<Self, DecodeError> {
-        let wire: WireProof = decode(bytes)?;
+        Self::from_wire(&decode(bytes)?)
+    }
+
+    /// As `decode`, where the identifier may be absent. It also tells whether it was there.
+    pub(crate) fn decode_bare(bytes: &[u8]) -> Result<(Self, bool), DecodeError> {
+        let mut wire: WireProof = decode(bytes)?;
+        let has_identifier = !wire.rln_identifier.is_empty();
+        if !has_identifier {
+            wire.rln_identifier = vec![0; 32];
+        }
+        Ok((Self::from_wire(&wire)?, has_identifier))
+    }
+
+    fn from_wire(wire: &WireProof) -> Result<Self, DecodeError> {
         let element = |name, bytes| {
             field::from_le_bytes(&sized(name, bytes)?).map_err(|_| DecodeError::OutOfRange(name))
         };
@@ -200,15 +213,19 @@ impl WakuMessage {
 
     /// The bytes that nwaku writes for it.
     pub fn encode(&self) -> Vec<u8> {
+        self.encode_with_proof_field(
+            self.rate_limit_proof.as_ref().map(RateLimitProof::encode).unwrap_or_default(),
+        )
+    }
+
+    pub(super) fn encode_with_proof_field(&self, proof: Vec<u8>) -> Vec<u8> {
         let wire = WireMessage {
             payload: Some(self.payload.clone()),
             content_topic: Some(self.content_topic.clone()),
             version: Some(self.version),
             timestamp: Some(self.timestamp.0),
             meta: Some(self.meta.clone()),
-            rate_limit_proof: Some(
-                self.rate_limit_proof.as_ref().map(RateLimitProof::encode).unwrap_or_default(),
-            ),
+            rate_limit_proof: Some(proof),
             ephemeral: Some(self.ephemeral),
         };
         wire.encode_to_vec()

@@ -1,20 +1,18 @@
 //! What a proof is bound to, and for how long it is fresh.
 
-use std::fmt;
 use std::num::NonZeroU32;
 use std::ops::RangeInclusive;
-use std::str::FromStr;
 
 use ark_ff::PrimeField;
 
 use super::message::epoch_bytes;
 use super::time::SECOND;
-use super::{Timestamp, WakuMessage};
-use crate::hash::hash_parts_to_field;
-use crate::{Fr, field, hash_to_field, poseidon};
+use super::{RuleSet, Timestamp, WakuMessage};
+use crate::hash::{hash_parts_to_field, shifted_keccak};
+use crate::{Fr, hash_to_field, poseidon};
 
-/// The Waku Network's.
-const DEFAULT_EPOCH_SECONDS: NonZeroU32 = NonZeroU32::new(600).unwrap();
+/// The mix plugin allows three of its epochs.
+const MIX_TOLERANCE_SECONDS: u64 = 30;
 
 /// How far a message's time may be from a node's clock.
 const TOLERANCE_SECONDS: u64 = 20;
@@ -22,66 +20,13 @@ const TOLERANCE_SECONDS: u64 = 20;
 /// The same in nanoseconds. Only whole seconds are compared, so it ends just before the next one.
 const TOLERANCE_NANOSECONDS: i64 = (TOLERANCE_SECONDS as i64 + 1) * SECOND - 1;
 
-/// The rules of a range of nwaku's releases. Nothing on the wire tells them apart, so a mismatch
-/// looks like a bad proof.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum RuleSet {
-    /// From 0.38: the epoch and the identifier are hashed before they enter the external nullifier.
-    #[default]
-    Waku038,
-    /// 0.36 and 0.37: the proof covers the timestamp, which decides freshness.
-    Waku036,
-    /// 0.30 to 0.35: the proof covers payload and topic, and the epoch decides freshness.
-    Waku030,
-    /// Up to 0.29, and go-waku: as 0.30, with the six-signal RLN-V1 circuit and another key.
-    WakuV1,
-}
-
-impl RuleSet {
-    /// Every rule set, the newest first.
-    pub const ALL: &[Self] = &[Self::Waku038, Self::Waku036, Self::Waku030, Self::WakuV1];
-
-    /// The name that `--rules` takes.
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Waku038 => "waku-0.38",
-            Self::Waku036 => "waku-0.36",
-            Self::Waku030 => "waku-0.30",
-            Self::WakuV1 => "waku-v1",
-        }
-    }
-
-    fn covers_timestamp(self) -> bool {
-        matches!(self, Self::Waku038 | Self::Waku036)
-    }
-}
-
-impl fmt::Display for RuleSet {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(self.name())
-    }
-}
-
-impl FromStr for RuleSet {
-    type Err = String;
-
-    fn from_str(name: &str) -> Result<Self, String> {
-        if let Some(set) = Self::ALL.iter().find(|set| set.name() == name) {
-            return Ok(*set);
-        }
-        let names: Vec<&str> = Self::ALL.iter().map(|set| set.name()).collect();
-        Err(format!("expected one of {}", names.join(", ")))
-    }
-}
-
 /// The order in which the external nullifier hashes its two parts.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum NullifierOrder {
     /// Waku's.
     #[default]
     EpochFirst,
-    /// Status Network's.
+    /// The order that [`RuleSet::Status`] has. Its other rules differ from Waku's too.
     IdentifierFirst,
 }
 
@@ -125,6 +70,7 @@ pub struct Rules {
     /// The length of an epoch.
     pub epoch_seconds: NonZeroU32,
     /// The application. Each identifier gives a member a quota of its own, so only this one is accepted.
+    /// For Status it is the hash of the name, and for rlnjs the integer, both little-endian.
     pub rln_identifier: [u8; 32],
     /// The order within the external nullifier.
     pub nullifier_order: NullifierOrder,
@@ -137,39 +83,68 @@ impl Default for Rules {
 }
 
 impl Rules {
-    /// With the set's usual identifier, and epochs of 600 seconds.
+    /// With the set's usual epoch, and its usual identifier or else zeros.
     pub fn new(set: RuleSet) -> Self {
-        let rln_identifier = match set {
-            RuleSet::WakuV1 => field::to_le_bytes(hash_to_field(b"zerokit/rln/010203040506070809")),
-            _ => *b"rln/waku-rln-relay/v2.0.0\0\0\0\0\0\0\0",
-        };
-        let epoch_seconds = DEFAULT_EPOCH_SECONDS;
-        Self { set, epoch_seconds, rln_identifier, nullifier_order: NullifierOrder::default() }
+        Self {
+            set,
+            epoch_seconds: set.usual_epoch_seconds(),
+            rln_identifier: set.usual_identifier().unwrap_or_default(),
+            nullifier_order: match set {
+                RuleSet::Status => NullifierOrder::IdentifierFirst,
+                _ => NullifierOrder::EpochFirst,
+            },
+        }
     }
 
     /// The epoch of a moment. nwaku divides in floating point, which puts the last hundred
     /// nanoseconds or so of an epoch into the next.
     pub fn epoch_at(&self, time: Timestamp) -> u64 {
-        (time.0 as f64 / SECOND as f64 / f64::from(self.epoch_seconds.get())) as u64
+        let elapsed = time.0.saturating_sub(Timestamp::from_seconds(self.set.origin()).0);
+        (elapsed as f64 / SECOND as f64 / f64::from(self.epoch_seconds.get())) as u64
     }
 
     /// When an epoch starts.
     pub fn start_of(&self, epoch: u64) -> Timestamp {
-        Timestamp::from_seconds(epoch.saturating_mul(self.epoch_seconds.get().into()))
+        let elapsed = epoch.saturating_mul(self.epoch_seconds.get().into());
+        Timestamp::from_seconds(elapsed.saturating_add(self.set.origin()))
+    }
+
+    fn hash(&self, parts: &[&[u8]]) -> Fr {
+        if self.set == RuleSet::Rlnjs { shifted_keccak(parts) } else { hash_parts_to_field(parts) }
     }
 
     /// The share's `x` for a message.
     pub fn signal(&self, message: &WakuMessage) -> Fr {
         let timestamp = message.timestamp.0.to_le_bytes();
         let timestamp = if self.set.covers_timestamp() { &timestamp[..] } else { &[] };
-        hash_parts_to_field(&[&message.payload, message.content_topic.as_bytes(), timestamp])
+        self.hash(&[&message.payload, message.content_topic.as_bytes(), timestamp])
+    }
+
+    /// The share's `x` for a bare signal.
+    pub fn hash_signal(&self, signal: &[u8]) -> Fr {
+        self.hash(&[signal])
+    }
+
+    /// The leaf that stands where there is no member.
+    pub fn empty_leaf(&self) -> Fr {
+        if self.set != RuleSet::Rlnjs {
+            return Fr::default();
+        }
+        let mut big_endian = self.rln_identifier;
+        big_endian.reverse();
+        shifted_keccak(&[&big_endian])
     }
 
     /// The epoch and the identifier as field elements.
     pub fn nullifier_parts(&self, epoch: u64) -> [Fr; 2] {
-        let as_element =
-            if self.set == RuleSet::Waku038 { hash_to_field } else { Fr::from_le_bytes_mod_order };
-        [as_element(&epoch_bytes(epoch)), as_element(&self.rln_identifier)]
+        let identifier = &self.rln_identifier;
+        match self.set {
+            RuleSet::Waku038 | RuleSet::Logos => {
+                [hash_to_field(&epoch_bytes(epoch)), hash_to_field(identifier)]
+            }
+            RuleSet::Status => [hash_to_field(&epoch.to_le_bytes()), Fr::from_le_bytes_mod_order(identifier)],
+            _ => [Fr::from(epoch), Fr::from_le_bytes_mod_order(identifier)],
+        }
     }
 
     /// The external nullifier of an epoch.
@@ -178,9 +153,15 @@ impl Rules {
         self.nullifier_order.external_nullifier(epoch, identifier)
     }
 
-    /// How many epochs a message may be from the clock's, where the proof does not cover the timestamp.
-    fn epoch_gap(&self) -> u64 {
-        (TOLERANCE_SECONDS / u64::from(self.epoch_seconds.get())).max(1)
+    /// How many epochs a message may be from the clock's. `None` where only the clock's error is allowed for.
+    fn epoch_gap(&self) -> Option<u64> {
+        let tolerance = match self.set {
+            // A whole day to either side would let a member spend three quotas at once.
+            RuleSet::Waku038 | RuleSet::Waku036 | RuleSet::Status => return None,
+            RuleSet::Mix => MIX_TOLERANCE_SECONDS,
+            _ => TOLERANCE_SECONDS,
+        };
+        Some((tolerance / u64::from(self.epoch_seconds.get())).max(1))
     }
 
     /// Whether a message with this timestamp and epoch is fresh at `now`.
@@ -189,37 +170,44 @@ impl Rules {
     /// If it is not. The error says whether the timestamp or the epoch is at fault.
     pub fn check_time(&self, timestamp: Timestamp, epoch: u64, now: Timestamp) -> Result<(), Untimely> {
         if !self.set.covers_timestamp() {
-            return check_epoch(epoch, self.epoch_at(now), self.epoch_gap());
+            return self.check_epoch(epoch, now);
         }
         let seconds_ahead = timestamp.0.saturating_sub(now.0) / SECOND;
         if seconds_ahead.unsigned_abs() > TOLERANCE_SECONDS {
             return Err(Untimely::Timestamp { seconds_ahead });
         }
-        check_epoch(epoch, self.epoch_at(timestamp), 0)
+        let expected = self.epoch_at(timestamp);
+        check_epoch(epoch, expected, expected..=expected)
+    }
+
+    /// Whether a message of this epoch can be fresh at `now`.
+    ///
+    /// # Errors
+    /// If it cannot.
+    pub fn check_epoch(&self, epoch: u64, now: Timestamp) -> Result<(), Untimely> {
+        check_epoch(epoch, self.epoch_at(now), self.fresh_epochs(now))
     }
 
     /// The epochs of which a message can be fresh at `now`.
     pub fn fresh_epochs(&self, now: Timestamp) -> RangeInclusive<u64> {
-        let newest = if self.set.covers_timestamp() {
-            self.epoch_at(Timestamp(now.0.saturating_add(TOLERANCE_NANOSECONDS)))
-        } else {
-            self.epoch_at(now) + self.epoch_gap()
+        let newest = match self.epoch_gap() {
+            Some(gap) => self.epoch_at(now) + gap,
+            None => self.epoch_at(Timestamp(now.0.saturating_add(TOLERANCE_NANOSECONDS))),
         };
         self.oldest_fresh_epoch(now)..=newest
     }
 
     /// The earliest epoch of which a message can still be fresh at `now`.
     pub fn oldest_fresh_epoch(&self, now: Timestamp) -> u64 {
-        if self.set.covers_timestamp() {
-            self.epoch_at(Timestamp(now.0.saturating_sub(TOLERANCE_NANOSECONDS)))
-        } else {
-            self.epoch_at(now).saturating_sub(self.epoch_gap())
+        match self.epoch_gap() {
+            Some(gap) => self.epoch_at(now).saturating_sub(gap),
+            None => self.epoch_at(Timestamp(now.0.saturating_sub(TOLERANCE_NANOSECONDS))),
         }
     }
 }
 
-fn check_epoch(actual: u64, expected: u64, allowed_gap: u64) -> Result<(), Untimely> {
-    if actual.abs_diff(expected) > allowed_gap {
+fn check_epoch(actual: u64, expected: u64, allowed: RangeInclusive<u64>) -> Result<(), Untimely> {
+    if !allowed.contains(&actual) {
         return Err(Untimely::Epoch { expected, actual });
     }
     Ok(())

@@ -68,6 +68,14 @@ pub enum Rejection {
     /// It is not fresh.
     #[error(transparent)]
     Untimely(Untimely),
+    /// The record states another epoch than its proof has.
+    #[error("the record says epoch {stated}, but its proof is for epoch {proved}")]
+    MisstatedEpoch {
+        /// The one beside the proof.
+        stated: u64,
+        /// The one in its external nullifier.
+        proved: u64,
+    },
     /// It is for another application.
     #[error("the RLN identifier is not this network's")]
     Identifier,
@@ -93,7 +101,7 @@ impl Rejection {
             Self::Undecodable(_) => "decoding",
             Self::NoProof => "no-proof",
             Self::Untimely(Untimely::Timestamp { .. }) => "timestamp",
-            Self::Untimely(_) => "epoch",
+            Self::Untimely(_) | Self::MisstatedEpoch { .. } => "epoch",
             Self::Identifier => "identifier",
             Self::ExternalNullifier => "external-nullifier",
             Self::UnknownRoot => "root",

@@ -1,4 +1,4 @@
-//! Finds the settings under which a rejected message would pass.
+//! Finds the settings under which a rejected Waku message would pass.
 
 use std::num::NonZeroU32;
 
@@ -33,7 +33,7 @@ impl Validator {
         let search = Search { bytes, proof, sent_at: message.timestamp, now, epoch_lengths, unknown_root };
 
         let mut alternatives = Vec::new();
-        for &set in RuleSet::ALL {
+        for &set in RuleSet::ALL.iter().filter(|set| set.is_waku()) {
             for order in [NullifierOrder::EpochFirst, NullifierOrder::IdentifierFirst] {
                 if let Some(alternative) = search.passing_prechecks(set, order)
                     && self.is_valid_under(&alternative.rules, &proof)

@@ -3,6 +3,7 @@
 mod batch;
 mod decision;
 mod explain;
+mod explain_signal;
 mod signals;
 mod validator;
 mod waku;

@@ -142,7 +142,9 @@ impl Prechecks<'_> {
     fn run<'m>(&self, item: Item<'m>) -> Result<Candidate<'m>, Rejection> {
         match item {
             Item::Waku(bytes) => self.waku_message(bytes),
-            Item::Signal(signal) => signals::precheck(signal, |value| self.epoch_of(value), self.roots),
+            Item::Signal(signal) => {
+                signals::precheck(signal, self.rules, |value| self.epoch_of(value), self.roots, self.now)
+            }
         }
     }
 
