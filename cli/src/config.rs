@@ -5,8 +5,8 @@ use std::ffi::OsString;
 use std::fs::File;
 use std::path::PathBuf;
 
-use anyhow::{Context, Result, anyhow, bail};
-use clap::{Arg, Command, Id};
+use anyhow::{Context, Result, anyhow, ensure};
+use clap::{Arg, ArgAction, Command};
 use toml::{Table, Value};
 
 const MAX_FILE_BYTES: usize = 1 << 20;
@@ -61,28 +61,34 @@ fn review_claims(table: &mut Table) {
     }
 }
 
-fn id_of(command: &Command, flag: &str) -> Option<Id> {
-    let arg = command.get_arguments().find(|arg| arg.get_long() == Some(flag))?;
-    Some(arg.get_id().clone())
+fn flag_of<'a>(command: &'a Command, long: &str) -> Option<&'a Arg> {
+    command.get_arguments().find(|arg| arg.get_long() == Some(long))
 }
 
 fn with_default(command: Command, subcommand: &str, key: &str, value: &Value) -> Result<Command> {
     let values =
         words(value).with_context(|| format!("{key:?} must be a string, an integer, a boolean or a list"))?;
+    let long = key.replace('_', "-");
+    let global = flag_of(&command, &long);
+    let flag = global.or_else(|| flag_of(command.find_subcommand(subcommand)?, &long));
+    let flag = flag.with_context(|| format!("{key:?} is no flag of `rlnx {subcommand}`"))?;
+    let takes_several = matches!(flag.get_action(), ArgAction::Append);
+    ensure!(takes_several || values.len() <= 1, "{key:?} takes one value, not a list");
+    // A template leaves a setting empty, as it does a variable.
+    if values.iter().all(String::is_empty) {
+        return Ok(command);
+    }
+    let (id, is_global) = (flag.get_id().clone(), global.is_some());
     let set = |arg: Arg| arg.default_values(values).hide_default_value(true);
-    let flag = key.replace('_', "-");
-    if let Some(id) = id_of(&command, &flag) {
+    if is_global {
         return Ok(command.mut_arg(id, set));
     }
-    match command.find_subcommand(subcommand).and_then(|subcommand| id_of(subcommand, &flag)) {
-        Some(id) => Ok(command.mut_subcommand(subcommand, |subcommand| subcommand.mut_arg(id, set))),
-        None => bail!("{key:?} is no flag of `rlnx {subcommand}`"),
-    }
+    Ok(command.mut_subcommand(subcommand, |subcommand| subcommand.mut_arg(id, set)))
 }
 
-/// Makes the settings in the file that `--config` names the defaults of their flags.
-pub fn apply(mut command: Command, args: &[OsString]) -> Result<Command> {
-    let Some((subcommand, path)) = named_file(&command, args) else { return Ok(command) };
+/// Makes the settings in the file that `--config` names the defaults of their flags, and returns its path.
+pub fn apply(mut command: Command, args: &[OsString]) -> Result<(Command, Option<PathBuf>)> {
+    let Some((subcommand, path)) = named_file(&command, args) else { return Ok((command, None)) };
     let read = || -> Result<Command> {
         let mut table = parse(&rlnx_text::read_text(File::open(&path)?, MAX_FILE_BYTES)?)?;
         review_claims(&mut table);
@@ -91,5 +97,6 @@ pub fn apply(mut command: Command, args: &[OsString]) -> Result<Command> {
         }
         Ok(command)
     };
-    read().with_context(|| format!("cannot use {}", path.display()))
+    let command = read().with_context(|| format!("cannot use {}", path.display()))?;
+    Ok((command, Some(path)))
 }

@@ -1,10 +1,13 @@
 //! The `rlnx` command. It parses, calls the `rlnx` crate and prints.
 
 mod bench;
+mod blame;
 mod commands;
 #[cfg(feature = "daemon")]
 mod config;
+mod environment;
 mod hints;
+mod input;
 mod options;
 mod read_ahead;
 mod stream;
@@ -38,7 +41,8 @@ enum Status {
 
 fn start_log() {
     // Other crates may log what they are given, so they stay silent unless they are named.
-    let filter = EnvFilter::try_from_env("RLNX_LOG").unwrap_or_else(|_| EnvFilter::new("rlnx=info"));
+    let chosen = environment::variable("RLNX_LOG").and_then(|_| EnvFilter::try_from_env("RLNX_LOG").ok());
+    let filter = chosen.unwrap_or_else(|| EnvFilter::new("rlnx=info"));
     tracing_subscriber::fmt()
         .with_env_filter(filter)
         .with_writer(io::stderr)
@@ -49,10 +53,16 @@ fn start_log() {
 
 fn run() -> anyhow::Result<Status> {
     let args: Vec<_> = std::env::args_os().collect();
-    let grammar = Cli::command();
+    let grammar = environment::without_blank_variables(Cli::command());
     #[cfg(feature = "daemon")]
-    let grammar = config::apply(grammar, &args)?;
-    let Cli { command, compute } = Cli::from_arg_matches(&grammar.get_matches_from(args))?;
+    let (mut grammar, file) = config::apply(grammar, &args)?;
+    #[cfg(not(feature = "daemon"))]
+    let (mut grammar, file) = (grammar, None::<std::path::PathBuf>);
+    let matches = grammar.try_get_matches_from_mut(&args).map_err(|error| {
+        let cause = blame::elsewhere(&error, &grammar, &args, file.as_deref());
+        anyhow::Error::msg(cause.unwrap_or_else(|| error.exit()))
+    })?;
+    let Cli { command, compute } = Cli::from_arg_matches(&matches)?;
     compute.start_threads()?;
     command.run(&compute)
 }

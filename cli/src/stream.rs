@@ -1,15 +1,16 @@
 //! Records in, answers out: in order, in bounded memory, and in batches of whatever is waiting.
 
-use std::fs::File;
-use std::io::{self, BufWriter, IsTerminal, Read, Write};
-use std::path::PathBuf;
+use std::io::{self, BufWriter, IsTerminal, Write};
+use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, anyhow};
 use clap::Args;
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
-use rlnx_text::{Answer, InputError, Pending, Records};
+use rlnx_protocol::formats::Reader;
+use rlnx_text::{Answer, InputError, Pending, Record};
 use serde::Serialize;
 
+use crate::input::Source;
 use crate::{Status, read_ahead};
 
 /// Enough for the batches of a device that comes into use later.
@@ -17,25 +18,30 @@ const READ_AHEAD: usize = 1024;
 
 #[derive(Args)]
 pub struct Input {
-    /// JSON Lines, one object or an array, of up to 1 MiB a record [default: standard input]
-    file: Option<PathBuf>,
+    /// JSON Lines, one object or an array, of up to 1 MiB a record. Several are read in turn [default: standard input]
+    file: Vec<PathBuf>,
 }
 
 /// What became of one record.
 pub enum Outcome {
     Answered(serde_json::Value),
+    /// An answer that is no JSON.
+    Text(String),
     Refused(String),
     /// It asks for nothing.
     PassedOver,
 }
 
 /// What a command does with each record.
-pub trait Job {
+pub trait Job: 'static {
     type Item: Send + 'static;
     type Answer: Answer;
 
+    /// A record that has a list under this key stands for its elements.
+    const LIST_KEY: Option<&str> = None;
+
     /// Runs on the reader's thread.
-    fn parse(text: &str) -> Result<Self::Item, InputError>;
+    fn parse(reader: &Reader, text: &str) -> Result<Self::Item, InputError>;
 
     fn batch_size(&self) -> usize;
 
@@ -47,8 +53,9 @@ pub trait Job {
 }
 
 pub struct Stream {
-    name: String,
-    reader: Box<dyn Read + Send>,
+    sources: Vec<Source>,
+    /// Raw bytes are a record too.
+    any_shape: bool,
     progress: ProgressBar,
 }
 
@@ -67,24 +74,42 @@ fn progress_bar(file_len: Option<u64>, unit: &str) -> ProgressBar {
 impl Input {
     /// Opens the input, so that a wrong path is reported before any slow set-up.
     pub fn open(&self, unit: &str) -> Result<Stream> {
-        let Some(path) = self.file.as_ref().filter(|path| path.as_os_str() != "-") else {
-            let progress = progress_bar(None, unit);
-            return Ok(Stream { name: "standard input".into(), reader: Box::new(io::stdin()), progress });
-        };
-        let name = path.display().to_string();
-        let file = File::open(path).with_context(|| format!("cannot open {name}"))?;
-        let len = file.metadata().ok().filter(|metadata| metadata.is_file()).map(|metadata| metadata.len());
-        let progress = progress_bar(len, unit);
-        Ok(Stream { name, reader: Box::new(progress.wrap_read(file)), progress })
+        let mut sources: Vec<Source> =
+            self.file.iter().map(|path| Source::open(path)).collect::<Result<_>>()?;
+        if sources.is_empty() {
+            sources.push(Source::open(Path::new("-"))?);
+        }
+        let progress = progress_bar(sources.iter().map(|source| source.len).sum(), unit);
+        let counted =
+            |source: Source| Source { reader: Box::new(progress.wrap_read(source.reader)), ..source };
+        Ok(Stream { sources: sources.into_iter().map(counted).collect(), any_shape: false, progress })
     }
+}
+
+/// Reads bytes in the form that `--from` names, or says when they could be of several.
+pub fn reader_for(form: Option<&String>) -> Reader {
+    Reader::new(form.cloned(), |forms| {
+        tracing::warn!(
+            "a proof's bytes could be {}; read as the first, unless --from says",
+            forms.join(" or ")
+        );
+    })
 }
 
 impl Stream {
     /// For an input of one record, which needs more around it.
     pub fn rewritten(self, rewrite: impl FnOnce(&str) -> String) -> Result<Self> {
-        let text = rlnx_text::read_text(self.reader, rlnx_text::MAX_RECORD_BYTES)
-            .with_context(|| format!("cannot read {}", self.name))?;
-        Ok(Self { reader: Box::new(io::Cursor::new(rewrite(&text))), ..self })
+        let [source] =
+            <[Source; 1]>::try_from(self.sources).map_err(|_| anyhow!("--public goes with one proof"))?;
+        let text = rlnx_text::read_text(source.reader, rlnx_text::MAX_RECORD_BYTES)
+            .with_context(|| format!("cannot read {}", source.name))?;
+        let source = Source { reader: Box::new(io::Cursor::new(rewrite(&text))), ..source };
+        Ok(Self { sources: vec![source], ..self })
+    }
+
+    /// Makes [`Stream::each`] take raw bytes as a record too.
+    pub fn of_any_shape(self) -> Self {
+        Self { any_shape: true, ..self }
     }
 
     /// For work that gains nothing from batches.
@@ -92,27 +117,30 @@ impl Stream {
         // Each answer shows the progress, and `act` may prompt.
         self.progress.set_draw_target(ProgressDrawTarget::hidden());
         let mut status = Status::AllGood;
-        for record in Records::new(self.reader) {
-            let record = record.with_context(|| format!("cannot read {}", self.name))?;
+        let mut answer = |record: Record| {
             let outcome = match record.text {
                 Ok(text) => act(&text)?,
                 Err(error) => Outcome::Refused(error.to_string()),
             };
             match outcome {
-                Outcome::Answered(answer) => print_line(&answer)?,
+                Outcome::Answered(answer) => print_line(&answer),
+                Outcome::Text(text) => writeln!(io::stdout(), "{text}").context("cannot write the output"),
                 Outcome::Refused(error) => {
                     status = Status::SomeRefused;
-                    print_line(&serde_json::json!({"error": error, "line": record.line}))?;
+                    print_line(&serde_json::json!({"error": error, "line": record.line}))
                 }
-                Outcome::PassedOver => {}
+                Outcome::PassedOver => Ok(()),
             }
+        };
+        for source in self.sources {
+            source.read(self.any_shape, None, &mut answer)?;
         }
         Ok(status)
     }
 
     /// Answers the records in batches of whatever is waiting.
-    pub fn answer<J: Job>(self, mut job: J) -> Result<Status> {
-        let waiting = read_ahead::start(self.reader, job.batch_size().max(READ_AHEAD), J::parse)
+    pub fn answer<J: Job>(self, reader: Reader, mut job: J) -> Result<Status> {
+        let waiting = read_ahead::start::<J>(self.sources, reader, job.batch_size().max(READ_AHEAD))
             .context("cannot start the reader")?;
         let mut output = BufWriter::new(io::stdout().lock());
         let mut status = Status::AllGood;
@@ -145,7 +173,7 @@ impl Stream {
             }
             self.progress.set_message(done.to_string());
 
-            read_result.with_context(|| format!("cannot read {}", self.name))?;
+            read_result?;
             if !waiting.is_exhausted() {
                 job.after_batch(items.len());
             }

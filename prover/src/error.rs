@@ -45,7 +45,10 @@ pub enum ProveError {
     #[error("at least one slot must be used, and each with its own `messageId`")]
     Slots,
     /// The circuit has only a key.
-    #[error("the circuit has no witness graph, so it can only prove from .wtns files")]
+    #[error(
+        "the circuit has no witness graph, so it can only prove from .wtns files. circom's .wasm is not run: \
+         make a graph.bin with circom-witnesscalc's `build-circuit`, or a .wtns with `snarkjs wtns calculate`"
+    )]
     NoGraph,
     /// The proof was made, and did not verify.
     #[error("the witness does not satisfy the circuit, or the key is not this circuit's")]

@@ -25,6 +25,10 @@ impl Mesh for Relay {
         Ok(Relay::route(self, content_topic)?)
     }
 
+    fn check_route(&self, pubsub_topic: &str) -> Result<(), MeshError> {
+        Ok(Relay::check_route(self, pubsub_topic)?)
+    }
+
     fn send(&self, gossip: Gossip) -> Pin<Box<dyn Future<Output = Result<(), MeshError>> + Send + '_>> {
         Box::pin(async { Ok(self.publish(gossip).await?) })
     }

@@ -124,10 +124,21 @@ impl Relay {
     pub fn route(&self, content_topic: &str) -> Result<String, RelayError> {
         let shard = self.shard_for(content_topic)?;
         let pubsub_topic = self.cluster.pubsub_topic(shard);
-        if !self.status.borrow().mesh_sizes.contains_key(&pubsub_topic) {
-            return Err(RelayError::NoPeers(pubsub_topic));
-        }
+        self.check_route(&pubsub_topic)?;
         Ok(pubsub_topic)
+    }
+
+    /// As [`Relay::route`], for a pubsub topic that the sender has chosen.
+    pub(crate) fn check_route(&self, pubsub_topic: &str) -> Result<(), RelayError> {
+        if !self.shards.iter().any(|shard| self.cluster.pubsub_topic(*shard) == pubsub_topic) {
+            return Err(RelayError::Topic(format!(
+                "this node does not relay the pubsub topic {pubsub_topic:?}"
+            )));
+        }
+        if !self.status.borrow().mesh_sizes.contains_key(pubsub_topic) {
+            return Err(RelayError::NoPeers(pubsub_topic.into()));
+        }
+        Ok(())
     }
 
     fn shard_for(&self, content_topic: &str) -> Result<u16, RelayError> {

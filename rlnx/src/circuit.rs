@@ -39,10 +39,16 @@ impl CircuitSource {
         self.folder.as_ref().is_none_or(CircuitFolder::has_proving_key)
     }
 
-    /// `None` for a folder with no witness graph.
+    /// `None` for a folder with no witness graph, unless its proving key is the built-in one.
     pub(crate) fn shape_by_graph(&self) -> Result<Option<Shape>, Error> {
         let Some(folder) = &self.folder else { return Ok(Some(Shape::default())) };
-        Ok(folder.graph()?.as_ref().map(Shape::of).transpose()?)
+        match folder.graph()? {
+            Some(graph) => Ok(Some(Shape::of(&graph)?)),
+            None if folder.has_proving_key() && folder.verifying_key()? == builtin_verifying_key() => {
+                Ok(Some(Shape::default()))
+            }
+            None => Ok(None),
+        }
     }
 
     /// The scheme and the depth. Without a graph they are the Waku Network's, or the depth that was set.

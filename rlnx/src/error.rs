@@ -86,6 +86,14 @@ pub enum Error {
     /// One credential is needed, and these all match. Each is a line for people.
     #[error("there are {} credentials", .0.len())]
     SeveralCredentials(Vec<String>),
+    /// The credential is not in the group, and was registered in another contract.
+    #[error("the credential is for {}, and the group is {group}", credential.escape_debug())]
+    OtherContract {
+        /// The credential's contract and chain.
+        credential: String,
+        /// The group's.
+        group: String,
+    },
     /// The credential has no quota, and none was given.
     #[error("the credential has no message limit")]
     NoLimit,

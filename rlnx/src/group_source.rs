@@ -6,7 +6,7 @@ use std::sync::Arc;
 #[cfg(feature = "chain")]
 use rlnx_group::chain::{Contract, ContractKind, Wallet};
 use rlnx_group::{Group, GroupError, MemberFile};
-use rlnx_protocol::Identity;
+use rlnx_protocol::{Fr, Identity};
 
 use crate::{Error, Network, State};
 
@@ -34,6 +34,15 @@ impl GroupSource {
         Self::File(path.into())
     }
 
+    /// The chain's id and the address, if the group is a contract.
+    pub fn contract(&self) -> Option<(u64, String)> {
+        match self {
+            Self::File(_) => None,
+            #[cfg(feature = "chain")]
+            Self::Contract(contract, _) => Some((contract.chain_id(), contract.address().to_string())),
+        }
+    }
+
     /// Reads the group, which can then be followed. With a state folder, the roots that were accepted
     /// and a registry's events outlive the process.
     ///
@@ -41,7 +50,16 @@ impl GroupSource {
     /// If it cannot be read, or its tree does not have the depth of the network's circuit.
     pub fn open(&self, network: &Network, state: Option<&State>) -> Result<Arc<dyn Group>, Error> {
         let depth = network.circuit.shape()?.depth;
+        let empty_leaf = network.rules.empty_leaf();
+        let has_own_empty_leaf = empty_leaf != Fr::default();
         Ok(match (self, state.map(State::path)) {
+            (Self::File(path), _) if has_own_empty_leaf => {
+                Arc::new(MemberFile::open_with_empty_leaf(path, depth, empty_leaf)?)
+            }
+            #[cfg(feature = "chain")]
+            (Self::Contract(..), _) if has_own_empty_leaf => {
+                return Err(Error::Leaves("a contract's empty leaf is 0, so these rules need a member file"));
+            }
             (Self::File(path), Some(state)) => Arc::new(MemberFile::open_with_state(path, depth, state)?),
             (Self::File(path), None) => Arc::new(MemberFile::open(path, depth)?),
             #[cfg(feature = "chain")]

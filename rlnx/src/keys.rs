@@ -5,6 +5,7 @@ use std::path::PathBuf;
 
 use rayon::prelude::*;
 use rlnx_keystore::{Credential, Entry, Keystore, KeystoreError, Password};
+use rlnx_protocol::{Fr, field};
 
 use crate::{Error, Sender};
 
@@ -28,6 +29,8 @@ pub struct Keys {
     pub default_limit: Option<u64>,
     /// With this, a new entry is filed under its [hardened hash](Credential::hardened_hash).
     pub membership_password: Option<Password>,
+    /// The group's chain id and address. Where some credentials are of this contract, the others are passed over.
+    pub contract: Option<(u64, String)>,
 }
 
 /// One entry of a keystore, after an attempt to decrypt it. It displays as a line without secrets.
@@ -90,7 +93,14 @@ fn with_hash<'a>(entries: &[&'a Entry], start: &str) -> Vec<&'a Entry> {
 impl Keys {
     /// Nothing is read yet, and the file need not exist.
     pub fn new(path: impl Into<PathBuf>, password: Password) -> Self {
-        Self { path: path.into(), password, choice: None, default_limit: None, membership_password: None }
+        Self {
+            path: path.into(),
+            password,
+            choice: None,
+            default_limit: None,
+            membership_password: None,
+            contract: None,
+        }
     }
 
     /// Every entry of `keystore`, whatever the choice.
@@ -106,6 +116,36 @@ impl Keys {
     /// # Errors
     /// If there is none, or the password opens none of them.
     pub fn chosen_in(&self, keystore: &Keystore) -> Result<Vec<Unlocked>, Error> {
+        let mut chosen = self.named_in(keystore)?;
+        let is_ours =
+            |entry: &Unlocked| entry.credential.as_ref().is_ok_and(|it| self.other_contract(it).is_none());
+        if chosen.iter().any(is_ours) {
+            chosen.retain(|entry| is_ours(entry) || entry.credential.is_err());
+        }
+        Ok(chosen)
+    }
+
+    /// Whether the password opens an entry of `keystore`.
+    pub fn opens_any(&self, keystore: &Keystore) -> bool {
+        keystore.entries().par_iter().any(|entry| entry.unlock(&self.password).is_ok())
+    }
+
+    /// What to say of a credential that is not of the group's contract.
+    pub(crate) fn other_contract(&self, credential: &Credential) -> Option<Error> {
+        let (chain_id, address) = self.contract.as_ref()?;
+        let place = credential.membership();
+        let its_chain = field::parse(&place.chain_id).ok();
+        let digits = |address: &str| address.to_lowercase().trim_start_matches("0x").to_owned();
+        if its_chain == Some(Fr::from(*chain_id)) && digits(&place.address) == digits(address) {
+            return None;
+        }
+        Some(Error::OtherContract {
+            credential: format!("{} on chain {}", place.address, place.chain_id),
+            group: format!("{address} on chain {chain_id}"),
+        })
+    }
+
+    fn named_in(&self, keystore: &Keystore) -> Result<Vec<Unlocked>, Error> {
         let entries = keystore.entries();
         if entries.is_empty() {
             return Err(Error::NoCredential);
@@ -139,9 +179,15 @@ impl Keys {
         }
     }
 
-    fn sender_from(&self, hash: &str, credential: &Credential) -> Result<Sender, Error> {
+    pub(crate) fn sender_from(&self, hash: &str, credential: &Credential) -> Result<Sender, Error> {
         let identity = credential.identity()?.clone();
         let limit = credential.user_message_limit().or(self.default_limit).ok_or(Error::NoLimit)?;
+        if let Some(given) = self.default_limit.filter(|given| *given != limit) {
+            tracing::warn!(
+                "the credential {} keeps its stored limit of {limit}, not {given}",
+                hash.escape_debug()
+            );
+        }
         Ok(Sender::new(hash, identity, limit, credential.membership().tree_index))
     }
 
@@ -175,6 +221,9 @@ impl Keys {
         let mut senders = Vec::new();
         let mut problems = Vec::new();
         for entry in self.chosen_in(keystore)? {
+            if let Some(doubt) = entry.credential.as_ref().ok().and_then(|it| self.other_contract(it)) {
+                tracing::warn!("{}: {doubt}", entry.hash.escape_debug());
+            }
             match self.usable(entry) {
                 Ok(sender) => senders.push(sender),
                 Err(problem) => problems.push(problem),
@@ -226,11 +275,15 @@ impl Keys {
     /// # Errors
     /// If an entry has its membership hash already.
     pub fn add_to(&self, keystore: &mut Keystore, credential: Credential) -> Result<Unlocked, KeystoreError> {
-        let hash = match &self.membership_password {
+        self.add_as(keystore, self.hash_of(&credential), credential)
+    }
+
+    /// What a new credential is filed under.
+    pub(crate) fn hash_of(&self, credential: &Credential) -> String {
+        match &self.membership_password {
             Some(second) => credential.hardened_hash(second),
             None => credential.membership().hash(),
-        };
-        self.add_as(keystore, hash, credential)
+        }
     }
 
     pub(crate) fn add_as(

@@ -30,6 +30,8 @@ mod group_source;
 mod join;
 #[cfg(feature = "keystore")]
 mod keys;
+#[cfg(all(feature = "group", feature = "keystore"))]
+mod membership;
 #[cfg(feature = "mesh")]
 mod mesh;
 mod network;

@@ -27,6 +27,14 @@ pub trait Mesh: Send + Sync {
     /// If a message could not be sent there now.
     fn route(&self, content_topic: &str) -> Result<String, MeshError>;
 
+    /// Checks that a message could be sent on this pubsub topic now, whatever its content topic.
+    ///
+    /// # Errors
+    /// If it could not.
+    fn check_route(&self, _pubsub_topic: &str) -> Result<(), MeshError> {
+        Err(MeshError::Refused("this network takes no `pubsubTopic`".into()))
+    }
+
     /// Sends a message.
     fn send(&self, gossip: Gossip) -> Pin<Box<dyn Future<Output = Result<(), MeshError>> + Send + '_>>;
 

@@ -8,6 +8,7 @@ use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
 use rlnx_group::{Group, GroupError};
+use rlnx_keystore::Keystore;
 use rlnx_protocol::Fr;
 use rlnx_protocol::waku::WakuMessage;
 use rlnx_prover::{Draft, Ledger, Member, Precomputer, Prover, PublishError, Published};
@@ -80,13 +81,15 @@ impl Parts {
 }
 
 impl Publisher {
-    /// For the chosen credential of `keys`, with its ids in `state`. It keeps four proofs ready.
+    /// For the credential that [`Keys::member_in`] gives, with its ids in `state`. It keeps four proofs ready.
     ///
     /// # Errors
     /// If the credential, the group, the circuit or the ledger cannot be opened.
     pub fn open(network: &Network, group: &GroupSource, keys: &Keys, state: &State) -> Result<Self, Error> {
-        let sender = keys.sender()?;
+        let keystore = Keystore::open(&keys.path)?;
+        let keys = &Keys { contract: group.contract(), ..keys.clone() };
         let group = group.open(network, Some(state))?;
+        let sender = keys.member_in(&keystore, &*group, network.circuit.shape()?.scheme)?;
         let prover =
             Prover::builder(network.circuit.circuit()?).cache_folder(state.cache_folder()).build()?;
         let ledger = state.ledger(Some(&keys.path))?;

@@ -111,6 +111,14 @@ impl GroupValidator {
     pub fn explain(&self, message: &[u8]) -> Vec<Alternative> {
         self.validator.explain(message, &self.roots, self.clock.now())
     }
+
+    /// As [`GroupValidator::explain`], for a bare signal too.
+    pub fn explain_any(&self, message: &Incoming) -> Vec<Alternative> {
+        match message {
+            Incoming::Waku(bytes) => self.explain(bytes),
+            Incoming::Signal(signal) => self.validator.explain_signal(signal, &self.roots, self.clock.now()),
+        }
+    }
 }
 
 impl fmt::Debug for GroupValidator {

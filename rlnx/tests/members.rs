@@ -151,3 +151,28 @@ fn a_publisher_keeps_proofs_ready_and_gives_its_lease_back() {
         [Decision::Accept, Decision::Accept]
     );
 }
+
+#[test]
+fn the_groups_contract_picks_its_credential() {
+    use rlnx::keystore::{Credential, Keystore, Membership};
+
+    let folder = tempfile::tempdir().unwrap();
+    let mut keys = rlnx::Keys::new("unused", rlnx::Password::new("secret"));
+    let mut keystore = Keystore::default();
+    for (chain, address, limit) in [("0x1", "0xAA", 10), ("1", "0xbb", 20)] {
+        let credential =
+            Credential::new(rlnx::Identity::random().unwrap(), Membership::new(chain, address, 0), limit);
+        keys.add_to(&mut keystore, credential).unwrap();
+    }
+    keys.contract = Some((1, "0xaa".into()));
+    assert_eq!(keys.sender_in(&keystore).unwrap().limit, 10);
+
+    keys.contract = Some((1, "0xcc".into()));
+    std::fs::write(folder.path().join("members"), "7").unwrap();
+    let group = rlnx::group::MemberFile::open(&folder.path().join("members"), 20).unwrap();
+    let error = keys.member_in(&keystore, &group, rlnx::circuits::Scheme::V2).unwrap_err();
+    assert_eq!(
+        error.to_string(),
+        "the credential is for 0xAA on chain 0x1, and the group is 0xcc on chain 1"
+    );
+}

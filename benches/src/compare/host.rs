@@ -73,7 +73,8 @@ struct IdleKey {
 impl ProofBases for IdleKey {
     fn sums(&self, batch: &[ProofTerms<'_>]) -> Result<Vec<Sums>, BackendError> {
         // On a thread of no pool, its parallel work goes to the global one, which is timed apart.
-        std::thread::scope(|scope| scope.spawn(|| self.on_wgpu.sums(batch)).join()).expect("it does not panic")?;
+        std::thread::scope(|scope| scope.spawn(|| self.on_wgpu.sums(batch)).join())
+            .expect("it does not panic")?;
         // The rows have the message's x, and the first wire after the constant has its share less an earlier one.
         let name = |terms: &ProofTerms<'_>| [terms.rows.a[self.last_row - 1], terms.linear[1]];
         let mut known = self.known.lock().expect("no thread panics with it");

@@ -19,6 +19,8 @@ enum Form {
     Rlnx,
     /// `proof` and `publicSignals`, as snarkjs has them
     Snarkjs,
+    /// The arguments of a Solidity verifier, as snarkjs exports them. It is no JSON
+    Calldata,
     /// The 256-byte proof of the early 17/WAKU-RLN-RELAY, and of Ethereum
     Uncompressed,
     /// The output of zerokit up to 1.0
@@ -55,6 +57,7 @@ fn convert(any: &AnyProof, form: Form) -> Result<Value, FormatError> {
     match form {
         Form::Rlnx => Ok(json!(any)),
         Form::Snarkjs => Ok(json!({"proof": any.proof.to_snarkjs()?, "publicSignals": inputs})),
+        Form::Calldata => Ok(any.to_calldata()?.into()),
         Form::Uncompressed => {
             let mut record = json!(any);
             record["proof"] = in_hex(ByteFormat::Uncompressed)?.into();
@@ -76,8 +79,9 @@ fn write_snarkjs_files(folder: &Path, record: &Value) -> std::io::Result<()> {
 pub fn run(args: &Args) -> Result<Status> {
     ensure!(args.out.is_none() || args.to == Form::Snarkjs, "--out goes with --to snarkjs");
     let mut is_written = false;
-    args.input.open("proofs")?.each(|text| {
-        let proof = match AnyProof::from_json(text) {
+    let reader = args.input.reader();
+    args.input.open("proofs")?.of_any_shape().each(|text| {
+        let proof = match reader.proof(text) {
             Ok(proof) => proof,
             Err(error) => return Ok(Outcome::Refused(error.to_string())),
         };
@@ -91,6 +95,9 @@ pub fn run(args: &Args) -> Result<Status> {
                 .with_context(|| format!("cannot write to {}", folder.display()))?;
             is_written = true;
         }
-        Ok(Outcome::Answered(record))
+        Ok(match record {
+            Value::String(text) => Outcome::Text(text),
+            record => Outcome::Answered(record),
+        })
     })
 }

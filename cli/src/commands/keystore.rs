@@ -6,11 +6,10 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, ensure};
 use clap::Subcommand;
 use rlnx::Unlocked;
-use rlnx_keystore::{Credential, Keystore, KeystoreError, Membership};
-use rlnx_protocol::{Identity, Secret, field};
-use rlnx_text::{InputError, Object};
+use rlnx_keystore::{Keystore, KeystoreError};
 use serde_json::json;
 
+use super::credential_record::parse_credential;
 use crate::Status;
 use crate::options::{CredentialFlags, FilingFlags, KeystoreFlags, PasswordSource};
 use crate::stream::{Input, Outcome, print_line};
@@ -28,7 +27,8 @@ pub enum Command {
     /// Store credentials that are registered already
     #[command(
         after_help = "A credential has the keys chainId, address, treeIndex and userMessageLimit, and one of: \
-                            identitySecret; identityTrapdoor with identityNullifier; seed."
+                            identitySecret; identityTrapdoor with identityNullifier; seed; identity, which is zerokit's \
+                            64 or 128 bytes in hex, or the export of rlnjs."
     )]
     Add {
         #[command(flatten)]
@@ -77,33 +77,6 @@ pub fn describe(Unlocked { hash, credential, .. }: &Unlocked) -> serde_json::Val
         description["reason"] = problem.to_string().into();
     }
     description
-}
-
-fn parse_identity(object: &Object<'_>) -> Result<Identity, InputError> {
-    if let Some(seed) = object.get("seed")? {
-        tracing::warn!("{}", rlnx::Join::SEED_WARNING);
-        return Ok(Identity::from_seed(seed.string()?.as_bytes()));
-    }
-    let secret = |key| field::from_json(object.require(key)?).map(Secret::new);
-    if object.get("identityTrapdoor")?.is_some() {
-        return Ok(Identity::from_parts(secret("identityTrapdoor")?, secret("identityNullifier")?));
-    }
-    Ok(Identity::from_secret(secret("identitySecret")?))
-}
-
-fn parse_credential(text: &str) -> Result<Credential, InputError> {
-    let object = Object::parse(text)?;
-    let identity = parse_identity(&object)?;
-    if let Some(given) = object.get("identityCommitment")?
-        && field::from_json(given)? != identity.commitment()
-    {
-        return Err(given.error("is not the hash of the secret, so the credential could never prove"));
-    }
-    let chain_id = object.require("chainId")?.numeral()?;
-    let address = object.require("address")?.string()?;
-    let tree_index = object.require("treeIndex")?.integer()?;
-    let limit = object.require("userMessageLimit")?.integer()?;
-    Ok(Credential::new(identity, Membership::new(chain_id, address, tree_index), limit))
 }
 
 fn list(file: &KeystoreFlags, json: bool) -> Result<Status> {

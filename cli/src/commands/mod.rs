@@ -3,6 +3,7 @@
 pub mod backends;
 mod bench;
 mod convert;
+mod credential_record;
 mod demo;
 mod join;
 mod keystore;

@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result};
 use rlnx_circuits::formats::wtns;
 use rlnx_kernels::Wiped;
+use rlnx_protocol::formats::Reader;
 use rlnx_protocol::{AnyProof, AnyWitness, Fr};
 use rlnx_prover::{ProveError, Prover};
 use rlnx_text::{InputError, OrError, Pending};
@@ -14,18 +15,22 @@ use zeroize::Zeroizing;
 
 use crate::Status;
 use crate::options::{CircuitFlags, Compute};
-use crate::stream::{Input, Job};
+use crate::stream::{Input, Job, reader_for};
 
 #[derive(clap::Args)]
 #[command(after_help = "A witness has the keys identitySecret, userMessageLimit, messageId, pathElements, \
                         identityPathIndex, x and externalNullifier. RLN-V1 takes no limit and no id. The \
-                        multi-message circuit takes a list for messageId, and selectorUsed.")]
+                        multi-message circuit takes a list for messageId, and selectorUsed. zerokit's witnesses are \
+                        read too: as JSON, hex or a raw file.")]
 pub struct Args {
     #[command(flatten)]
     input: Input,
     /// Prove from snarkjs's witness files, which need no graph
     #[arg(long, value_name = "FILE", num_args = 1.., conflicts_with = "file")]
     wtns: Vec<PathBuf>,
+    /// The form of a witness's bytes, where they could be of several
+    #[arg(long, value_name = "FORM", value_parser = Reader::witness_forms())]
+    from: Option<String>,
     #[command(flatten)]
     circuit: CircuitFlags,
 }
@@ -38,8 +43,8 @@ impl Job for Prover {
     type Item = AnyWitness;
     type Answer = OrError<AnyProof>;
 
-    fn parse(text: &str) -> Result<AnyWitness, InputError> {
-        AnyWitness::from_json(text)
+    fn parse(reader: &Reader, text: &str) -> Result<AnyWitness, InputError> {
+        reader.witness(text)
     }
 
     fn batch_size(&self) -> usize {
@@ -94,5 +99,5 @@ pub fn run(args: &Args, compute: &Compute) -> Result<Status> {
         return prove_files(&compute.prover(circuit, 0)?, &args.wtns);
     }
     circuit.graph().ok_or(ProveError::NoGraph)?;
-    stream.answer(compute.prover(circuit, 0)?)
+    stream.answer(reader_for(args.from.as_ref()), compute.prover(circuit, 0)?)
 }

@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 use clap::{Subcommand, value_parser};
-use rlnx_group::chain::{Address, RegistryTerms, U256};
+use rlnx_group::chain::{Address, Contract, RegistryTerms, U256};
 use rlnx_protocol::Fr;
 use serde_json::{Value, json};
 
@@ -61,8 +61,9 @@ pub struct Member {
 }
 
 impl Member {
-    fn commitment(&self) -> Result<Fr> {
-        let (keystore, keys) = self.choice.open(&self.keystore)?;
+    fn commitment(&self, contract: &Contract) -> Result<Fr> {
+        let (keystore, mut keys) = self.choice.open(&self.keystore)?;
+        keys.contract = Some((contract.chain_id(), contract.address().to_string()));
         let (_, credential) = keys.one_in(&keystore)?;
         Ok(credential.identity()?.commitment())
     }
@@ -83,13 +84,13 @@ fn deploy(args: &Terms) -> Result<Value> {
 
 fn leave(member: &Member) -> Result<Value> {
     let contract = member.chain.contract()?;
-    let withdrawable_at = contract.leave(&member.wallet.open()?, member.commitment()?)?;
+    let withdrawable_at = contract.leave(&member.wallet.open()?, member.commitment(&contract)?)?;
     Ok(json!({"withdrawableAt": withdrawable_at}))
 }
 
 fn withdraw(member: &Member) -> Result<Value> {
     let contract = member.chain.contract()?;
-    contract.withdraw(&member.wallet.open()?, member.commitment()?)?;
+    contract.withdraw(&member.wallet.open()?, member.commitment(&contract)?)?;
     Ok(json!({"withdrawn": true}))
 }
 

@@ -59,6 +59,7 @@ impl Args {
 }
 
 pub fn run(args: &Args, compute: &Compute) -> Result<Status> {
+    args.daemon.require_flags(true)?;
     let mut server = Server::prepare(&args.daemon, compute)?;
     if let Some(fleet) = &mut server.settings.fleet {
         fleet.relaying = true;

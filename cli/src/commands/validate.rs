@@ -2,7 +2,7 @@
 
 use anyhow::{Result, ensure};
 use rlnx::{Decision, Fr, GroupValidator, Rules};
-use rlnx_protocol::waku::NullifierOrder;
+use rlnx_protocol::formats::Reader;
 use rlnx_protocol::{Incoming, field};
 use rlnx_text::InputError;
 use rlnx_verifier::Alternative;
@@ -10,11 +10,11 @@ use serde::Serialize;
 
 use crate::Status;
 use crate::options::{Compute, GroupFlags, NetworkFlags, StateFlags};
-use crate::stream::{Input, Job};
+use crate::stream::{Input, Job, reader_for};
 
 #[derive(clap::Args)]
 #[command(
-    after_help = "A record has the key `message`: the bytes of a WakuMessage, in hex. Or it has `signal`, in hex, beside the keys of a proof."
+    after_help = "A record has the key `message`: the bytes of a WakuMessage, in hex. Or it has `signal`, in hex, beside the keys of a proof. The answers of nwaku's REST API are read too, and a message as hex or a raw file."
 )]
 pub struct Args {
     #[command(flatten)]
@@ -22,6 +22,9 @@ pub struct Args {
     /// For each reject, list the flags under which the message would pass
     #[arg(long)]
     explain: bool,
+    /// The form of a message's or a proof's bytes, where they could be of several
+    #[arg(long, value_name = "FORM", value_parser = Reader::message_forms())]
+    from: Option<String>,
     #[command(flatten)]
     state: StateFlags,
     #[command(flatten)]
@@ -60,13 +63,16 @@ impl rlnx_text::Answer for Answer {
 fn flags_for(alternative: &Alternative, ours: &Rules) -> String {
     let Alternative { rules, now, root, .. } = alternative;
     let mut flags = vec![format!("--rules {}", rules.set)];
-    if rules.epoch_seconds != ours.epoch_seconds {
+    let usual = Rules::new(rules.set);
+    if rules.epoch_seconds != usual.epoch_seconds
+        || rules.epoch_seconds != ours.epoch_seconds && rules.set.is_waku()
+    {
         flags.push(format!("--epoch-seconds {}", rules.epoch_seconds));
     }
-    if rules.rln_identifier != Rules::new(rules.set).rln_identifier {
+    if Some(rules.rln_identifier) != rules.set.usual_identifier() {
         flags.push(format!("--rln-identifier {}", hex::encode(rules.rln_identifier)));
     }
-    if rules.nullifier_order == NullifierOrder::IdentifierFirst {
+    if rules.nullifier_order != usual.nullifier_order {
         flags.push("--nullifier-order identifier-first".into());
     }
     if let Some(now) = now {
@@ -85,8 +91,7 @@ struct Validation {
 
 impl Validation {
     fn would_pass_with(&self, message: &Incoming) -> Vec<String> {
-        let Incoming::Waku(bytes) = message else { return Vec::new() };
-        let alternatives = self.validator.explain(bytes);
+        let alternatives = self.validator.explain_any(message);
         alternatives.iter().map(|alternative| flags_for(alternative, self.validator.rules())).collect()
     }
 
@@ -100,8 +105,10 @@ impl Job for Validation {
     type Item = Incoming;
     type Answer = Answer;
 
-    fn parse(text: &str) -> Result<Incoming, InputError> {
-        Incoming::from_json(text)
+    const LIST_KEY: Option<&str> = Some(Incoming::LIST_KEY);
+
+    fn parse(reader: &Reader, text: &str) -> Result<Incoming, InputError> {
+        reader.message(text)
     }
 
     fn batch_size(&self) -> usize {
@@ -128,5 +135,5 @@ pub fn run(args: &Args, compute: &Compute) -> Result<Status> {
     for root in &args.roots {
         validator.accept_root(*root);
     }
-    stream.answer(Validation { validator, explain: args.explain })
+    stream.answer(reader_for(args.from.as_ref()), Validation { validator, explain: args.explain })
 }

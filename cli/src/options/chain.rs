@@ -8,6 +8,12 @@ use clap::Args;
 use rlnx_group::chain::{Address, Contract, Rpc, Wallet};
 use zeroize::Zeroizing;
 
+use super::require;
+use crate::environment;
+
+pub(super) const GIVE_RPC: &str = "give --rpc URL";
+const GIVE_CONTRACT: &str = "give --contract ADDRESS";
+
 const MAX_KEY_FILE_BYTES: usize = 1024;
 
 #[derive(Args)]
@@ -46,13 +52,12 @@ impl ChainFlags {
     }
 
     pub fn rpc(&self) -> Result<Rpc> {
-        self.rpc.as_deref().map(Rpc::new).context("give --rpc URL")
+        self.rpc.as_deref().map(Rpc::new).context(GIVE_RPC)
     }
 
     pub fn contract(&self) -> Result<Contract> {
-        let rpc = self.rpc()?;
-        let address = self.contract.context("give --contract ADDRESS")?;
-        Ok(Contract::open(rpc, address, self.confirmations.into())?)
+        require([self.rpc.is_none().then_some(GIVE_RPC), self.contract.is_none().then_some(GIVE_CONTRACT)])?;
+        Ok(Contract::open(self.rpc()?, self.contract.context(GIVE_CONTRACT)?, self.confirmations.into())?)
     }
 }
 
@@ -66,7 +71,7 @@ pub struct WalletFlags {
 
 impl WalletFlags {
     pub fn is_given(&self) -> bool {
-        self.wallet_key_file.is_some() || std::env::var_os("RLNX_WALLET_KEY").is_some()
+        self.wallet_key_file.is_some() || environment::variable("RLNX_WALLET_KEY").is_some()
     }
 
     pub fn open(&self) -> Result<Wallet> {
@@ -74,7 +79,10 @@ impl WalletFlags {
             Some(path) => File::open(path)
                 .and_then(|file| rlnx_text::read_text(file, MAX_KEY_FILE_BYTES))
                 .with_context(|| format!("cannot read {}", path.display()))?,
-            None => Zeroizing::new(std::env::var("RLNX_WALLET_KEY").map_err(|_| rlnx::Error::NoWallet)?),
+            None => {
+                let key = environment::variable("RLNX_WALLET_KEY").and_then(|key| key.into_string().ok());
+                Zeroizing::new(key.ok_or(rlnx::Error::NoWallet)?)
+            }
         };
         Ok(Wallet::from_hex(&key)?)
     }

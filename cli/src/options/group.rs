@@ -9,7 +9,7 @@ use rlnx::GroupSource;
 #[derive(Args)]
 #[command(next_help_heading = "Group")]
 pub struct GroupFlags {
-    /// One leaf a line, the first at index 0, and 0 for a removed member
+    /// One leaf a line, the first at index 0, and 0 for a removed member. Or a JSON array, or a CSV file
     #[arg(long, value_name = "FILE", env = "RLNX_MEMBERS")]
     members: Option<PathBuf>,
     #[cfg(feature = "chain")]
@@ -31,6 +31,15 @@ impl GroupFlags {
             return true;
         }
         self.members.is_some()
+    }
+
+    /// What to give, if the group is not named in full.
+    pub fn missing(&self) -> Option<&'static str> {
+        #[cfg(feature = "chain")]
+        if self.chain.names_contract() {
+            return (self.members.is_none() && !self.chain.names_node()).then_some(super::chain::GIVE_RPC);
+        }
+        self.members.is_none().then_some(Self::USAGE)
     }
 
     pub fn source(&self) -> Result<GroupSource> {

@@ -4,10 +4,12 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 use clap::Args;
-use rlnx::Keys;
+use rlnx::{GroupSource, Keys};
 use rlnx_keystore::Keystore;
 
 use super::PasswordSource;
+
+const GIVE_KEYSTORE: &str = "give --keystore FILE";
 
 #[derive(Args)]
 #[command(next_help_heading = "Keystore")]
@@ -26,8 +28,12 @@ impl KeystoreFlags {
         self.keystore.is_some()
     }
 
+    pub fn missing(&self) -> Option<&'static str> {
+        self.keystore.is_none().then_some(GIVE_KEYSTORE)
+    }
+
     fn path(&self) -> Result<&Path> {
-        self.keystore.as_deref().context("give --keystore FILE")
+        self.keystore.as_deref().context(GIVE_KEYSTORE)
     }
 
     pub fn password_in(file: Option<&Path>) -> PasswordSource<'_> {
@@ -43,6 +49,30 @@ impl KeystoreFlags {
         let path = self.path()?;
         let keystore = Keystore::open(path)?;
         Ok((keystore, Keys::new(path, self.password().existing()?)))
+    }
+
+    /// Credentials may have different passwords. But a mistyped one would lock the new credential, and its
+    /// stake, away for good.
+    fn for_new_credential(&self) -> Result<Keys> {
+        let mut keys = Keys::new(self.path()?, self.password().new_one()?);
+        let Some(keystore) = Keystore::open(&keys.path).ok().filter(|it| !it.entries().is_empty()) else {
+            return Ok(keys);
+        };
+        while !keys.opens_any(&keystore) {
+            let doubt = format!("the password opens no credential in {}", keys.path.display());
+            if !self.password().is_prompt() {
+                tracing::warn!(
+                    "{doubt}; the new one is encrypted under it all the same, so check it for a slip"
+                );
+                break;
+            }
+            tracing::warn!("{doubt}; type that of the others, or this one once more to keep it");
+            let earlier = std::mem::replace(&mut keys.password, self.password().new_one()?);
+            if earlier == keys.password {
+                break;
+            }
+        }
+        Ok(keys)
     }
 }
 
@@ -84,8 +114,9 @@ pub struct SenderFlags {
 }
 
 impl SenderFlags {
-    pub fn open(&self) -> Result<(Keystore, Keys)> {
+    pub fn open(&self, group: &GroupSource) -> Result<(Keystore, Keys)> {
         let (keystore, mut keys) = self.choice.open(&self.keystore)?;
+        keys.contract = group.contract();
         keys.default_limit = self.limit;
         Ok((keystore, keys))
     }
@@ -107,7 +138,7 @@ pub struct FilingFlags {
 impl FilingFlags {
     /// For adding to a keystore, which need not exist.
     pub fn keys(&self, file: &KeystoreFlags) -> Result<Keys> {
-        let mut keys = Keys::new(file.path()?, file.password().new_one()?);
+        let mut keys = file.for_new_credential()?;
         if self.hardened_hash {
             let source = PasswordSource {
                 name: "Membership password",

@@ -19,3 +19,13 @@ pub use keys::{CredentialFlags, FilingFlags, KeystoreFlags, SenderFlags};
 pub use network::NetworkFlags;
 pub use password::PasswordSource;
 pub use state::StateFlags;
+
+/// Fails with all that is missing at once, so that nobody need run a command again for each flag.
+pub fn require<const N: usize>(missing: [Option<&str>; N]) -> anyhow::Result<()> {
+    let missing: Vec<&str> = missing.into_iter().flatten().collect();
+    match missing[..] {
+        [] => Ok(()),
+        [only] => anyhow::bail!("{only}"),
+        _ => anyhow::bail!("several flags are missing:\n  {}", missing.join("\n  ")),
+    }
+}

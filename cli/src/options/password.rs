@@ -43,7 +43,7 @@ fn read_password(path: &Path) -> Result<Password> {
 impl PasswordSource<'_> {
     fn given(&self) -> Result<Option<Password>> {
         let Some(path) = self.file else {
-            let value = std::env::var_os(self.variable);
+            let value = crate::environment::variable(self.variable);
             return Ok(value.map(|value| Password::new(value.into_encoded_bytes())));
         };
         read_password(path).map(Some).with_context(|| format!("cannot read {}", path.display()))
@@ -64,11 +64,23 @@ impl PasswordSource<'_> {
         Ok(first)
     }
 
+    /// Whether the password would be asked for.
+    pub fn is_prompt(&self) -> bool {
+        self.file.is_none() && crate::environment::variable(self.variable).is_none()
+    }
+
     /// For decrypting.
     pub fn existing(&self) -> Result<Password> {
         match self.given()? {
             Some(password) => Ok(password),
-            None => self.ask(""),
+            None => self.ask("").or_else(|error| {
+                // An empty variable is an unset one. But nwaku allows an empty password, and that is all that is left.
+                if std::env::var_os(self.variable).is_none() {
+                    return Err(error);
+                }
+                tracing::warn!("{error}; {} is empty, so the empty password is tried", self.variable);
+                Ok(Password::new(""))
+            }),
         }
     }
 

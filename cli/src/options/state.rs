@@ -6,6 +6,8 @@ use anyhow::{Context, Result};
 use clap::Args;
 use rlnx::State;
 
+const GIVE_STATE: &str = "give --state DIR, where used message ids are recorded";
+
 #[derive(Args)]
 pub struct StateFlags {
     /// Holds the ledger of message ids and the nullifier log
@@ -14,11 +16,20 @@ pub struct StateFlags {
 }
 
 impl StateFlags {
+    pub fn missing(&self) -> Option<&'static str> {
+        self.state.is_none().then_some(GIVE_STATE)
+    }
+
+    /// Whether the folder is still to be made.
+    pub fn is_new(&self) -> bool {
+        self.state.as_ref().is_some_and(|folder| !folder.exists())
+    }
+
     pub fn if_given(&self) -> Result<Option<State>> {
         Ok(self.state.as_ref().map(State::open).transpose()?)
     }
 
     pub fn required(&self) -> Result<State> {
-        self.if_given()?.context("give --state DIR, where used message ids are recorded")
+        self.if_given()?.context(GIVE_STATE)
     }
 }

@@ -67,6 +67,7 @@ pub(super) async fn answer_records<W: Work<Output: Answer>>(
     service: &Service,
     queue: &Requests<W>,
     body: Body,
+    list_key: Option<&'static str>,
     parse: fn(&str) -> Result<W::Item, InputError>,
 ) -> Result<Response, Failure> {
     let HeldBody { bytes, room: _room } = read(service, body).await?;
@@ -76,13 +77,15 @@ pub(super) async fn answer_records<W: Work<Output: Answer>>(
     let parse_all = move || {
         let mut pending = Pending::default();
         let mut items = Vec::new();
-        for record in Records::in_bytes(&bytes) {
-            let record = record.map_err(|error| Code::BadRequest.because(error))?;
-            if pending.count() == most {
-                return Err(Code::TooLarge
-                    .because(format_args!("the body has more than the limit of {most} records")));
+        let rewritten = rlnx_text::as_records(&bytes);
+        for record in Records::in_bytes(rewritten.as_ref().unwrap_or(&bytes)) {
+            for record in record.map_err(|error| Code::BadRequest.because(error))?.spread(list_key) {
+                if pending.count() == most {
+                    return Err(Code::TooLarge
+                        .because(format_args!("the body has more than the limit of {most} records")));
+                }
+                items.extend(pending.note(record.line, record.text.and_then(|text| parse(&text))));
             }
-            items.extend(pending.note(record.line, record.text.and_then(|text| parse(&text))));
         }
         Ok((pending, items))
     };

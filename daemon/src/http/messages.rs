@@ -24,7 +24,7 @@ use crate::failure::{Code, Failure};
 struct Accepted {
     pubsub_topic: String,
     content_topic: String,
-    /// In base64.
+    #[schema(format = Byte, content_encoding = "base64")]
     payload: String,
     /// Nanoseconds since 1970, in decimal.
     timestamp: String,
@@ -34,10 +34,17 @@ struct Accepted {
     message: String,
 }
 
-fn line(Gossip { pubsub_topic, data }: &Gossip, topics: &[String]) -> Option<String> {
+/// The topics that a reader has asked for. An empty list stands for all.
+struct Topics {
+    content: Vec<String>,
+    pubsub: Vec<String>,
+}
+
+fn line(Gossip { pubsub_topic, data }: &Gossip, topics: &Topics) -> Option<String> {
+    let is_in = |list: &[String], topic: &String| list.is_empty() || list.contains(topic);
     let message = WakuMessage::decode(data)
         .ok()
-        .filter(|it| topics.is_empty() || topics.contains(&it.content_topic))?;
+        .filter(|it| is_in(&topics.content, &it.content_topic) && is_in(&topics.pubsub, pubsub_topic))?;
     let accepted = Accepted {
         pubsub_topic: pubsub_topic.clone(),
         payload: STANDARD.encode(&message.payload),
@@ -49,7 +56,7 @@ fn line(Gossip { pubsub_topic, data }: &Gossip, topics: &[String]) -> Option<Str
     serde_json::to_string(&accepted).ok()
 }
 
-async fn next_line(accepted: &mut Receiver<Arc<Gossip>>, topics: &[String]) -> Option<String> {
+async fn next_line(accepted: &mut Receiver<Arc<Gossip>>, topics: &Topics) -> Option<String> {
     loop {
         match accepted.recv().await {
             Ok(gossip) => {
@@ -66,7 +73,8 @@ async fn next_line(accepted: &mut Receiver<Arc<Gossip>>, topics: &[String]) -> O
 /// Streams each message that the relay accepts from now on. A reader that falls 2,048 behind gets
 /// `{"missed": N}` in their place.
 #[utoipa::path(get, path = "/v1/messages", security(("token" = [])),
-    params(("contentTopic" = Option<String>, Query, description = "Only this topic. May be repeated")),
+    params(("contentTopic" = Option<String>, Query, description = "Only this topic. May be repeated"),
+           ("pubsubTopic" = Option<String>, Query, description = "Only this topic. May be repeated")),
     responses((status = 200, description = "A line for each, without end", body = Accepted, content_type = "application/x-ndjson"),
               (status = "default", description = "There is no stream", body = Failure)))]
 pub(super) async fn messages(
@@ -78,9 +86,9 @@ pub(super) async fn messages(
         .get()
         .ok_or_else(|| Code::NotConfigured.because("only `rlnx relay` receives messages"))?;
     let pairs = form_urlencoded::parse(query.as_deref().unwrap_or_default().as_bytes());
-    let topics: Vec<String> =
-        pairs.filter(|(key, _)| key == "contentTopic").map(|(_, topic)| topic.into()).collect();
-    let subscription = (mesh.subscribe_to(&topics), topics);
+    let values = |name: &str| pairs.filter(|(key, _)| key == name).map(|(_, topic)| topic.into()).collect();
+    let topics = Topics { content: values("contentTopic"), pubsub: values("pubsubTopic") };
+    let subscription = (mesh.subscribe_to(&topics.content), topics);
     let lines = futures_util::stream::unfold(subscription, async |(mut accepted, topics)| {
         let line = next_line(&mut accepted, &topics).await?;
         Some((Ok::<_, Infallible>(line + "\n"), (accepted, topics)))

@@ -6,11 +6,9 @@ use axum::body::Body;
 use axum::extract::State;
 use axum::http::{HeaderMap, header};
 use axum::response::{IntoResponse, Response};
-use base64::Engine;
-use base64::engine::general_purpose::STANDARD_NO_PAD;
 use rlnx::Mesh;
 use rlnx_protocol::waku::{Gossip, WakuMessage, message_from_json};
-use rlnx_text::{InputError, Object, Records, Value};
+use rlnx_text::{InputError, Object, Records};
 use sha2::{Digest, Sha256};
 
 use super::service::{Service, lacking};
@@ -18,31 +16,37 @@ use super::{body, schemas};
 use crate::failure::{Code, Failure};
 use crate::publishing::{Order, Reply};
 
-/// In either alphabet, padded or not, and wrapped as the `base64` command wraps it.
-fn from_base64(value: Value<'_>) -> Result<Vec<u8>, InputError> {
-    let text = value.string()?.replace(char::is_whitespace, "").replace('-', "+").replace('_', "/");
-    STANDARD_NO_PAD.decode(text.trim_end_matches('=')).map_err(|_| value.error("must be base64"))
+/// The ledger and the clock decide these, so a body that sets one would get something else.
+const NOT_TO_BE_CHOSEN: [&str; 3] = ["messageId", "epoch", "rlnIdentifier"];
+
+struct Publication {
+    /// The start of a credential's name, or nothing.
+    credential: String,
+    pubsub_topic: Option<String>,
+    message: WakuMessage,
 }
 
-/// The start of a credential's name, and the message.
-fn parse_publication(text: &str) -> Result<(String, WakuMessage), InputError> {
+fn parse_publication(text: &str) -> Result<Publication, InputError> {
     let object = Object::parse(text)?;
-    let topic = object.require("contentTopic")?.string()?;
-    let mut message = WakuMessage::new(topic, from_base64(object.require("payload")?)?);
-    if let Some(meta) = object.get("meta")? {
-        message.meta = from_base64(meta)?;
+    // Light push has the message under `message`, beside its pubsub topic.
+    let nested = object.get("message")?.filter(|_| object.get("payload").is_ok_and(|it| it.is_none()));
+    let nested = nested.map(|message| message.object()).transpose()?;
+    let fields = nested.as_ref().unwrap_or(&object);
+    if let Some(value) = object.first_of(&NOT_TO_BE_CHOSEN)?.or(fields.first_of(&NOT_TO_BE_CHOSEN)?) {
+        return Err(value.error("cannot be chosen; leave it out"));
     }
-    if let Some(flag) = object.get("ephemeral")? {
-        message.ephemeral = flag.json().parse().map_err(|_| flag.error("must be true or false"))?;
-    }
-    let credential = match object.get("credential")? {
-        Some(name) => name.string()?.into(),
-        None => String::new(),
+    let text_of = |keys: &[&'static str]| -> Result<Option<String>, InputError> {
+        let value = object.one_of(keys)?.or(fields.one_of(keys)?);
+        Ok(value.map(|value| value.string()).transpose()?.map(String::from).filter(|text| !text.is_empty()))
     };
-    Ok((credential, message))
+    Ok(Publication {
+        credential: text_of(&["credential"])?.unwrap_or_default(),
+        pubsub_topic: text_of(&["pubsubTopic", "pubsub_topic"])?,
+        message: WakuMessage::draft_from_rest(fields)?,
+    })
 }
 
-fn only_record(bytes: &[u8]) -> Result<(String, WakuMessage), Failure> {
+fn only_record(bytes: &[u8]) -> Result<Publication, Failure> {
     let records: Result<Vec<_>, _> = Records::in_bytes(bytes).take(2).collect();
     let Some([record]) = records.ok().and_then(|records| <[_; 1]>::try_from(records).ok()) else {
         return Err(Code::BadRequest.because("the body must be one JSON object"));
@@ -55,8 +59,12 @@ fn only_record(bytes: &[u8]) -> Result<(String, WakuMessage), Failure> {
 }
 
 /// The pubsub topic that the message can be sent on. This comes before an id is spent.
-fn route(service: &Service, mesh: &dyn Mesh, message: &WakuMessage) -> Result<String, Failure> {
-    let pubsub_topic = mesh.route(&message.content_topic)?;
+fn route(service: &Service, mesh: &dyn Mesh, publication: &Publication) -> Result<String, Failure> {
+    let message = &publication.message;
+    let pubsub_topic = match &publication.pubsub_topic {
+        Some(chosen) => mesh.check_route(chosen).map(|()| chosen.clone())?,
+        None => mesh.route(&message.content_topic)?,
+    };
     let len = message.len_with_proof(service.clock.now());
     let limit = Gossip::max_data_bytes(&pubsub_topic);
     if len > limit {
@@ -95,12 +103,13 @@ pub(super) async fn publish(
     body: Body,
 ) -> Result<Response, Failure> {
     let body = body::read(&service, body).await?;
-    let (sender, message) = only_record(&body.bytes)?;
+    let publication = only_record(&body.bytes)?;
     let destination = match service.mesh.get() {
-        Some(mesh) => Some((mesh, route(&service, &**mesh, &message)?)),
+        Some(mesh) => Some((mesh, route(&service, &**mesh, &publication)?)),
         None => None,
     };
     let key = headers.get("idempotency-key").filter(|key| !key.is_empty());
+    let Publication { credential: sender, message, .. } = publication;
     let order = Order { sender, message, key: key.map(|key| Sha256::digest(key).into()) };
     let reply = make_message(&service, order).await?;
 

@@ -12,7 +12,7 @@ use axum::{Json, Router};
 use rlnx_protocol::{AnyProof, AnyWitness, Incoming};
 use serde_json::json;
 use utoipa::openapi::security::{Http, HttpAuthScheme, SecurityScheme};
-use utoipa::openapi::{Info, OpenApi, Paths};
+use utoipa::openapi::{Info, OpenApi, Paths, RefOr, Required};
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
@@ -31,7 +31,7 @@ const JSON: [(header::HeaderName, &str); 1] = [(header::CONTENT_TYPE, "applicati
               (status = "default", description = "No line was answered", body = Failure)))]
 async fn prove(State(service): Shared, body: Body) -> Result<Response, Failure> {
     let queue = service.prove.as_ref().ok_or_else(|| lacking("a proving key"))?;
-    body::answer_records(&service, queue, body, AnyWitness::from_json).await
+    body::answer_records(&service, queue, body, None, AnyWitness::from_json).await
 }
 
 /// Gives a verdict on each proof.
@@ -40,7 +40,7 @@ async fn prove(State(service): Shared, body: Body) -> Result<Response, Failure> 
     responses((status = 200, description = "A line for each", body = schemas::Verdict, content_type = "application/x-ndjson"),
               (status = "default", description = "No line was answered", body = Failure)))]
 async fn verify(State(service): Shared, body: Body) -> Result<Response, Failure> {
-    body::answer_records(&service, &service.verify, body, AnyProof::from_json).await
+    body::answer_records(&service, &service.verify, body, None, AnyProof::from_json).await
 }
 
 /// Decides on each Waku message, and catches spammers.
@@ -54,7 +54,7 @@ async fn validate(State(service): Shared, body: Body) -> Result<Response, Failur
     if let Some(fleet) = service.fleet.as_ref().filter(|fleet| fleet.is_relaying()) {
         fleet.check_reachable()?;
     }
-    body::answer_records(&service, queue, body, Incoming::from_json).await
+    body::answer_records(&service, queue, body, Some(Incoming::LIST_KEY), Incoming::from_json).await
 }
 
 /// Answers once the daemon can serve.
@@ -64,7 +64,7 @@ async fn health() -> Json<serde_json::Value> {
 }
 
 /// As `/healthz`, but fails while something keeps it from its work. Lesser faults are `warnings`.
-#[utoipa::path(get, path = "/readyz", responses((status = 200, description = "It can publish and validate"),
+#[utoipa::path(get, path = "/readyz", responses((status = 200, description = "It can do its work, as far as any `warnings` allow"),
                                                 (status = 503, description = "It cannot", body = Failure)))]
 async fn readiness(State(service): Shared) -> Response {
     let fleet = service.fleet.as_ref().map_or(Ok(()), |fleet| fleet.check_reachable());
@@ -99,6 +99,19 @@ async fn guard(State(service): Shared, request: Request, next: Next) -> Response
     response
 }
 
+/// A body of JSON Lines may have none, and then gets none. One record is plain JSON too.
+fn describe_json_lines(document: &mut OpenApi) {
+    let operations = document.paths.paths.values_mut().filter_map(|path| path.post.as_mut());
+    for body in operations.filter_map(|operation| operation.request_body.as_mut()) {
+        if let RefOr::T(body) = body
+            && let Some(record) = body.content.get("application/x-ndjson").cloned()
+        {
+            body.required = Some(Required::False);
+            body.content.insert("application/json".into(), record);
+        }
+    }
+}
+
 pub(super) fn router(service: Arc<Service>) -> Router {
     let document = OpenApi::new(Info::new("rlnx", env!("CARGO_PKG_VERSION")), Paths::new());
     let routes = [
@@ -119,6 +132,7 @@ pub(super) fn router(service: Arc<Service>) -> Router {
         .components
         .get_or_insert_default()
         .add_security_scheme("token", SecurityScheme::Http(Http::new(HttpAuthScheme::Bearer)));
+    describe_json_lines(&mut document);
     let document = document.to_json().expect("the document has only text keys");
     router
         .route("/openapi.json", axum::routing::get(async move || (JSON, document)))

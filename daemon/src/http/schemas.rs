@@ -82,12 +82,22 @@ pub(super) struct Decision {
 #[derive(ToSchema)]
 #[schema(rename_all = "camelCase")]
 pub(super) struct Publication {
-    /// In base64.
+    #[schema(format = Byte, content_encoding = "base64")]
     payload: String,
+    #[schema(min_length = 1)]
     content_topic: String,
+    /// Where `rlnx relay` sends it, in place of the content topic's shard. `rlnx serve` sends nothing.
+    pubsub_topic: Option<String>,
+    /// The payload's encryption scheme.
+    #[schema(maximum = 4294967295_u64, format = Int64)]
+    version: Option<u32>,
+    /// Nanoseconds since 1970, within 20 seconds of the clock and in its epoch.
+    /// If it is 0 or absent, the clock's.
+    timestamp: Option<u64>,
     /// A membership hash or the start of one. Needed if the daemon holds several.
     credential: Option<String>,
-    /// Up to 64 bytes, in base64.
+    /// Up to 64 bytes.
+    #[schema(format = Byte, content_encoding = "base64")]
     meta: Option<String>,
     ephemeral: Option<bool>,
 }

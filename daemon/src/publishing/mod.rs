@@ -59,7 +59,8 @@ impl Publishing {
             }
         }
         let Proving { prover, pool, .. } = &*self.proving;
-        let results = pool.install(|| prover.publish(drafts, &self.rules, &*self.ids, self.clock.now()));
+        let results =
+            pool.install(|| prover.publish_dated(drafts, &self.rules, &*self.ids, self.clock.now()));
         let faults = results.iter().filter_map(|result| match result {
             Err(PublishError::Prove(error)) => Some(error),
             _ => None,
@@ -94,7 +95,8 @@ impl Publishing {
     }
 
     fn replies_failed(&self, error: rusqlite::Error) -> Failure {
-        let failure = Code::StorageFailed.because(format_args!("cannot keep replies: {error}"));
+        let cause = rlnx_storage::describe_database_error(&error);
+        let failure = Code::StorageFailed.because(format_args!("cannot keep replies: {cause}"));
         self.health().fail(Part::Replies, &failure.error);
         failure
     }
@@ -141,12 +143,17 @@ impl Publishing {
         for (sender, ids) in senders.iter().zip(answers) {
             let left = ids.as_ref().map_or(0, |ids| sender.limit.saturating_sub(ids.end));
             self.health().metrics().quota_left.with_label_values(&[&sender.name]).set(left as i64);
-            let is_out =
-                self.senders.member(&sender.name).is_err_and(|failure| failure.code == Code::NotAMember);
-            let (problem, is_lasting) = match ids {
-                _ if is_out => ("it is not a member of this group".into(), true),
-                Err(IdRefusal::UsedElsewhere(_)) => ("it is in use elsewhere in this epoch".into(), false),
-                Err(refusal) if refusal.retry_after().is_none() => (refusal.to_string(), true),
+            let (problem, is_lasting) = match (self.senders.member(&sender.name), ids) {
+                (Err(failure), _) if failure.code == Code::NotAMember => {
+                    ("it is not a member of this group".into(), true)
+                }
+                (Err(failure), _) if failure.code == Code::GroupUnavailable => {
+                    (format!("its path cannot be read: {}", failure.error), true)
+                }
+                (_, Err(IdRefusal::UsedElsewhere(_))) => {
+                    ("it is in use elsewhere in this epoch".into(), false)
+                }
+                (_, Err(refusal)) if refusal.retry_after().is_none() => (refusal.to_string(), true),
                 _ => continue,
             };
             lasting += usize::from(is_lasting);

@@ -93,7 +93,8 @@ impl Device {
     /// A rayon thread that waits takes up other jobs, which may need the queue. So another thread holds it.
     pub(super) fn load(&self, derived: &Derived) -> Result<(), BackendError> {
         thread::scope(|scope| {
-            let loading = thread::Builder::new().spawn_scoped(scope, || self.load_into(&mut self.queue.lock(), derived));
+            let loading = thread::Builder::new()
+                .spawn_scoped(scope, || self.load_into(&mut self.queue.lock(), derived));
             outcome_of(loading.map(ScopedJoinHandle::join))
         })
     }

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use rlnx_circuits::{Circuit, Scheme};
 use rlnx_protocol::waku::{
-    Cluster, Gossip, MAX_MESSAGE_BYTES, RateLimitProof, RuleSet, Rules, Timestamp, WakuMessage,
+    Cluster, Gossip, MAX_MESSAGE_BYTES, RateLimitProof, RuleSet, Rules, Timestamp, Untimely, WakuMessage,
 };
 use rlnx_protocol::{AnyWitness, Fr, Identity, MerklePath, RlnProof, Spend};
 use serde::Serialize;
@@ -77,6 +77,17 @@ pub enum PublishError {
     /// No relay would decode it.
     #[error(transparent)]
     Malformed(rlnx_protocol::waku::DecodeError),
+    /// nwaku takes no message without one.
+    #[error("the content topic is empty")]
+    EmptyTopic,
+    /// The timestamp that was asked for is not fresh.
+    #[error(transparent)]
+    Untimely(Untimely),
+    /// The timestamp is fresh, but an epoch has ended between it and the clock.
+    #[error(
+        "the timestamp is in another epoch than the clock; stamp the message anew, or leave that to the clock"
+    )]
+    OtherEpoch,
     /// Messages of this rule set can only be validated.
     #[error("messages cannot be published under {0}")]
     RuleSet(RuleSet),
@@ -97,14 +108,27 @@ fn max_message_bytes() -> usize {
 }
 
 fn check_form(message: &WakuMessage, rules: &Rules) -> Result<(), PublishError> {
-    if rules.set == RuleSet::WakuV1 {
+    if rules.set == RuleSet::WakuV1 || !rules.set.is_waku() {
         return Err(PublishError::RuleSet(rules.set));
+    }
+    if message.content_topic.trim().is_empty() {
+        return Err(PublishError::EmptyTopic);
     }
     let len = message.len_with_proof(message.timestamp);
     if len > max_message_bytes() {
         return Err(PublishError::TooLarge(len));
     }
     WakuMessage::decode(&message.encode()).map_err(PublishError::Malformed)?;
+    Ok(())
+}
+
+/// Hold-offs and promises of `--unused` are about the clock's epoch. Ids of another could be repeats.
+fn check_timestamp(timestamp: Timestamp, rules: &Rules, now: Timestamp) -> Result<(), PublishError> {
+    let epoch = rules.epoch_at(timestamp);
+    rules.check_time(timestamp, epoch, now).map_err(PublishError::Untimely)?;
+    if epoch != rules.epoch_at(now) {
+        return Err(PublishError::OtherEpoch);
+    }
     Ok(())
 }
 
@@ -188,12 +212,28 @@ impl Prover {
         ids: &dyn MessageIds,
         now: Timestamp,
     ) -> Vec<Result<Published, PublishError>> {
-        let external_nullifier = rules.external_nullifier(rules.epoch_at(now));
         for draft in &mut drafts {
             draft.message.timestamp = now;
         }
+        self.publish_dated(drafts, rules, ids, now)
+    }
+
+    /// As [`Prover::publish`], but a draft that has a timestamp keeps it. That must be fresh, and in the
+    /// epoch of `now`.
+    pub fn publish_dated(
+        &self,
+        mut drafts: Vec<Draft<'_>>,
+        rules: &Rules,
+        ids: &dyn MessageIds,
+        now: Timestamp,
+    ) -> Vec<Result<Published, PublishError>> {
+        for draft in drafts.iter_mut().filter(|draft| draft.message.timestamp == Timestamp::default()) {
+            draft.message.timestamp = now;
+        }
+        let external_nullifier = rules.external_nullifier(rules.epoch_at(now));
         let check = |Draft { member, message }: &Draft<'_>| {
             check_form(message, rules)?;
+            check_timestamp(message.timestamp, rules, now)?;
             let witness = member.witness(self.circuit(), rules.signal(message), external_nullifier);
             witness::check(self.circuit(), &witness)?;
             Ok(witness)

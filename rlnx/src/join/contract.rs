@@ -7,10 +7,8 @@ use rlnx_protocol::Identity;
 use rlnx_prover::Ledger;
 
 use super::Join;
+use crate::membership::PENDING_INDEX;
 use crate::{Error, Keys, Unlocked};
-
-/// Where a credential is filed until the contract has given it a place.
-const PENDING_INDEX: u64 = u32::MAX as u64;
 
 fn place_in(contract: &Contract, index: u64) -> Membership {
     Membership::new(contract.chain_id().to_string(), contract.address().to_string(), index)

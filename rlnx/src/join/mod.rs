@@ -2,13 +2,11 @@
 
 #[cfg(feature = "chain")]
 mod contract;
-
-use std::path::Path;
+mod file;
 
 use rlnx_circuits::{Scheme, Shape};
-use rlnx_group::{MemberFile, MemberList};
-use rlnx_keystore::{Credential, Keystore, Membership};
-use rlnx_protocol::{Fr, Identity, MerklePath, field};
+use rlnx_group::MemberList;
+use rlnx_protocol::{Fr, Identity, MerklePath};
 use rlnx_prover::{Ledger, Member, Prover};
 
 use crate::{Error, GroupSource, Keys, Network, State, Unlocked};
@@ -89,7 +87,7 @@ impl<'a> Join<'a> {
     }
 
     /// Registers the member and stores its credential, making the keystore and a member file if need
-    /// be. If a join to a contract is cut off, running it again finishes it and pays no second stake.
+    /// be. If a join is cut off, running it again finishes or undoes it, and pays no second stake.
     ///
     /// # Errors
     /// If the identity is a member already, or the group, the keystore or the ledger cannot be changed.
@@ -122,18 +120,5 @@ impl<'a> Join<'a> {
         };
         ledger.introduce(identity.commitment(), self.network.clock.now())?;
         Ok(identity)
-    }
-
-    /// The credential is saved before the leaf, so that no member is ever without its secret.
-    fn join_file(&self, members: &Path, keys: &Keys, ledger: &Ledger) -> Result<Unlocked, Error> {
-        let identity = self.new_identity(ledger)?;
-        let leaf = self.shape.scheme.leaf(&identity, self.limit);
-        // A file has no contract. Part of the leaf stands in, so that credentials of different files differ.
-        let address = format!("0x{}", hex::encode(&field::to_le_bytes(leaf)[..20]));
-        MemberFile::edit(members, self.shape.depth, |list| {
-            let index = list.push(leaf)?;
-            let credential = Credential::new(identity, Membership::new("0", address, index), self.limit);
-            Ok(Keystore::edit(&keys.path, |keystore| keys.add_to(keystore, credential))?)
-        })
     }
 }

@@ -23,6 +23,13 @@ pub struct FleetFlags {
 
 impl FleetFlags {
     pub fn settings(&self) -> Option<FleetSettings> {
+        let has_other_flags =
+            self.nats_credentials.is_some() || self.nats_replicas != 1 || self.fleet != "rlnx";
+        if self.nats.is_none() && has_other_flags {
+            tracing::warn!(
+                "there is no --nats, so this host is in no fleet and shares its ids with no other"
+            );
+        }
         let mut settings = FleetSettings::new(self.nats.as_ref()?);
         settings.name = self.fleet.clone();
         settings.replicas = self.nats_replicas.into();

@@ -7,15 +7,15 @@ mod signals;
 
 use std::path::PathBuf;
 
-use anyhow::{Context, Result, bail, ensure};
-use rlnx::{Clock, Identity, Keys, Network, Sender};
+use anyhow::{Context, Result, bail};
+use rlnx::{Clock, GroupSource, Identity, Keys, Network, Sender};
 use rlnx_daemon::{Daemon, Listener, Settings, Slasher, TlsFiles, Token};
 use rlnx_prover::{Precomputer, Prover};
 use serde_json::{Value, json};
 use tokio::runtime::Runtime;
 
 use crate::Status;
-use crate::options::{Compute, GroupFlags, NetworkFlags, PaidGroupFlags, SenderFlags, StateFlags};
+use crate::options::{Compute, GroupFlags, NetworkFlags, PaidGroupFlags, SenderFlags, StateFlags, require};
 use crate::stream::print_line;
 use fleet::FleetFlags;
 use limits::LimitFlags;
@@ -65,6 +65,12 @@ pub struct Args {
 }
 
 impl Args {
+    /// Where the state folder is missing, this says at once whether the group is too.
+    pub fn require_flags(&self, needs_group: bool) -> Result<()> {
+        let Some(state) = self.state.missing() else { return Ok(()) };
+        require([Some(state), self.group.flags.missing().filter(|_| needs_group)])
+    }
+
     fn tls_files(&self) -> Result<Option<TlsFiles>> {
         match (self.tls_cert.clone(), self.tls_key.clone()) {
             (Some(certificate), Some(key)) => Ok(Some(TlsFiles::new(certificate, key))),
@@ -74,12 +80,12 @@ impl Args {
     }
 
     /// Every credential that the password opens and that can prove.
-    fn senders(&self) -> Result<Option<(Keys, Vec<Sender>)>> {
+    fn senders(&self, group: Option<&GroupSource>) -> Result<Option<(Keys, Vec<Sender>)>> {
         if !self.senders.keystore.is_given() {
             return Ok(None);
         }
-        ensure!(self.group.flags.is_given(), "a keystore needs a group: {}", GroupFlags::USAGE);
-        let (keystore, keys) = self.senders.open()?;
+        let group = group.with_context(|| format!("a keystore needs a group: {}", GroupFlags::USAGE))?;
+        let (keystore, keys) = self.senders.open(group)?;
         let senders = keys.senders_in(&keystore)?;
         Ok(Some((keys, senders)))
     }
@@ -123,6 +129,7 @@ impl<'a> Server<'a> {
         // Opening a keystore can take a while, and a reload in that time must not kill the daemon.
         let hangups = Hangups::catch(&runtime)?;
 
+        args.require_flags(args.senders.keystore.is_given())?;
         let network = args.network.network()?;
         network.circuit.shape()?;
         let state = args.state.required()?;
@@ -137,10 +144,11 @@ impl<'a> Server<'a> {
         if let Clock::Fixed(time) = network.clock {
             settings.fixed_time = Some(time);
         }
-        if args.group.flags.is_given() {
-            settings.group = Some(args.group.flags.source()?.open(&network, Some(&state))?);
+        let group = args.group.flags.is_given().then(|| args.group.flags.source()).transpose()?;
+        if let Some(group) = &group {
+            settings.group = Some(group.open(&network, Some(&state))?);
         }
-        if let Some((keys, senders)) = args.senders()? {
+        if let Some((keys, senders)) = args.senders(group.as_ref())? {
             settings.senders = senders;
             settings.senders_unused = args.senders.unused;
             settings.keystore = Some(keys.path.clone());

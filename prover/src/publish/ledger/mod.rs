@@ -39,7 +39,7 @@ const SCHEMA: Schema = Schema {
 
 impl From<rusqlite::Error> for LedgerError {
     fn from(error: rusqlite::Error) -> Self {
-        Self(error.to_string())
+        Self(rlnx_storage::describe_database_error(&error))
     }
 }
 
