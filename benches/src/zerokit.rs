@@ -17,7 +17,8 @@ pub fn ours(value: zk::Fr) -> Fr {
     field::from_le_bytes(&bytes).expect("both have the same field")
 }
 
-fn input(witness: &Witness) -> Result<zk::RLNWitnessInput> {
+/// Our witness as zerokit's.
+pub fn input(witness: &Witness) -> Result<zk::RLNWitnessInput> {
     let siblings = witness.path.siblings().iter().copied().map(theirs).collect();
     Ok(zk::RLNWitnessInput::new_single()
         .identity_secret(zk::SecretFr::from(&mut theirs(*witness.identity_secret.expose())))

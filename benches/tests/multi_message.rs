@@ -23,6 +23,38 @@ fn spending(signal: &str, slots: [(u64, bool); 4]) -> AnyWitness {
     AnyWitness { spend, x, external_nullifier, ..witness(1, 0).into() }
 }
 
+/// Zerokit serialises its witness and its proof in both byte orders, and we must read ours back.
+fn assert_its_bytes_read(
+    input: &zk::RLNWitnessInput,
+    output: &zk::RLNProof,
+    witness: &AnyWitness,
+    proof: &AnyProof,
+) {
+    let (mut witnesses, mut proofs) = ([Vec::new(), Vec::new()], [Vec::new(), Vec::new()]);
+    input.serialize_compressed(&mut witnesses[0]).unwrap();
+    zk::CanonicalSerializeBE::serialize(input, &mut witnesses[1]).unwrap();
+    output.serialize_compressed(&mut proofs[0]).unwrap();
+    zk::CanonicalSerializeMixed::serialize(output, &mut proofs[1]).unwrap();
+    let parts = |it: &AnyWitness| {
+        (*it.identity_secret.expose(), it.spend.clone(), it.path.clone(), it.x, it.external_nullifier)
+    };
+    for (witness_bytes, proof_bytes) in witnesses.iter().zip(&proofs) {
+        let digits: String = witness_bytes.iter().map(|byte| format!("{byte:02x}")).collect();
+        assert_eq!(parts(&AnyWitness::from_json(&digits).unwrap()), parts(witness));
+        assert_eq!(AnyProof::from_zerokit(proof_bytes).unwrap().public_inputs, proof.public_inputs);
+    }
+}
+
+#[test]
+fn zerokits_bytes_for_one_message_read_in_both_orders() {
+    let witness = witness(1, 20);
+    let input = rlnx_benches::zerokit::input(&witness).unwrap();
+    let (proof, values) = zk::RLNBuilder::stateless().build().generate_proof(&input).unwrap();
+    let expected =
+        AnyProof { proof: Proof([0; 128]), public_inputs: witness.signals().public_inputs().into() };
+    assert_its_bytes_read(&input, &zk::RLNProof::new(proof, values), &witness.into(), &expected);
+}
+
 #[test]
 fn both_accept_the_others_proofs_and_each_used_slot_is_logged() {
     let folder = CircuitFolder::open(&zerokit_resources().join("multi_message_id/max_out_4")).unwrap();
@@ -68,7 +100,14 @@ fn both_accept_the_others_proofs_and_each_used_slot_is_logged() {
         .external_nullifier(theirs(first.external_nullifier))
         .message_ids(list(&[0, 1, 2, 3].map(Fr::from)))
         .selector_used(vec![true, true, false, true]);
-    let (their_proof, values) = zerokit.generate_proof(&input.build().unwrap()).unwrap();
+    let input = input.build().unwrap();
+    let (their_proof, values) = zerokit.generate_proof(&input).unwrap();
+    assert_its_bytes_read(
+        &input,
+        &zk::RLNProof::new(their_proof.clone(), values.clone()),
+        first,
+        &statements[0],
+    );
     let signals = MultiSignals::from_public_inputs(&statements[0].public_inputs).unwrap();
     assert_eq!(
         values.nullifiers().unwrap().iter().copied().map(ours).collect::<Vec<_>>(),

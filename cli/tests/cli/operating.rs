@@ -202,7 +202,9 @@ fn a_full_disk_reaches_the_log_the_metrics_and_readyz_and_so_does_the_recovery()
     let first = server.publish("a", "").json();
 
     limit_file_size(&server, "0");
-    assert_eq!(server.publish("b", "").failure(), (503, "storage_failed".into()));
+    let refused = server.publish("b", "");
+    assert_eq!(refused.failure(), (503, "storage_failed".into()));
+    assert!(refused.text.contains("the disk is full"), "{}", refused.text);
     assert_eq!(server.post("/v1/validate", &first.to_string()).failure(), (503, "storage_failed".into()));
     assert_eq!(server.get("/readyz").failure(), (503, "storage_failed".into()));
     assert!(failing(&server, "ledger") && failing(&server, "nullifier-log"));

@@ -140,3 +140,18 @@ fn an_identity_is_taken_as_zerokit_and_rlnjs_export_it() {
     let of_rlnjs = "11629520981955130956177974356747473046172767574875429601070316277688632269632";
     assert_eq!(run.column("identityCommitment"), [&identity.commitment().to_string(), of_rlnjs, ""]);
 }
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_prompt_asks_again_for_a_password_that_opens_nothing() {
+    rlnx_testkit::needs!(rlnx_testkit::Tool::Program("script"));
+    let home = Home::new();
+    home.join(5);
+    let mut terminal = std::process::Command::new("script");
+    terminal.args(["-qec", &format!("\"$RLNX\" join {MEMBER} --limit 6"), "/dev/null"]);
+    terminal.current_dir(home.path("")).env("RLNX", env!("CARGO_BIN_EXE_rlnx"));
+    terminal.stdin(std::process::Stdio::piped()).stdout(std::process::Stdio::piped());
+    let typed = feed(&mut terminal, "slip\nslip\ncorrect horse\ncorrect horse\n").exits(0);
+    assert!(typed.stdout.contains("opens no credential"), "{}", typed.stdout);
+    assert_eq!(home.run("keystore list --json --keystore keys", "").exits(0).lines().len(), 2);
+}

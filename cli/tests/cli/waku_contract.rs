@@ -390,3 +390,25 @@ fn a_state_file_that_is_damaged_or_cannot_be_saved_costs_only_its_roots() {
     assert!(logged(|| chain.sync_at(&*group, 8)).contains("cannot save"));
     assert_eq!(accepted(&*group), Vec::from_iter(2..=8));
 }
+
+#[test]
+fn another_contracts_credential_is_named_and_a_path_that_cannot_be_read_is_not_ready() {
+    let (playback, url) = play(Playback { answers: own_case().answers, ..Default::default() });
+    let home = Home::new();
+    let add = |address: &str| {
+        let record = json!({"identitySecret": SECRET, "chainId": 96, "address": address, "treeIndex": 1, "userMessageLimit": 20});
+        home.run("keystore add --keystore keys", record.to_string()).exits(0);
+    };
+    let flags = format!("--rpc {url} --contract {ADDRESS} --keystore keys --state state");
+    add("0x2222");
+    home.run(&format!("publish {flags} --topic t hi"), "")
+        .fails_with("is for 0x2222 on chain 96, and the group is 0x5F");
+    add(ADDRESS);
+    home.run(&format!("publish {flags} --topic t hi"), "").fails_with("not a member");
+
+    let path_call = selector("getMerkleProof(uint40)") + &words(&[Fr::from(1)]);
+    playback.lock().unwrap().answers.insert(path_call, "0x12".into());
+    let server = home.start(&format!("serve {flags}"));
+    let reply = crate::server::eventually(|| Some(server.get("/readyz")).filter(|reply| reply.status == 503));
+    assert!(reply.text.contains("its path cannot be read"), "{}", reply.text);
+}
