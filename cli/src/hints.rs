@@ -17,6 +17,7 @@ fn hint(error: &Error) -> Option<String> {
         Error::KeyDoesNotFit(RuleSet::WakuV1) => ": give --circuit DIR",
         Error::KeyDoesNotFit(_) => ": give --rules waku-v1",
         Error::NoWallet => ": give --wallet-key-file FILE or set RLNX_WALLET_KEY",
+        Error::JoinUnfinished => "; run `rlnx join` again",
         Error::OtherJoinPending => ", without --seed-file",
         #[cfg(feature = "chain")]
         Error::JoinCutOff(_) => "; the identity is stored, so run this command again to finish joining",

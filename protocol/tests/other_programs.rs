@@ -181,6 +181,7 @@ fn nwakus_json_gives_the_bytes_that_were_gossiped() {
     let field = &bytes[bytes.len() - 338..bytes.len() - 3];
     let rest = json!({"payload": BASE64_STANDARD.encode(&message.payload), "contentTopic": message.content_topic,
         "timestamp": message.timestamp.0, "proof": BASE64_STANDARD.encode(field)});
+    assert!(read(&rest).unwrap_err().contains("a message is for `validate`"));
     for record in [
         json!({"messageHash": "0x1", "message": rest}),
         json!({"wakuMessage": rest}),

@@ -58,6 +58,9 @@ pub enum Error {
     #[cfg(feature = "chain")]
     #[error("the join was cut off")]
     JoinCutOff(#[source] rlnx_group::chain::ChainError),
+    /// The credential is that of a join that was cut off, and is not in the group.
+    #[error("the credential is not a member: its join was cut off")]
+    JoinUnfinished,
     /// A join with another identity was cut off, and must be finished first.
     #[error("a join with another identity was cut off; finish it first")]
     OtherJoinPending,

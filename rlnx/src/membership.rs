@@ -9,6 +9,9 @@ use crate::{Error, Keys, Sender, Unlocked};
 /// Where a credential is filed until a contract has given it a place.
 pub(crate) const PENDING_INDEX: u64 = u32::MAX as u64;
 
+/// How the name of an entry starts until its leaf is in the member file.
+pub(crate) const UNFINISHED: &str = "UNFINISHED";
+
 fn is_member(sender: &Sender, group: &dyn Group, scheme: Scheme) -> Result<bool, GroupError> {
     match group.path(scheme.leaf(&sender.identity, sender.limit), sender.tree_index) {
         Err(GroupError::NotAMember) => Ok(false),
@@ -26,7 +29,11 @@ impl Keys {
             Ok([only]) => {
                 let credential = only.credential?;
                 let sender = self.sender_from(&only.hash, &credential)?;
-                return match self.other_contract(&credential) {
+                let is_unfinished = only.hash.starts_with(UNFINISHED) || sender.tree_index == PENDING_INDEX;
+                return match self
+                    .other_contract(&credential)
+                    .or(is_unfinished.then_some(Error::JoinUnfinished))
+                {
                     Some(cause) if !is_member(&sender, group, scheme)? => Err(cause),
                     _ => Ok(sender),
                 };

@@ -223,7 +223,7 @@ fn it_serves_over_tls_and_a_unix_socket_with_settings_from_a_file() {
     for (text, cause) in [
         ("lisen = 1", "\"lisen\" is no flag"),
         ("\nnats = 'a:secret", "line 2"),
-        ("threads = 0", "--threads"),
+        ("threads = 0", "\"threads\" in bad.toml has a bad value"),
     ] {
         fs::write(home.path("bad.toml"), text).unwrap();
         home.run("serve --config bad.toml", "").fails_with(cause);

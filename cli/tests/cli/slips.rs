@@ -65,6 +65,7 @@ fn a_join_that_was_cut_off_is_undone_or_finished() {
 
     fs::remove_dir(home.path(".members.new")).unwrap();
     fs::write(home.path("members"), "7\n").unwrap();
+    home.run(&format!("publish {MEMBER} --topic t hi"), "").fails_with("run `rlnx join` again");
     let joined = [home.join(5)];
     assert_ne!(joined[0]["identityCommitment"], unfinished["identityCommitment"]);
     assert_eq!(list(), joined);

@@ -36,9 +36,8 @@ impl AnyProof {
 impl Reader {
     /// From an object that has the proof itself under `proof`.
     pub(super) fn plain_record(&self, object: &Object<'_>) -> Result<Labelled, InputError> {
-        if object.get("proof")?.is_none() && object.get("pi_a")?.is_some() {
-            let problem = "this is snarkjs's proof.json, which has no public values; add --public FILE";
-            return Err(InputError::Form(problem.into()));
+        if let Some(what) = lacks_its_values(object)? {
+            return Err(InputError::Form(what.into()));
         }
         let value = object.require("proof")?;
         let proof = if value.is_object() {
@@ -88,6 +87,18 @@ impl RlnProof {
             || InputError::Key { key: "proof".into(), problem: "must have five public values".into() };
         AnyProof::from_json(text)?.single().ok_or_else(not_five)
     }
+}
+
+/// What to say of a sound record that a proof cannot be judged by alone.
+fn lacks_its_values(object: &Object<'_>) -> Result<Option<&'static str>, InputError> {
+    let proof = object.get("proof")?;
+    if proof.is_none() && object.get("pi_a")?.is_some() {
+        return Ok(Some("this is snarkjs's proof.json, which has no public values; add --public FILE"));
+    }
+    let has_no_plain_proof = || proof.is_none_or(|it| !it.is_object() && field::bytes_from_json(it).is_err());
+    let has_its_key = object.entries().any(|(key, _)| matches!(key, "contentTopic" | "message" | "messages"));
+    let is_message = has_its_key && has_no_plain_proof();
+    Ok(is_message.then_some("`proof` is missing or is a Waku message's; a message is for `validate`"))
 }
 
 /// For a record whose public values stand in its proof, and perhaps again beside it.

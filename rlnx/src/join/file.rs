@@ -10,6 +10,7 @@ use rlnx_prover::Ledger;
 use rlnx_storage::FileLock;
 
 use super::Join;
+use crate::membership::UNFINISHED;
 use crate::{Error, Keys, Unlocked};
 
 /// A file has no contract. Part of the leaf stands in, so that credentials of different files differ.
@@ -21,7 +22,7 @@ fn place(leaf: Fr, index: u64) -> Membership {
 fn unfinished_prefix(members: &Path) -> Result<String, Error> {
     let absolute = std::path::absolute(members).map_err(Error::in_file("read", members))?;
     let digest = field::to_le_bytes(hash_to_field(absolute.as_os_str().as_encoded_bytes()));
-    Ok(format!("UNFINISHED-{}-", hex::encode_upper(&digest[..8])))
+    Ok(format!("{UNFINISHED}-{}-", hex::encode_upper(&digest[..8])))
 }
 
 impl Join<'_> {
