@@ -1,7 +1,5 @@
 //! All four MSMs of many proofs in one call, so that a device is sent each scalar once.
 
-use std::thread;
-
 use ark_bn254::{Fr, G1Affine, G1Projective, G2Affine, G2Projective};
 use ark_ff::Zero;
 use zeroize::{Zeroize, Zeroizing};
@@ -191,23 +189,28 @@ impl InParts {
 }
 
 impl ProofBases for InParts {
-    /// Each MSM has a thread, since a call to a device only waits.
+    /// The MSMs run side by side in the caller's pool. Threads of their own would lean on the global one,
+    /// all of whose workers may be waiting for this.
     fn sums(&self, batch: &[ProofTerms<'_>]) -> Result<Vec<Sums>, BackendError> {
         self.shape.check(batch)?;
         let wires: Vec<&[Fr]> = batch.iter().map(|terms| &terms.linear[..self.shape.wires]).collect();
         let in_l: Vec<&[Fr]> = batch.iter().map(|terms| &terms.linear[self.shape.first_in_l..]).collect();
         let rows: Vec<Rows<'_>> = batch.iter().map(|terms| terms.rows).collect();
-        thread::scope(|scope| {
-            let in_g1 = [
-                scope.spawn(|| self.a.msm(&wires).map(Zeroizing::new)),
-                scope.spawn(|| self.l.msm(&in_l).map(Zeroizing::new)),
-                scope.spawn(|| self.h.commit(&rows).map(Zeroizing::new)),
-            ];
-            let b = self.b.msm(&wires).map(Zeroizing::new);
-            let panicked = |_| Err(BackendError::Failed("its driver panicked".into()));
-            let [a, l, h] = in_g1.map(|thread| thread.join().unwrap_or_else(panicked));
-            Sums::of_batch(batch.len(), [&a?, &l?, &h?], &b?)
-        })
+        let ((a, l), (h, b)) = rayon::join(
+            || {
+                rayon::join(
+                    || self.a.msm(&wires).map(Zeroizing::new),
+                    || self.l.msm(&in_l).map(Zeroizing::new),
+                )
+            },
+            || {
+                rayon::join(
+                    || self.h.commit(&rows).map(Zeroizing::new),
+                    || self.b.msm(&wires).map(Zeroizing::new),
+                )
+            },
+        );
+        Sums::of_batch(batch.len(), [&a?, &l?, &h?], &b?)
     }
 }
 
