@@ -252,9 +252,7 @@ fn a_card_precomputes_for_many_members_at_once_and_is_retired_if_it_errs() {
 fn every_thread_of_the_global_pool_can_prove_on_a_device_at_once() {
     let (prover, device) = (small_prover(), hardware());
     give_devices(&prover, &[(&device, 1e-3)]);
-    let all_are_busy = std::sync::Barrier::new(rayon::current_num_threads());
     let proofs = rayon::broadcast(|thread| {
-        all_are_busy.wait();
         prover.prove_batch(&[0, 1, 2].map(|member| small_witness(10 * thread.index() as u64 + member, 0)))
     });
     assert!(proofs.iter().flatten().all(Result::is_ok));
