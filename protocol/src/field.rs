@@ -148,6 +148,19 @@ pub fn from_le_bytes(bytes: &[u8; 32]) -> Result<Fr, FieldError> {
     Fr::from_bigint(BigInt(words)).ok_or(FieldError::TooLarge)
 }
 
+/// From 32 bytes in either order, for our own readers of other programs' files.
+///
+/// # Errors
+/// If the number is r or more.
+#[doc(hidden)]
+pub fn from_bytes(bytes: &[u8; 32], is_big_endian: bool) -> Result<Fr, FieldError> {
+    let mut bytes = zeroize::Zeroizing::new(*bytes);
+    if is_big_endian {
+        bytes.reverse();
+    }
+    from_le_bytes(&bytes)
+}
+
 /// As 32 little-endian bytes.
 pub fn to_le_bytes(value: Fr) -> [u8; 32] {
     let words = value.into_bigint().0;

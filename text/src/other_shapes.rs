@@ -73,7 +73,9 @@ pub fn as_records(input: &[u8]) -> Option<Zeroizing<Vec<u8>>> {
     if is_binary(input) {
         return Some(as_hex(input));
     }
-    let text = input.strip_prefix("\u{feff}".as_bytes()).unwrap_or(input).trim_ascii();
+    let input = input.strip_prefix("\u{feff}".as_bytes()).unwrap_or(input);
+    let (blank_start, _) = input.split_at(input.len() - input.trim_ascii_start().len());
+    let text = input.trim_ascii();
     if is_wrapped_hex(text) {
         return Some(without_spaces(text));
     }
@@ -81,7 +83,8 @@ pub fn as_records(input: &[u8]) -> Option<Zeroizing<Vec<u8>>> {
     let is_json = || serde_json::from_slice::<IgnoredAny>(text).is_ok();
     match elements.trim_ascii_start().first()? {
         b'[' if text.contains(&b'\n') && !text.contains(&b'{') && is_json() => Some(without_spaces(text)),
-        b'"' if is_json() => Some(Zeroizing::new([b"[\n", elements].concat())),
+        // A line end after the bracket opens an array of records. This kind adds no line to their numbers.
+        b'"' if is_json() => Some(Zeroizing::new([blank_start, b"[\r", elements].concat())),
         _ => None,
     }
 }

@@ -193,7 +193,7 @@ impl Scanner {
     }
 
     fn after_bracket(&mut self, byte: u8) -> Action {
-        if !matches!(byte, b'{' | b']' | b'\n') {
+        if !matches!(byte, b'{' | b']' | b'\n' | b'\r') {
             return if is_filler(byte) { Action::Skip } else { self.junk() };
         }
         self.state = State::Between;

@@ -163,5 +163,8 @@ fn raw_bytes_become_one_record_and_text_in_any_encoding_does_not() {
     }
     assert_eq!(numbers("{\"n\":1}\0\0\0{\"n\":2}\n\0\0"), [Some(1), Some(2)]);
     assert_eq!(reshaped(format!("{0}\n{0}\nab\n", "0".repeat(60)).as_bytes()), Some("0".repeat(120) + "ab"));
-    assert_eq!(Records::in_bytes(&as_records(b"[\"ab\", \"cd\"]").unwrap()).count(), 2);
+    for (strings, lines) in [("[\"ab\", \"cd\"]", [1, 1]), ("\n[\n\"ab\",\n\"cd\"\n]", [3, 4])] {
+        let records = as_records(strings.as_bytes()).unwrap();
+        assert_eq!(Records::in_bytes(&records).map(|record| record.unwrap().line).collect::<Vec<_>>(), lines);
+    }
 }

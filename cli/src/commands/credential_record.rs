@@ -10,13 +10,7 @@ use zeroize::Zeroizing;
 fn from_zerokit(bytes: &[u8]) -> Option<Identity> {
     let ([.., secret, commitment], []) = bytes.as_chunks::<32>() else { return None };
     [false, true].into_iter().find_map(|is_big_endian| {
-        let element = |bytes: &[u8; 32]| {
-            let mut bytes = Zeroizing::new(*bytes);
-            if is_big_endian {
-                bytes.reverse();
-            }
-            field::from_le_bytes(&bytes).ok()
-        };
+        let element = |bytes| field::from_bytes(bytes, is_big_endian).ok();
         let identity = Identity::from_secret(Secret::new(element(secret)?));
         (identity.commitment() == element(commitment)?).then_some(identity)
     })

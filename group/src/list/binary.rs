@@ -9,11 +9,9 @@ use crate::GroupError;
 const MIX_LIMIT: u64 = 100;
 
 fn element(bytes: &[u8], is_big_endian: bool) -> Result<Fr, GroupError> {
-    let mut bytes = *bytes.first_chunk().expect("an entry starts with a value");
-    if is_big_endian {
-        bytes.reverse();
-    }
-    field::from_le_bytes(&bytes).map_err(|problem| GroupError::List(format!("has a value that {problem}")))
+    let bytes = bytes.first_chunk().expect("an entry starts with a value");
+    field::from_bytes(bytes, is_big_endian)
+        .map_err(|problem| GroupError::List(format!("has a value that {problem}")))
 }
 
 /// An identity commitment, its index, and in the later layout its limit.

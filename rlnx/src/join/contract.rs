@@ -2,20 +2,16 @@
 //! index once the contract has confirmed it.
 
 use rlnx_group::chain::{ChainError, Contract, Wallet};
-use rlnx_keystore::{Credential, Entry, Keystore, KeystoreError, Membership};
+use rlnx_keystore::{Credential, Keystore, KeystoreError, Membership};
 use rlnx_protocol::Identity;
 use rlnx_prover::Ledger;
 
-use super::Join;
+use super::{Join, entry};
 use crate::membership::PENDING_INDEX;
 use crate::{Error, Keys, Unlocked};
 
 fn place_in(contract: &Contract, index: u64) -> Membership {
     Membership::new(contract.chain_id().to_string(), contract.address().to_string(), index)
-}
-
-fn entry<'a>(keystore: &'a Keystore, hash: &str) -> Option<&'a Entry> {
-    keystore.entries().into_iter().find(|entry| entry.membership_hash().eq_ignore_ascii_case(hash))
 }
 
 /// Whether the entry under `hash` opens, and is this identity's.

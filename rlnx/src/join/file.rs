@@ -9,7 +9,7 @@ use rlnx_protocol::{Fr, Identity, field, hash_to_field};
 use rlnx_prover::Ledger;
 use rlnx_storage::FileLock;
 
-use super::Join;
+use super::{Join, entry};
 use crate::membership::UNFINISHED;
 use crate::{Error, Keys, Unlocked};
 
@@ -18,10 +18,16 @@ fn place(leaf: Fr, index: u64) -> Membership {
     Membership::new("0", format!("0x{}", hex::encode(&field::to_le_bytes(leaf)[..20])), index)
 }
 
-/// How the names of unfinished joins to this file start.
+/// How the names of unfinished joins to this file start, by whichever path it is reached. Its folder must exist.
 fn unfinished_prefix(members: &Path) -> Result<String, Error> {
-    let absolute = std::path::absolute(members).map_err(Error::in_file("read", members))?;
-    let digest = field::to_le_bytes(hash_to_field(absolute.as_os_str().as_encoded_bytes()));
+    let in_real_folder = || {
+        let absolute = std::path::absolute(members)?;
+        let folder = absolute.parent().unwrap_or(&absolute).canonicalize()?;
+        Ok(folder.join(absolute.file_name().unwrap_or_default()))
+    };
+    let real =
+        members.canonicalize().or_else(|_| in_real_folder()).map_err(Error::in_file("read", members))?;
+    let digest = field::to_le_bytes(hash_to_field(real.as_os_str().as_encoded_bytes()));
     Ok(format!("{UNFINISHED}-{}-", hex::encode_upper(&digest[..8])))
 }
 
@@ -31,8 +37,8 @@ impl Join<'_> {
         let turn = keys.path.with_added_extension("join");
         let _turn = FileLock::acquire(&turn).map_err(Error::in_file("save", &keys.path))?;
         let is_new = !members.exists();
-        let prefix = unfinished_prefix(members)?;
         let (name, credential) = MemberFile::edit(members, self.shape.depth, |list| {
+            let prefix = unfinished_prefix(members)?;
             Keystore::edit(&keys.path, |keystore| {
                 self.store_unfinished(list, keystore, keys, &prefix, ledger)
             })
@@ -86,10 +92,27 @@ impl Join<'_> {
         let leaf = self.shape.scheme.leaf(&identity, self.limit);
         let credential = Credential::new(identity, place(leaf, list.push(leaf)?), self.limit);
         let hash = keys.hash_of(&credential);
-        if keystore.entries().iter().any(|entry| entry.membership_hash().eq_ignore_ascii_case(&hash)) {
+        if entry(keystore, &hash).is_some() {
             return Err(rlnx_keystore::KeystoreError::Exists(hash).into());
         }
         let name = keystore.add_as(format!("{prefix}{hash:.16}"), &credential, &keys.password)?;
         Ok((name, credential))
+    }
+}
+
+#[cfg(all(test, unix))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_file_has_one_prefix_by_any_path_and_before_it_exists() {
+        let folder = tempfile::tempdir().unwrap();
+        let prefix = |path: &str| unfinished_prefix(&folder.path().join(path)).unwrap();
+        std::fs::create_dir(folder.path().join("inner")).unwrap();
+        let before = prefix("inner/../members");
+        std::fs::write(folder.path().join("members"), "").unwrap();
+        std::os::unix::fs::symlink("members", folder.path().join("link")).unwrap();
+        assert_eq!([prefix("members"), prefix("link")], [before.clone(), before.clone()]);
+        assert_ne!(prefix("inner/members"), before);
     }
 }

@@ -6,6 +6,7 @@ mod file;
 
 use rlnx_circuits::{Scheme, Shape};
 use rlnx_group::MemberList;
+use rlnx_keystore::{Entry, Keystore};
 use rlnx_protocol::{Fr, Identity, MerklePath};
 use rlnx_prover::{Ledger, Member, Prover};
 
@@ -121,4 +122,8 @@ impl<'a> Join<'a> {
         ledger.introduce(identity.commitment(), self.network.clock.now())?;
         Ok(identity)
     }
+}
+
+fn entry<'a>(keystore: &'a Keystore, hash: &str) -> Option<&'a Entry> {
+    keystore.entries().into_iter().find(|entry| entry.membership_hash().eq_ignore_ascii_case(hash))
 }
