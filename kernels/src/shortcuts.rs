@@ -8,7 +8,7 @@ pub use crate::cpu::one_lane::OneLane;
 pub use crate::cpu::point_transform::PointTransform;
 pub use crate::proof_key::{ProofBases, ProofKey, ProofTerms, QuotientForm, Sums};
 pub use crate::self_test::TestSizes;
-use crate::{Bases, Cpu, Wiped};
+use crate::{Bases, Cpu, ProofPoints, Wiped};
 
 /// The sum of each list of terms. It suits thousands of short lists, and holds 1 KB for each point.
 ///
@@ -26,4 +26,9 @@ pub fn comb_in_g1(cpu: Cpu, bases: &[G1Affine]) -> Box<dyn Bases<G1Projective>> 
 /// As [`comb_in_g1`].
 pub fn comb_in_g2(cpu: Cpu, bases: &[G2Affine]) -> Box<dyn Bases<G2Projective>> {
     cpu.comb_in_g2(bases)
+}
+
+/// Whether a proof's B lies in G2. Verifying tells that too, at no cost.
+pub fn has_b_in_g2(cpu: Cpu, proof: &ProofPoints) -> bool {
+    cpu.is_in_g2(proof.points().1)
 }

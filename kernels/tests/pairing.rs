@@ -11,6 +11,7 @@ use ark_serialize::{CanonicalDeserialize, CanonicalSerialize};
 use ark_std::rand::{Rng, RngCore};
 use num_bigint::{BigInt, BigUint};
 use num_integer::Integer;
+use rlnx_kernels::shortcuts::has_b_in_g2;
 use rlnx_kernels::{Cpu, Equation, EquationKey, Instance, Outcome, PointError, PointFault, ProofPoints};
 
 type Triple = (G1Affine, G2Affine, G1Affine);
@@ -116,6 +117,11 @@ fn points_outside_g2_are_caught_in_every_lane() {
     let rng = &mut ark_std::test_rng();
     let small = of_order_10069(rng);
     for outsider in [on_twist(rng), small, (small + G2Affine::rand(rng)).into_affine()] {
+        for cpu in Cpu::supported() {
+            let has_b_in_g2 =
+                |b| has_b_in_g2(cpu, &decode((G1Affine::generator(), b, G1Affine::generator())));
+            assert!(!has_b_in_g2(outsider) && has_b_in_g2(G2Affine::rand(rng)));
+        }
         for place in 0..9 {
             let mut pairs = [(G1Affine::generator(), G2Affine::generator()); 9];
             pairs[place].1 = outsider;

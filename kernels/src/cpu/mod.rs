@@ -23,7 +23,7 @@ use ark_bn254::{Fq12, G1Affine, G1Projective, G2Affine, G2Projective};
 use crate::domain::Domain;
 use crate::{Backend, BackendError, Bases, DeviceClass, Quotient, Transform, Wiped};
 use curve::{G1, G2};
-use lanes::{Kind, dispatch};
+use lanes::{Kind, dispatch, dispatch_narrow};
 use msm::{Comb, FixedBases, Term};
 use quotient::CpuQuotient;
 
@@ -45,7 +45,8 @@ impl Cpu {
         Kind::supported().into_iter().map(|kind| Self { kind }).collect()
     }
 
-    /// The name of the lanes: `avx512-ifma`, `avx2`, `portable-adx` or `portable`.
+    /// The name of the lanes: `avx512-ifma`, `avx2`, `portable-adx`, `neon`, `portable-umulh`, `simd128` or
+    /// `portable`.
     pub fn lanes(&self) -> &'static str {
         self.kind.name()
     }
@@ -64,6 +65,10 @@ impl Cpu {
 }
 
 impl Cpu {
+    pub(crate) fn is_in_g2(&self, point: G2Affine) -> bool {
+        dispatch_narrow!(self.kind.narrow(), L => pairing::is_in_g2::<L>(point))
+    }
+
     pub(crate) fn combinations(&self, points: &[G1Affine], lists: &[&[Term]]) -> Wiped<G1Affine> {
         dispatch!(self.kind, L => msm::combinations::<L>(points, lists))
     }

@@ -42,7 +42,7 @@ impl Lanes for Ifma {
 #[derive(Clone, Copy, Default)]
 pub(in crate::cpu) struct Elements<M>(Limbs, PhantomData<M>);
 
-field_operators!(Elements);
+field_operators!(Elements<M>);
 
 /// Carries signed limbs upwards. Only the last can stay negative.
 #[inline(always)]

@@ -2,7 +2,7 @@
 //!
 //! The bound on limbs is in the types. Outside `lanes`, a field element is always reduced, and a
 //! loose one cannot be opened: it can only enter the products below, none of which exceeds a
-//! reduction's room. The unit tests also check every AVX2 operand's limbs as the kernels run.
+//! reduction's room. The unit tests also check every operand's 29-bit limbs as the kernels run.
 
 use super::{Field, Fq, Lanes, Mask, Prime};
 use crate::cpu::fq2::Fq2;

@@ -1,36 +1,49 @@
-//! Field elements side by side, and the choice between the ways to hold them.
+//! Field elements side by side.
 //!
-//! All of the CPU backend's `unsafe` is in `adx`, `quad` and `vector`. It rests on one rule: their
-//! types are named only by [`dispatch`] and its narrow form, for a [`Kind`] that [`Kind::supported`] has returned.
+//! All of the CPU backend's `unsafe` is in the modules for one instruction set, and in `register`. It rests on one
+//! rule: their types are named only by [`dispatch`] and its narrow form, for a [`Kind`] that [`Kind::supported`]
+//! has returned.
 
-#[cfg(target_arch = "x86_64")]
+#[cfg(vector_lanes)]
 #[macro_use]
 mod operators;
 
 #[cfg(target_arch = "x86_64")]
 pub(super) mod adx;
-#[cfg(target_arch = "x86_64")]
-pub(super) mod avx2;
-#[cfg(all(test, target_arch = "x86_64"))]
+#[cfg(all(test, vector_lanes))]
 mod bound_tests;
 #[cfg(target_arch = "x86_64")]
 pub(super) mod ifma;
 mod invert;
+mod kind;
+#[cfg(vector_lanes)]
+pub(super) mod limbs29;
 mod loose;
 mod modulus;
+#[cfg(neon)]
+pub(super) mod neon;
 pub(super) mod portable;
+#[cfg(all(neon, probes))]
+mod probes;
 #[cfg(target_arch = "x86_64")]
-mod quad;
+pub(super) mod quad;
+#[cfg(vector_lanes)]
+mod register;
+#[cfg(simd128)]
+pub(super) mod simd128;
 #[cfg(test)]
 mod tests;
+#[cfg(neon)]
+pub(super) mod umulh;
 #[cfg(target_arch = "x86_64")]
 #[cfg_attr(emulate_ifma, path = "vector_model.rs")]
 mod vector;
+#[cfg(any(simd128, all(test, vector_lanes)))]
+pub(super) mod word;
 
 use std::ops::{Add, Mul, Neg, Sub};
-use std::sync::OnceLock;
 
-use crate::settings::{means_off, setting};
+pub(super) use kind::{Kind, dispatch, dispatch_narrow};
 pub(super) use loose::Loose;
 pub(super) use modulus::{Base, Modulus, Scalar};
 
@@ -80,7 +93,7 @@ macro_rules! in_lanes {
 pub(super) use in_lanes;
 
 /// Whether [`Field::linear`] takes these factors. The vector lanes check it as they are compiled.
-#[cfg(target_arch = "x86_64")]
+#[cfg(vector_lanes)]
 const fn fits_one_reduction(factors: [i8; 3]) -> bool {
     let (mut positive, mut negative, mut i) = (0, 0, 0);
     while i < 3 {
@@ -147,7 +160,7 @@ pub(super) trait Field:
         Loose::from_reduced(self.negate_where(mask) - other)
     }
 
-    /// `self · factor − term`. AVX2 lanes save a pass of carries here and in `square_minus`.
+    /// `self · factor − term`. Lanes of 29-bit limbs save a pass of carries here and in `square_minus`.
     #[inline(always)]
     fn product_minus(&self, factor: &Loose<Self>, term: &Self) -> Self {
         factor.times(*self) - *term
@@ -209,157 +222,4 @@ pub(super) trait Prime: Field {
 
     /// Swaps lanes and positions in a block of `WIDTH` elements.
     fn transpose(block: &mut [Self]);
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Kind {
-    #[cfg(target_arch = "x86_64")]
-    Ifma,
-    #[cfg(target_arch = "x86_64")]
-    Avx2,
-    #[cfg(target_arch = "x86_64")]
-    Adx,
-    Portable,
-}
-
-/// Evaluates `$body` with `$lanes` naming the type of `$kind`.
-macro_rules! dispatch {
-    ($kind:expr, $lanes:ident => $body:expr) => {{
-        use $crate::cpu::lanes;
-        match $kind {
-            #[cfg(target_arch = "x86_64")]
-            lanes::Kind::Ifma => {
-                type $lanes = lanes::ifma::Ifma;
-                $body
-            }
-            #[cfg(target_arch = "x86_64")]
-            lanes::Kind::Avx2 => {
-                type $lanes = lanes::avx2::Avx2;
-                $body
-            }
-            #[cfg(target_arch = "x86_64")]
-            lanes::Kind::Adx => {
-                type $lanes = lanes::portable::Single<lanes::adx::Adx>;
-                $body
-            }
-            lanes::Kind::Portable => {
-                type $lanes = lanes::portable::Single<lanes::portable::Plain>;
-                $body
-            }
-        }
-    }};
-}
-pub(super) use dispatch;
-
-/// As `dispatch`, for a kind of width one. It leaves the vector types out of the code.
-macro_rules! dispatch_narrow {
-    ($kind:expr, $lanes:ident => $body:expr) => {{
-        use $crate::cpu::lanes;
-        match $kind {
-            #[cfg(target_arch = "x86_64")]
-            lanes::Kind::Adx => {
-                type $lanes = lanes::portable::Single<lanes::adx::Adx>;
-                $body
-            }
-            _ => {
-                type $lanes = lanes::portable::Single<lanes::portable::Plain>;
-                $body
-            }
-        }
-    }};
-}
-pub(super) use dispatch_narrow;
-
-const TIMED_TURNS: usize = 8;
-const TIMED_PRODUCTS: usize = 512;
-
-/// The place of the least time. A later one must win by a tenth, so that noise seldom changes the choice.
-fn clear_winner(seconds: &[f64]) -> usize {
-    (0..seconds.len()).fold(0, |best, next| if seconds[next] < 0.9 * seconds[best] { next } else { best })
-}
-
-impl Kind {
-    pub fn supported() -> Vec<Self> {
-        let mut kinds = Vec::new();
-        #[cfg(target_arch = "x86_64")]
-        if is_x86_feature_detected!("adx") && is_x86_feature_detected!("bmi2") {
-            // `narrow` turns the vector kinds into `Adx`, so they need it.
-            let has_ifma = is_x86_feature_detected!("avx512f") && is_x86_feature_detected!("avx512ifma");
-            kinds.extend((has_ifma && !cfg!(emulate_ifma)).then_some(Self::Ifma));
-            kinds.extend(is_x86_feature_detected!("avx2").then_some(Self::Avx2));
-            kinds.push(Self::Adx);
-            // The model is slow, so it never comes first.
-            kinds.extend(cfg!(emulate_ifma).then_some(Self::Ifma));
-        }
-        kinds.push(Self::Portable);
-        kinds
-    }
-
-    pub fn detect() -> Self {
-        static CHOICE: OnceLock<Kind> = OnceLock::new();
-        *CHOICE.get_or_init(|| match setting("RLNX_SIMD") {
-            Some(value) if means_off(&value) => Self::supported()[0].narrow(),
-            Some(value) if value.eq_ignore_ascii_case("generic") => Self::Portable,
-            Some(value) => Self::supported()
-                .into_iter()
-                .find(|kind| value.eq_ignore_ascii_case(kind.name()))
-                .unwrap_or_else(Self::fastest),
-            None => Self::fastest(),
-        })
-    }
-
-    /// Vector lanes can lose to ADX, as where the processor splits wide instructions in two. So each
-    /// kind's products are timed, in a quarter of a millisecond.
-    fn fastest() -> Self {
-        let mut kinds = Self::supported();
-        let first_narrow =
-            kinds.iter().position(|kind| kind.width() == 1).expect("the portable kind is there");
-        kinds.truncate(first_narrow + 1);
-        if let [only] = kinds[..] {
-            return only;
-        }
-        // The least of several turns, since a core may be interrupted or still be waking its vector units.
-        let mut seconds = vec![f64::MAX; kinds.len()];
-        for _ in 0..TIMED_TURNS {
-            for (kind, least) in kinds.iter().zip(&mut seconds) {
-                *least = least.min(super::products::seconds_each(*kind, TIMED_PRODUCTS));
-            }
-        }
-        kinds[clear_winner(&seconds)]
-    }
-
-    pub fn name(self) -> &'static str {
-        match self {
-            #[cfg(target_arch = "x86_64")]
-            Self::Ifma => "avx512-ifma",
-            #[cfg(target_arch = "x86_64")]
-            Self::Avx2 => "avx2",
-            #[cfg(target_arch = "x86_64")]
-            Self::Adx => "portable-adx",
-            Self::Portable => "portable",
-        }
-    }
-
-    pub fn width(self) -> usize {
-        dispatch!(self, L => L::WIDTH)
-    }
-
-    /// The best kind of width one.
-    pub fn narrow(self) -> Self {
-        match self {
-            #[cfg(target_arch = "x86_64")]
-            Self::Ifma | Self::Avx2 => Self::Adx,
-            narrow => narrow,
-        }
-    }
-
-    /// A lone item finishes sooner without idle lanes.
-    pub fn for_items(self, count: usize) -> Self {
-        if count > 1 { self } else { self.narrow() }
-    }
-
-    /// A transform in lanes needs a whole square block to transpose.
-    pub fn for_transform(self, size: usize) -> Self {
-        if size >= self.width().pow(2) { self } else { self.narrow() }
-    }
 }

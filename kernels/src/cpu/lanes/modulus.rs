@@ -66,7 +66,7 @@ pub(super) const fn split<const N: usize>(words: Words, bits: usize) -> [u64; N]
 }
 
 /// `words · 2^bits mod p`, for words below p.
-#[cfg(target_arch = "x86_64")]
+#[cfg(vector_lanes)]
 pub(super) const fn shifted(words: Words, bits: u32, p: Words) -> Words {
     if bits == 0 {
         return words;

@@ -1,4 +1,15 @@
-//! The operator traits that both kinds of vector spell in the same way.
+//! Macros for what all kinds of vector spell in the same way.
+
+/// Repeats `$body` for each of nine limbs. The compiler would leave loops of this size rolled.
+macro_rules! each_limb {
+    ($i:ident => $body:expr) => {
+        each_limb!($i => $body; 0 1 2 3 4 5 6 7 8)
+    };
+    ($i:ident => $body:expr; $($value:literal)+) => {{$({
+        const $i: usize = $value;
+        $body;
+    })+}};
+}
 
 /// Operators on a register, each by one intrinsic.
 macro_rules! word_operators {
@@ -16,8 +27,8 @@ macro_rules! word_operators {
 
 /// Operators on field elements, by their `linear` and `dot`.
 macro_rules! field_operators {
-    ($elements:ident) => {
-        impl<M: Modulus> std::ops::Add for $elements<M> {
+    ($elements:ident<M $(, $parameter:ident: $bound:ident)?>) => {
+        impl<M: Modulus $(, $parameter: $bound)?> std::ops::Add for $elements<M $(, $parameter)?> {
             type Output = Self;
 
             #[inline(always)]
@@ -26,7 +37,7 @@ macro_rules! field_operators {
             }
         }
 
-        impl<M: Modulus> std::ops::Sub for $elements<M> {
+        impl<M: Modulus $(, $parameter: $bound)?> std::ops::Sub for $elements<M $(, $parameter)?> {
             type Output = Self;
 
             #[inline(always)]
@@ -35,7 +46,7 @@ macro_rules! field_operators {
             }
         }
 
-        impl<M: Modulus> std::ops::Mul for $elements<M> {
+        impl<M: Modulus $(, $parameter: $bound)?> std::ops::Mul for $elements<M $(, $parameter)?> {
             type Output = Self;
 
             #[inline(always)]
@@ -44,7 +55,7 @@ macro_rules! field_operators {
             }
         }
 
-        impl<M: Modulus> std::ops::Neg for $elements<M> {
+        impl<M: Modulus $(, $parameter: $bound)?> std::ops::Neg for $elements<M $(, $parameter)?> {
             type Output = Self;
 
             #[inline(always)]

@@ -9,6 +9,28 @@ use super::invert::invert;
 use super::modulus::{Modulus, Words};
 use super::{Field, Lanes, Line, MAX_WIDTH, Mask, Prime};
 
+/// The low and the high word of `a · b + c + d`.
+#[inline(always)]
+fn multiply_add(a: u64, b: u64, c: u64, d: u64) -> (u64, u64) {
+    if cfg!(target_family = "wasm") {
+        multiply_add_by_halves(a, b, c, d)
+    } else {
+        a.carrying_mul_add(b, c, d)
+    }
+}
+
+/// Without a wide product, the compiler would call a routine for 128 by 128 bits. No sum here overflows, since
+/// each is a product of halves and two more halves.
+#[inline(always)]
+pub(super) fn multiply_add_by_halves(a: u64, b: u64, c: u64, d: u64) -> (u64, u64) {
+    let low = |word: u64| word & 0xffff_ffff;
+    let high = |word: u64| word >> 32;
+    let first = low(a) * low(b) + low(c) + low(d);
+    let second = high(a) * low(b) + high(c) + high(first);
+    let third = low(a) * high(b) + high(d) + low(second);
+    (third << 32 | low(first), high(a) * high(b) + high(second) + high(third))
+}
+
 /// The carry chains, which a processor may have better instructions for.
 pub(in crate::cpu) trait Carries: Copy + Default + Send + Sync + 'static {
     /// `sum + factor · words`, modulo 2^320.
@@ -16,7 +38,7 @@ pub(in crate::cpu) trait Carries: Copy + Default + Send + Sync + 'static {
     fn add_row(mut sum: [u64; 5], factor: u64, words: &Words) -> [u64; 5] {
         let mut carry = 0;
         for i in 0..4 {
-            (sum[i], carry) = factor.carrying_mul_add(words[i], sum[i], carry);
+            (sum[i], carry) = multiply_add(factor, words[i], sum[i], carry);
         }
         sum[4] = sum[4].wrapping_add(carry);
         sum

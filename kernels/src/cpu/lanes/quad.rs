@@ -1,7 +1,6 @@
 //! Four 64-bit words in an AVX2 register.
 //!
-//! Every method needs AVX2. Only `avx2` uses this type, and `dispatch` names that module's type only
-//! where it was detected.
+//! Every method needs AVX2. `dispatch` names this type only where that was detected.
 
 #![allow(unsafe_code)]
 
@@ -10,9 +9,12 @@ use std::arch::x86_64::*;
 use std::ops::{Add, BitAnd, BitOr, BitXor, Sub};
 
 use super::Mask;
+use super::adx::Adx;
+use super::register::{Register, from_words, splat};
 
 #[derive(Clone, Copy)]
-pub(super) struct Quad(__m256i);
+#[repr(transparent)]
+pub(in crate::cpu) struct Quad(__m256i);
 
 /// The one place where an AVX2 intrinsic is called.
 macro_rules! avx2 {
@@ -26,19 +28,6 @@ macro_rules! avx2 {
 #[target_feature(enable = "avx2,bmi2")]
 fn compiled_for_avx2<R>(work: impl FnOnce() -> R) -> R {
     work()
-}
-
-#[inline(always)]
-pub(super) fn enter<R>(work: impl FnOnce() -> R) -> R {
-    // SAFETY: `Kind::supported` checks both features before it offers AVX2.
-    unsafe { compiled_for_avx2(work) }
-}
-
-/// As `enter`, for work that is too long to copy into each caller. The outer function lacks the
-/// features, which is what keeps the inner one from being inlined.
-#[inline(never)]
-pub(super) fn call<R>(work: impl FnOnce() -> R) -> R {
-    enter(work)
 }
 
 /// Left to itself, the compiler regroups a product's sums and spills most of them.
@@ -69,72 +58,57 @@ fn add_row_in_registers<const FIRST: usize, const END: usize>(
     unsafe { steps!(0 1 2 3 4 5 6 7 8) }
 }
 
-/// Adds `factor.times(row[i])` to `sum[i]`, for `i` in `FIRST..END`.
-#[inline(always)]
-pub(super) fn add_row<const FIRST: usize, const END: usize>(
-    sum: &mut [Quad; 9],
-    factor: Quad,
-    row: &[Quad; 9],
-) {
-    // SAFETY: the processor has AVX2, as the module's header argues.
-    unsafe { add_row_in_registers::<FIRST, END>(sum, factor, row) }
-}
+// SAFETY: it is four words, in which every bit pattern is valid.
+unsafe impl Register for Quad {
+    const WORDS: usize = 4;
 
-impl Quad {
-    pub const ZERO: Self = Self::new([0; 4]);
+    type Narrow = Adx;
 
     #[inline(always)]
-    pub const fn new(words: [u64; 4]) -> Self {
-        // SAFETY: both types are 32 bytes in which every bit pattern is valid.
-        Self(unsafe { std::mem::transmute::<[u64; 4], __m256i>(words) })
+    fn enter<R>(work: impl FnOnce() -> R) -> R {
+        // SAFETY: `Kind::supported` checks both features before it offers AVX2.
+        unsafe { compiled_for_avx2(work) }
     }
 
     #[inline(always)]
-    pub fn words(self) -> [u64; 4] {
-        // SAFETY: as in `new`.
-        unsafe { std::mem::transmute::<__m256i, [u64; 4]>(self.0) }
+    fn add_row<const FIRST: usize, const END: usize>(sum: &mut [Self; 9], factor: Self, row: &[Self; 9]) {
+        // SAFETY: the processor has AVX2, as the module's header argues.
+        unsafe { add_row_in_registers::<FIRST, END>(sum, factor, row) }
     }
 
     #[inline(always)]
-    pub const fn splat(word: u64) -> Self {
-        Self::new([word; 4])
-    }
-
-    /// The product of the low 32 bits of each.
-    #[inline(always)]
-    pub fn times(self, other: Self) -> Self {
+    fn times(self, other: Self) -> Self {
         Self(avx2!(_mm256_mul_epu32(self.0, other.0)))
     }
 
     #[inline(always)]
-    pub fn left(self, bits: usize) -> Self {
-        Self(avx2!(_mm256_sllv_epi64(self.0, Self::splat(bits as u64).0)))
+    fn left(self, bits: usize) -> Self {
+        Self(avx2!(_mm256_sllv_epi64(self.0, splat::<Self>(bits as u64).0)))
     }
 
     #[inline(always)]
-    pub fn right(self, bits: usize) -> Self {
-        Self(avx2!(_mm256_srlv_epi64(self.0, Self::splat(bits as u64).0)))
+    fn right(self, bits: usize) -> Self {
+        Self(avx2!(_mm256_srlv_epi64(self.0, splat::<Self>(bits as u64).0)))
     }
 
     #[inline(always)]
-    pub fn zero_lanes(self) -> Mask {
+    fn zero_lanes(self) -> Mask {
         avx2!(_mm256_movemask_pd(_mm256_castsi256_pd(_mm256_cmpeq_epi64(self.0, Self::ZERO.0)))) as Mask
     }
 
-    /// All ones in the lanes of `mask`.
     #[inline(always)]
-    pub fn from_mask(mask: Mask) -> Self {
-        let bits = Self::new([1, 2, 4, 8]);
-        Self(avx2!(_mm256_cmpeq_epi64((Self::splat(mask.into()) & bits).0, bits.0)))
+    fn from_mask(mask: Mask) -> Self {
+        let bits: Self = from_words([1, 2, 4, 8]);
+        Self(avx2!(_mm256_cmpeq_epi64((splat::<Self>(mask.into()) & bits).0, bits.0)))
     }
 
     #[inline(always)]
-    pub fn select(self, set: Self, clear: Self) -> Self {
+    fn select(self, set: Self, clear: Self) -> Self {
         Self(avx2!(_mm256_blendv_epi8(clear.0, set.0, self.0)))
     }
 
     #[inline(always)]
-    pub fn transpose([a, b, c, d]: [Self; 4]) -> [Self; 4] {
+    fn transpose([a, b, c, d]: [Self; 4]) -> [Self; 4] {
         avx2!({
             let (even, odd) = (_mm256_unpacklo_epi64(a.0, b.0), _mm256_unpackhi_epi64(a.0, b.0));
             let (next_even, next_odd) = (_mm256_unpacklo_epi64(c.0, d.0), _mm256_unpackhi_epi64(c.0, d.0));

@@ -159,6 +159,21 @@ fn scalar_field_matches_arkworks() {
 }
 
 #[test]
+#[cfg(vector_lanes)]
+fn one_word_as_a_register_matches_arkworks() {
+    check_prime::<limbs29::Limbs29<word::Word>, Base>();
+}
+
+#[test]
+fn a_wide_product_by_halves_is_the_processors() {
+    let words = [0, 1, u64::from(u32::MAX), 1 << 32, u64::MAX << 32, u64::MAX, 0x9e37_79b9_7f4a_7c15];
+    let pairs = || words.into_iter().flat_map(|first| words.map(|second| (first, second)));
+    for ((a, b), (c, d)) in pairs().flat_map(|factors| pairs().map(move |terms| (factors, terms))) {
+        assert_eq!(portable::multiply_add_by_halves(a, b, c, d), a.carrying_mul_add(b, c, d));
+    }
+}
+
+#[test]
 fn quadratic_extension_matches_arkworks() {
     let parts: Vec<_> = edges::<Base>().into_iter().step_by(19).chain([-ark_bn254::Fq::ONE]).collect();
     let edges: Vec<_> =
@@ -184,6 +199,6 @@ fn later_lanes_are_chosen_only_if_they_are_clearly_faster() {
     let cases: [(&[f64], usize); 4] =
         [(&[4.0, 13.0, 19.0], 0), (&[20.0, 19.0], 0), (&[30.0, 19.0], 1), (&[30.0, 13.0, 19.0], 1)];
     for (seconds, winner) in cases {
-        assert_eq!(super::clear_winner(seconds), winner);
+        assert_eq!(kind::clear_winner(seconds), winner);
     }
 }

@@ -14,6 +14,7 @@ mod digits;
 mod fixed;
 mod groups;
 mod multiples;
+mod pages;
 mod small_digits;
 mod sum;
 mod window_table;

@@ -5,10 +5,10 @@
 
 use std::marker::PhantomData;
 
-use memmap2::MmapMut;
 use rayon::prelude::*;
 
 use super::digits::{FULL_BITS, Windows};
+use super::pages::Pages;
 use crate::Wiped;
 use crate::cpu::curve::{self, Group, Jacobian};
 use crate::cpu::lanes::{Lanes, in_lanes};
@@ -17,22 +17,11 @@ use crate::cpu::products;
 /// Larger sets of bases go without a table.
 const MAX_BYTES: usize = 1 << 30;
 
-const HUGE_PAGE: usize = 2 << 20;
-
 pub(in crate::cpu) struct WindowTable<G> {
     pub(super) windows: Windows,
     /// Shift `w` of base `i` is at `i · windows.count + w`.
-    memory: MmapMut,
-    bytes: usize,
+    memory: Pages,
     group: PhantomData<G>,
-}
-
-/// A prepared member's bases derive from its secret.
-impl<G> Drop for WindowTable<G> {
-    fn drop(&mut self) {
-        self.memory[..self.bytes].fill(0);
-        zeroize::optimization_barrier(&*self.memory);
-    }
 }
 
 impl<G: Group> WindowTable<G> {
@@ -40,18 +29,10 @@ impl<G: Group> WindowTable<G> {
     pub fn build<L: Lanes>(bases: &[G::Packed]) -> Option<Self> {
         let windows =
             Windows::cheapest(FULL_BITS, |windows| windows.count * bases.len() + 3 * windows.half());
-        let len = bases.len() * windows.count;
-        let bytes = Some(len * size_of::<G::Packed>()).filter(|bytes| (1..=MAX_BYTES).contains(bytes))?;
-        let mut memory =
-            MmapMut::map_anon(if bytes < HUGE_PAGE { bytes } else { bytes.next_multiple_of(HUGE_PAGE) })
-                .ok()?;
-        // Reads are random, so with small pages nearly each would miss the TLB. It is only advice.
-        #[cfg(target_os = "linux")]
-        if bytes >= HUGE_PAGE {
-            memory.advise(memmap2::Advice::HugePage).ok();
-        }
-        Self::fill::<L>(bases, windows, bytemuck::cast_slice_mut(&mut memory[..bytes]));
-        Some(Self { windows, memory, bytes, group: PhantomData })
+        let bytes = bases.len().checked_mul(windows.count * size_of::<G::Packed>());
+        let mut memory = Pages::new(bytes.filter(|bytes| (1..=MAX_BYTES).contains(bytes))?)?;
+        Self::fill::<L>(bases, windows, bytemuck::cast_slice_mut(memory.bytes_mut()));
+        Some(Self { windows, memory, group: PhantomData })
     }
 
     /// The same table for other windows, in arkworks' form.
@@ -92,6 +73,6 @@ impl<G: Group> WindowTable<G> {
     }
 
     pub fn points(&self) -> &[G::Packed] {
-        bytemuck::cast_slice(&self.memory)
+        bytemuck::cast_slice(self.memory.bytes())
     }
 }

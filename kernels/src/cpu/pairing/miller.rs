@@ -208,3 +208,13 @@ pub(in crate::cpu) fn miller_loop<L: Lanes>(pairs: &mut [Pair<L>], fixed: &[Fixe
     }
     f
 }
+
+/// Whether a finite point of the twist lies in G2, by the loop's walk alone.
+pub(in crate::cpu) fn is_in_g2<L: Lanes>(q: G2Affine) -> bool {
+    let mut pair = Pair::<L>::new(Affine::default(), Affine::from_fn(|_| q));
+    let three_b = three_b();
+    for step in steps() {
+        pair.walk.step(step, &three_b);
+    }
+    pair.lanes_in_g2() & 1 == 1
+}

@@ -15,7 +15,7 @@ use super::lanes::{Lanes, first_lanes};
 pub(super) use affine::{AffinePair, affine_miller_loops};
 pub(super) use exponent::final_exponentiation;
 pub(super) use fq12::Fq12;
-pub(super) use miller::{FixedLines, FixedPair, Pair, miller_loop};
+pub(super) use miller::{FixedLines, FixedPair, Pair, is_in_g2, miller_loop};
 
 /// `pairs` in lanes. A spare lane pairs infinity with the generator, which yields one.
 pub(super) fn load_pairs<L: Lanes>(pairs: &[(G1Affine, G2Affine)]) -> impl Iterator<Item = Pair<L>> {

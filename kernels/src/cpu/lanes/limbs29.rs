@@ -1,4 +1,4 @@
-//! Four elements in nine limbs of 29 bits, for AVX2's products of 32 by 32 bits.
+//! Elements in nine limbs of 29 bits, for the products of 32 by 32 bits that AVX2, NEON and WebAssembly have.
 //!
 //! A lane holds its value times 2^261. Between operations every limb is below 2^29 and the whole is
 //! below 1.06p, so zero is spelled 0 or p. As 2^261 is 169p, reducing a sum of up to six products
@@ -9,84 +9,72 @@
 
 use std::marker::PhantomData;
 
-use super::adx::Adx;
 use super::invert::invert_all;
 use super::modulus::{Modulus, Words, shifted, split};
 use super::portable::Carries;
-use super::quad::{self, Quad};
+use super::register::{self, MOST_WORDS, Register, splat};
 use super::{Field, Lanes, Line, Loose, MAX_WIDTH, Mask, Prime, in_lanes};
 
 const BITS: usize = 29;
 const LIMB: u64 = (1 << BITS) - 1;
 
-type Limbs = [Quad; 9];
+type Limbs<R> = [R; 9];
 
 #[derive(Clone, Copy, Default)]
-pub(in crate::cpu) struct Avx2;
+pub(in crate::cpu) struct Limbs29<R>(PhantomData<R>);
 
-impl Lanes for Avx2 {
-    const WIDTH: usize = 4;
+impl<R: Register> Lanes for Limbs29<R> {
+    const WIDTH: usize = R::WORDS;
 
-    type Fp<M: Modulus> = Elements<M>;
+    type Fp<M: Modulus> = Elements<M, R>;
 
     #[inline(always)]
-    fn enter<R>(work: impl FnOnce() -> R) -> R {
-        quad::enter(work)
+    fn enter<T>(work: impl FnOnce() -> T) -> T {
+        R::enter(work)
     }
 
     #[inline(always)]
     fn prefetch(line: &Line) {
-        Adx::prefetch(line);
+        R::Narrow::prefetch(line);
     }
 }
 
 /// At rest two limbs share a word, which halves what the caches must hold.
 #[derive(Clone, Copy, Default)]
-pub(in crate::cpu) struct Elements<M>([Quad; 5], PhantomData<M>);
+pub(in crate::cpu) struct Elements<M, R>([R; 5], PhantomData<M>);
 
-field_operators!(Elements);
+field_operators!(Elements<M, R: Register>);
 
-/// Repeats `$body` for each limb. The compiler would leave loops of this size rolled.
-macro_rules! each_limb {
-    ($i:ident => $body:expr) => {
-        each_limb!($i => $body; 0 1 2 3 4 5 6 7 8)
-    };
-    ($i:ident => $body:expr; $($value:literal)+) => {{$({
-        const $i: usize = $value;
-        $body;
-    })+}};
-}
-
-const fn splat_limbs(limbs: [u64; 9]) -> Limbs {
-    let mut row = [Quad::ZERO; 9];
-    each_limb!(I => row[I] = Quad::splat(limbs[I]));
+const fn splat_limbs<R: Register>(limbs: [u64; 9]) -> Limbs<R> {
+    let mut row = [R::ZERO; 9];
+    each_limb!(I => row[I] = splat(limbs[I]));
     row
 }
 
 /// Carries upwards, mod 2^261. No limb may be negative but the last.
 #[inline(always)]
-fn carry(mut limbs: Limbs) -> Limbs {
+fn carry<R: Register>(mut limbs: Limbs<R>) -> Limbs<R> {
     for i in 0..8 {
         limbs[i + 1] = limbs[i + 1] + limbs[i].right(BITS);
     }
     for limb in &mut limbs {
-        *limb = *limb & Quad::splat(LIMB);
+        *limb = *limb & splat(LIMB);
     }
     limbs
 }
 
 /// `sum + K · term`.
 #[inline(always)]
-fn plus_multiple<const K: i8>(sum: Quad, term: Quad) -> Quad {
-    let multiple = term.times(Quad::splat(K.unsigned_abs().into()));
+fn plus_multiple<R: Register, const K: i8>(sum: R, term: R) -> R {
+    let multiple = term.times(splat(K.unsigned_abs().into()));
     if K > 0 { sum + multiple } else { sum - multiple }
 }
 
-impl<M: Modulus> Elements<M> {
+impl<M: Modulus, R: Register> Elements<M, R> {
     const P: [u64; 9] = split(M::P, BITS);
-    const P_ROW: Limbs = splat_limbs(Self::P);
+    const P_ROW: Limbs<R> = splat_limbs(Self::P);
     /// 2^−29 mod p, which is (1 + m·p)/2^29 for Montgomery's m = −1/p.
-    const SHIFT_ROW: Limbs = {
+    const SHIFT_ROW: Limbs<R> = {
         let mut limbs = [0; 9];
         let mut carried = (1 + (M::INV & LIMB) * Self::P[0]) >> BITS;
         let mut i = 1;
@@ -123,16 +111,16 @@ impl<M: Modulus> Elements<M> {
     }
 
     const fn from_limbs(limbs: [u64; 10]) -> Self {
-        let (mut pairs, mut i) = ([Quad::ZERO; 5], 0);
+        let (mut pairs, mut i) = ([R::ZERO; 5], 0);
         while i < 5 {
-            pairs[i] = Quad::splat(limbs[2 * i] | limbs[2 * i + 1] << 32);
+            pairs[i] = splat(limbs[2 * i] | limbs[2 * i + 1] << 32);
             i += 1;
         }
         Self(pairs, PhantomData)
     }
 
     #[inline(always)]
-    fn new(limbs: Limbs) -> Self {
+    fn new(limbs: Limbs<R>) -> Self {
         let mut pairs = [limbs[8]; 5];
         for i in 0..4 {
             pairs[i] = limbs[2 * i] | limbs[2 * i + 1].left(32);
@@ -141,8 +129,8 @@ impl<M: Modulus> Elements<M> {
     }
 
     #[inline(always)]
-    fn limb(&self, i: usize) -> Quad {
-        self.factor(i) & Quad::splat(u32::MAX.into())
+    fn limb(&self, i: usize) -> R {
+        self.factor(i) & splat(u32::MAX.into())
     }
 
     /// How many reduced factors this counts as in a product.
@@ -151,7 +139,8 @@ impl<M: Modulus> Elements<M> {
     fn weight(&self) -> usize {
         let is_below = |limb_bound: u64, percent_of_p: u64| {
             let bound = |i| if i < 8 { limb_bound } else { (Self::P[8] + 1) * percent_of_p / 100 };
-            let limbs = |i: usize| self.0[i / 2].words().map(|pair| pair >> (32 * (i % 2)) & 0xffff_ffff);
+            let limbs =
+                |i: usize| register::to_words(self.0[i / 2]).map(|pair| pair >> (32 * (i % 2)) & 0xffff_ffff);
             (0..9).all(|i| limbs(i).iter().all(|limb| *limb < bound(i)))
         };
         if is_below(1 << BITS, 106) {
@@ -174,24 +163,24 @@ impl<M: Modulus> Elements<M> {
     /// the carries that it has yet to receive, gives a quotient by p that is never too large and
     /// too small by under 1.01. Adding that many times 2^261 − p takes them away.
     #[inline(always)]
-    fn normalize(mut limbs: Limbs) -> Self {
-        let top = limbs[8] + Quad::splat(4 * Self::P[8] - 4);
-        let quotient = top.times(Quad::splat((1 << 32) / (Self::P[8] + 1))).right(32);
+    fn normalize(mut limbs: Limbs<R>) -> Self {
+        let top = limbs[8] + splat(4 * Self::P[8] - 4);
+        let quotient = top.times(splat((1 << 32) / (Self::P[8] + 1))).right(32);
         each_limb!(I => {
             let zero = (1 << 32) - if I == 0 { 0 } else { 1 << (32 - BITS) };
             let minus_p = LIMB - Self::P[I] + u64::from(I == 0);
-            limbs[I] = limbs[I] + Quad::splat(zero + 4 * Self::P[I]) + quotient.times(Quad::splat(minus_p));
+            limbs[I] = limbs[I] + splat(zero + 4 * Self::P[I]) + quotient.times(splat(minus_p));
         });
         Self::new(carry(limbs))
     }
 
     /// Takes up to two terms from a product that has not been carried, with one pass for both.
     #[inline(always)]
-    fn normalize_product(mut limbs: Limbs, terms: &[&Self]) -> Self {
+    fn normalize_product(mut limbs: Limbs<R>, terms: &[&Self]) -> Self {
         Self::expect_reduced(terms);
         // What the lower limbs have yet to carry is worth under a millionth of p, so this is
         // enough for `normalize` to estimate from.
-        (limbs[8], limbs[7]) = (limbs[7].right(BITS), limbs[7] & Quad::splat(LIMB));
+        (limbs[8], limbs[7]) = (limbs[7].right(BITS), limbs[7] & splat(LIMB));
         let mut total = Self::default();
         for term in terms {
             for (total, pair) in total.0.iter_mut().zip(term.0) {
@@ -208,52 +197,52 @@ impl<M: Modulus> Elements<M> {
     /// the lowest limb by 2^−29 needs no such wait, but adds up to 2^29·p. The last two rounds are
     /// Montgomery's, and shrink that to nothing.
     #[inline(always)]
-    fn reduce_lowest<const ROUND: usize>(sum: &mut Limbs) {
+    fn reduce_lowest<const ROUND: usize>(sum: &mut Limbs<R>) {
         if ROUND < 7 {
             let [s0, s1, s2, s3, s4, s5, s6, s7, s8] = *sum;
-            let lowest = s0 & Quad::splat(LIMB);
+            let lowest = s0 & splat(LIMB);
             *sum = [s1 + s0.right(BITS), s2, s3, s4, s5, s6, s7, s8, lowest.times(Self::SHIFT_ROW[8])];
-            return quad::add_row::<0, 8>(sum, lowest, &Self::SHIFT_ROW);
+            return R::add_row::<0, 8>(sum, lowest, &Self::SHIFT_ROW);
         }
-        let multiple = sum[0].times(Quad::splat(M::INV & LIMB)) & Quad::splat(LIMB);
-        quad::add_row::<0, 9>(sum, multiple, &Self::P_ROW);
+        let multiple = sum[0].times(splat(M::INV & LIMB)) & splat(LIMB);
+        R::add_row::<0, 9>(sum, multiple, &Self::P_ROW);
         let [s0, s1, s2, s3, s4, s5, s6, s7, s8] = *sum;
-        *sum = [s1 + s0.right(BITS), s2, s3, s4, s5, s6, s7, s8, Quad::ZERO];
+        *sum = [s1 + s0.right(BITS), s2, s3, s4, s5, s6, s7, s8, R::ZERO];
     }
 
     /// A limb as a factor, of which only the low half is read.
     #[inline(always)]
-    fn factor(&self, i: usize) -> Quad {
+    fn factor(&self, i: usize) -> R {
         self.0[i / 2].right(32 * (i % 2))
     }
 
     #[inline(always)]
-    fn row(&self) -> Limbs {
-        let mut row = [Quad::ZERO; 9];
+    fn row(&self) -> Limbs<R> {
+        let mut row = [R::ZERO; 9];
         each_limb!(I => row[I] = self.factor(I));
         row
     }
 
     #[inline(always)]
-    fn uncarried_square(&self) -> Limbs {
+    fn uncarried_square(&self) -> Limbs<R> {
         Self::expect_reduced(&[self]);
-        let (mut sum, row) = ([Quad::ZERO; 9], self.row());
+        let (mut sum, row) = ([R::ZERO; 9], self.row());
         each_limb!(I => {
             sum[I] = sum[I] + row[I].times(row[I]);
-            quad::add_row::<{ I + 1 }, 9>(&mut sum, row[I] + row[I], &row);
+            R::add_row::<{ I + 1 }, 9>(&mut sum, row[I] + row[I], &row);
             Self::reduce_lowest::<I>(&mut sum);
         });
         sum
     }
 
     #[inline(always)]
-    fn uncarried_dot<const N: usize>(a: &[&Self], b: &[&Self]) -> Limbs {
+    fn uncarried_dot<const N: usize>(a: &[&Self], b: &[&Self]) -> Limbs<R> {
         #[cfg(test)]
         assert!(
             a.iter().zip(b).map(|(a, b)| a.weight() * b.weight()).sum::<usize>() <= 6,
             "too many products"
         );
-        let (mut sum, mut rows) = ([Quad::ZERO; 9], [[Quad::ZERO; 9]; N]);
+        let (mut sum, mut rows) = ([R::ZERO; 9], [[R::ZERO; 9]; N]);
         // Unrolled, so that the compiler sees that the zeros are never read.
         each_limb!(TERM => if let Some(row) = rows.get_mut(TERM) {
             each_limb!(I => row[I] = b[TERM].factor(I));
@@ -263,7 +252,7 @@ impl<M: Modulus> Elements<M> {
                 if I == 0 && term == 0 {
                     each_limb!(J => sum[J] = a.factor(0).times(row[J]));
                 } else {
-                    quad::add_row::<0, 9>(&mut sum, a.factor(I), row);
+                    R::add_row::<0, 9>(&mut sum, a.factor(I), row);
                 }
             }
             Self::reduce_lowest::<I>(&mut sum);
@@ -277,20 +266,21 @@ impl<M: Modulus> Elements<M> {
     }
 
     #[inline(always)]
-    fn unpack(words: [Quad; 4]) -> Self {
-        let mut limbs = [Quad::ZERO; 9];
+    fn unpack(lanes: &[Words; MOST_WORDS]) -> Self {
+        let words = register::from_lanes::<R>(lanes);
+        let mut limbs = [R::ZERO; 9];
         each_limb!(I => {
             let (word, shift) = (I * BITS / 64, I * BITS % 64);
-            let above = if word < 3 && shift + BITS > 64 { words[word + 1].left(64 - shift) } else { Quad::ZERO };
-            limbs[I] = (words[word].right(shift) | above) & Quad::splat(LIMB);
+            let above = if word < 3 && shift + BITS > 64 { words[word + 1].left(64 - shift) } else { R::ZERO };
+            limbs[I] = (words[word].right(shift) | above) & splat(LIMB);
         });
         Self::new(limbs)
     }
 
     /// Each lane's four words.
     #[inline(always)]
-    fn pack(&self) -> [Quad; 4] {
-        let mut words = [Quad::ZERO; 4];
+    fn pack(&self) -> [Words; MOST_WORDS] {
+        let mut words = [R::ZERO; 4];
         each_limb!(I => {
             let (word, shift) = (I * BITS / 64, I * BITS % 64);
             words[word] = words[word] | self.limb(I).left(shift);
@@ -298,12 +288,12 @@ impl<M: Modulus> Elements<M> {
                 words[word + 1] = self.limb(I).right(64 - shift);
             }
         });
-        Quad::transpose(words)
+        register::to_lanes(words)
     }
 }
 
-impl<M: Modulus> Field for Elements<M> {
-    type Lanes = Avx2;
+impl<M: Modulus, R: Register> Field for Elements<M, R> {
+    type Lanes = Limbs29<R>;
     type Value = M::Value;
 
     #[inline(always)]
@@ -313,15 +303,15 @@ impl<M: Modulus> Field for Elements<M> {
 
     #[inline(always)]
     fn from_fn(value: impl Fn(usize) -> M::Value) -> Self {
-        let words = |lane| Quad::new(M::words(value(lane)));
+        let words = |lane| if lane < R::WORDS { M::words(value(lane)) } else { [0; 4] };
         from_ark(&[words(0), words(1), words(2), words(3)])
     }
 
     fn values(self) -> [M::Value; MAX_WIDTH] {
-        in_lanes!(Avx2, {
+        in_lanes!(Limbs29<R>, {
             let mut values = [M::Value::default(); MAX_WIDTH];
-            for (value, words) in values.iter_mut().zip((self * Self::TO_ARK).pack()) {
-                *value = M::value(Adx::reduce_once(words.words(), &M::P));
+            for (value, words) in values[..R::WORDS].iter_mut().zip((self * Self::TO_ARK).pack()) {
+                *value = M::value(R::Narrow::reduce_once(words, &M::P));
             }
             values
         })
@@ -329,7 +319,7 @@ impl<M: Modulus> Field for Elements<M> {
 
     #[inline(always)]
     fn square(self) -> Self {
-        quad::call(
+        register::call::<R, _>(
             #[inline(always)]
             || Self::new(carry(self.uncarried_square())),
         )
@@ -337,7 +327,7 @@ impl<M: Modulus> Field for Elements<M> {
 
     #[inline(always)]
     fn square_minus(&self, a: &Self, b: &Self) -> Self {
-        quad::call(
+        register::call::<R, _>(
             #[inline(always)]
             || Self::normalize_product(self.uncarried_square(), &[a, b]),
         )
@@ -352,13 +342,13 @@ impl<M: Modulus> Field for Elements<M> {
     fn linear<const A: i8, const B: i8, const C: i8>(a: Self, b: Self, c: Self) -> Self {
         const { assert!(super::fits_one_reduction([A, B, C])) };
         Self::expect_reduced(&[&a, &b, &c]);
-        quad::call(
+        register::call::<R, _>(
             #[inline(always)]
             || {
-                let mut limbs = [Quad::ZERO; 9];
+                let mut limbs = [R::ZERO; 9];
                 each_limb!(I => {
-                    let first = plus_multiple::<A>(Quad::ZERO, a.limb(I));
-                    limbs[I] = plus_multiple::<C>(plus_multiple::<B>(first, b.limb(I)), c.limb(I));
+                    let first = plus_multiple::<R, A>(R::ZERO, a.limb(I));
+                    limbs[I] = plus_multiple::<R, C>(plus_multiple::<R, B>(first, b.limb(I)), c.limb(I));
                 });
                 Self::normalize(limbs)
             },
@@ -368,7 +358,7 @@ impl<M: Modulus> Field for Elements<M> {
     #[inline(always)]
     fn negate_where(self, mask: Mask) -> Self {
         Self::expect_reduced(&[&self]);
-        let (mut limbs, flip) = ([Quad::ZERO; 9], Quad::from_mask(mask));
+        let (mut limbs, flip) = ([R::ZERO; 9], R::from_mask(mask));
         each_limb!(I => limbs[I] = (self.limb(I) ^ flip) - flip);
         Self::normalize(limbs)
     }
@@ -397,7 +387,7 @@ impl<M: Modulus> Field for Elements<M> {
         Self::expect_reduced(&[&self, &other]);
         for i in 0..5 {
             let (plus, minus) = (Self::ROOM_FOR_ONE.0[i] + self.0[i], Self::ROOM_FOR_TWO.0[i] - self.0[i]);
-            self.0[i] = Quad::from_mask(mask).select(minus, plus) - other.0[i];
+            self.0[i] = R::from_mask(mask).select(minus, plus) - other.0[i];
         }
         Loose { unreduced: self }
     }
@@ -405,7 +395,7 @@ impl<M: Modulus> Field for Elements<M> {
     #[inline(always)]
     fn select(mask: Mask, mut set: Self, clear: Self) -> Self {
         for (set, clear) in set.0.iter_mut().zip(clear.0) {
-            *set = Quad::from_mask(mask).select(*set, clear);
+            *set = R::from_mask(mask).select(*set, clear);
         }
         set
     }
@@ -413,7 +403,7 @@ impl<M: Modulus> Field for Elements<M> {
     #[inline(always)]
     fn zero_lanes(self) -> Mask {
         Self::expect_reduced(&[&self]);
-        let (mut from_zero, mut from_p) = (Quad::ZERO, Quad::ZERO);
+        let (mut from_zero, mut from_p) = (R::ZERO, R::ZERO);
         for (pair, p) in self.0.into_iter().zip(Self::AT_P.0) {
             (from_zero, from_p) = (from_zero | pair, from_p | (pair ^ p));
         }
@@ -428,15 +418,15 @@ impl<M: Modulus> Field for Elements<M> {
     }
 }
 
-fn from_ark<M: Modulus>(words: &[Quad; 4]) -> Elements<M> {
-    in_lanes!(Avx2, Elements::unpack(Quad::transpose(*words)) * Elements::FROM_ARK)
+fn from_ark<M: Modulus, R: Register>(lanes: &[Words; MOST_WORDS]) -> Elements<M, R> {
+    in_lanes!(Limbs29<R>, Elements::unpack(lanes) * Elements::FROM_ARK)
 }
 
-impl<M: Modulus> Prime for Elements<M> {
+impl<M: Modulus, R: Register> Prime for Elements<M, R> {
     #[inline(always)]
     fn dot<const N: usize>(a: [&Self; N], b: [&Self; N]) -> Self {
         const { assert!(N <= 8) };
-        quad::call(
+        register::call::<R, _>(
             #[inline(always)]
             || match N {
                 ..=6 => Self::short_dot::<N>(&a, &b),
@@ -448,7 +438,7 @@ impl<M: Modulus> Prime for Elements<M> {
     #[inline(always)]
     fn dot_minus<const N: usize, const T: usize>(a: [&Self; N], b: [&Self; N], terms: [&Self; T]) -> Self {
         const { assert!(N <= 4 && T <= 2) };
-        quad::call(
+        register::call::<R, _>(
             #[inline(always)]
             || Self::normalize_product(Self::uncarried_dot::<N>(&a, &b), &terms),
         )
@@ -456,28 +446,34 @@ impl<M: Modulus> Prime for Elements<M> {
 
     #[inline(always)]
     fn gather<'a>(line: impl Fn(usize) -> &'a Line) -> (Self, Self) {
-        let (mut first, mut second) = ([Quad::ZERO; 4], [Quad::ZERO; 4]);
-        for lane in 0..4 {
-            let [low, high]: [Words; 2] = bytemuck::cast(line(lane).0);
-            (first[lane], second[lane]) = (Quad::new(low), Quad::new(high));
+        let (mut first, mut second) = ([[0; 4]; MOST_WORDS], [[0; 4]; MOST_WORDS]);
+        for lane in 0..R::WORDS {
+            [first[lane], second[lane]] = bytemuck::cast::<_, [Words; 2]>(line(lane).0);
         }
-        (Self::unpack(Quad::transpose(first)), Self::unpack(Quad::transpose(second)))
+        (Self::unpack(&first), Self::unpack(&second))
     }
 
     #[inline(always)]
     fn scatter(first: Self, second: Self, mut put: impl FnMut(usize, Line)) {
         Self::expect_reduced(&[&first, &second]);
         let (first, second) = (first.pack(), second.pack());
-        for lane in 0..4 {
-            put(lane, Line(bytemuck::cast([first[lane].words(), second[lane].words()])));
+        for lane in 0..R::WORDS {
+            put(lane, Line(bytemuck::cast([first[lane], second[lane]])));
         }
     }
 
     #[inline(always)]
     fn transpose(block: &mut [Self]) {
-        let [a, b, c, d, ..] = block else { return };
+        let block = &mut block[..R::WORDS];
         for i in 0..5 {
-            [a.0[i], b.0[i], c.0[i], d.0[i]] = Quad::transpose([a.0[i], b.0[i], c.0[i], d.0[i]]);
+            let mut pairs = [R::ZERO; MOST_WORDS];
+            for lane in 0..R::WORDS {
+                pairs[lane] = block[lane].0[i];
+            }
+            let pairs = R::transpose(pairs);
+            for lane in 0..R::WORDS {
+                block[lane].0[i] = pairs[lane];
+            }
         }
     }
 }
