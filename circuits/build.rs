@@ -72,6 +72,7 @@ fn lay_out() -> Result<(), Box<dyn std::error::Error>> {
     };
     let out = PathBuf::from(env::var("OUT_DIR")?);
     fs::write(out.join("verifying_key"), &files[0][..VERIFYING_KEY_BYTES])?;
+    println!("cargo::rustc-env=RLNX_KEY_SHA256={}", FILES[0].1);
     for ((name, _), bytes) in FILES.iter().zip(&files) {
         fs::write(out.join(name), bytes)?;
     }

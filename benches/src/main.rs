@@ -49,6 +49,8 @@ enum What {
         #[arg(default_value_t = 20)]
         depth: usize,
     },
+    /// The stand-in for zerokit's C library, beside the real one
+    DropIn,
     /// The host's time for each proof, beside a wgpu device that does nothing
     Host,
     /// Messages through one relay
@@ -83,6 +85,7 @@ fn main() -> Result<()> {
         What::Validation => compare::validation::run(out, rounds, &rlnx),
         What::StartUp => compare::start_up::run(out, &rlnx),
         What::Tree { depth } => compare::tree::run(out, rounds, depth),
+        What::DropIn => compare::drop_in::run(out, rounds, &rlnx),
         What::Host => compare::host::run(out, rounds),
         What::Relay => compare::relay::run(out, rounds),
         What::RelayNode { checker, root } => compare::relay::node(out, checker, root),

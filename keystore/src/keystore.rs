@@ -138,6 +138,15 @@ impl Keystore {
         Ok(keystore)
     }
 
+    /// From the bytes of a file, in any encoding that an editor may have saved it in.
+    ///
+    /// # Errors
+    /// As [`Keystore::parse`], or if they are more than 64 MiB, or no text.
+    pub fn from_bytes(bytes: &[u8]) -> Result<Self, KeystoreError> {
+        let text = read_text(bytes, MAX_KEYSTORE_BYTES);
+        Self::parse(&text.map_err(|cause| KeystoreError::Damaged(cause.to_string()))?)
+    }
+
     /// From the text of a file.
     ///
     /// # Errors

@@ -28,6 +28,7 @@ mod derived;
 mod dispatch;
 mod domain;
 mod error;
+mod member_sums;
 mod memo;
 mod pipeline;
 mod plan;
@@ -46,8 +47,14 @@ mod witness;
 pub use builder::ProverBuilder;
 pub use dispatch::BackendStatus;
 pub use error::ProveError;
+#[doc(hidden)]
+pub use member_sums::MemberSums;
+#[doc(hidden)]
+pub use precomputed::Guesser;
 pub use precomputed::{PartialWitness, PrecomputedProof};
 pub use prover::Prover;
+#[doc(hidden)]
+pub use publish::check_form;
 pub use publish::{
     Draft, IdRefusal, IdRequest, LedgerError, Member, MessageIds, Precomputer, PublishError, Published,
 };

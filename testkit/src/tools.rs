@@ -2,6 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
+use crate::librln::Release;
 use crate::not_run;
 
 /// An outside program.
@@ -15,6 +16,10 @@ pub enum Tool {
     CurrentNats,
     /// Schemathesis, which tests a server against its OpenAPI document.
     Schemathesis,
+    /// The Nim compiler.
+    Nim,
+    /// The C archives of zerokit 0.9.0 and 2.0.2.
+    Zerokit,
     /// A Vulkan driver, for which Mesa's software one will do.
     Vulkan,
     /// A program on the `PATH`.
@@ -42,6 +47,16 @@ pub fn schemathesis() -> PathBuf {
     in_ci_folder("python/bin/schemathesis")
 }
 
+/// The command of that name.
+pub fn nim() -> PathBuf {
+    in_ci_folder("tools/bin/nim")
+}
+
+/// The C archive of a release of zerokit.
+pub fn real_zerokit(release: Release) -> PathBuf {
+    release.archive_in(&in_ci_folder("tools/zerokit"))
+}
+
 /// A NATS server of version 2.11 or later.
 pub fn current_nats() -> PathBuf {
     in_ci_folder("tools/bin/nats-server")
@@ -59,6 +74,8 @@ impl Tool {
             Self::Nats => nats().is_file(),
             Self::CurrentNats => current_nats().is_file(),
             Self::Schemathesis => schemathesis().is_file(),
+            Self::Nim => nim().is_file(),
+            Self::Zerokit => [Release::V0, Release::V2].iter().all(|it| real_zerokit(*it).is_file()),
             Self::Vulkan => {
                 std::fs::read_dir("/usr/share/vulkan/icd.d").is_ok_and(|mut it| it.next().is_some())
             }

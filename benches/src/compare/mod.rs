@@ -3,6 +3,7 @@
 pub mod busy;
 mod chart;
 pub mod command;
+pub mod drop_in;
 pub mod host;
 pub mod relay;
 pub mod scaling;

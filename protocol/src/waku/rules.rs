@@ -7,9 +7,9 @@ use ark_ff::PrimeField;
 
 use super::message::epoch_bytes;
 use super::time::SECOND;
-use super::{RuleSet, Timestamp, WakuMessage};
+use super::{RateLimitProof, RuleSet, Timestamp, WakuMessage};
 use crate::hash::{hash_parts_to_field, shifted_keccak};
-use crate::{Fr, hash_to_field, poseidon};
+use crate::{Fr, RlnProof, hash_to_field, poseidon};
 
 /// The mix plugin allows three of its epochs.
 const MIX_TOLERANCE_SECONDS: u64 = 30;
@@ -151,6 +151,18 @@ impl Rules {
     pub fn external_nullifier(&self, epoch: u64) -> Fr {
         let [epoch, identifier] = self.nullifier_parts(epoch);
         self.nullifier_order.external_nullifier(epoch, identifier)
+    }
+
+    /// A proof of this epoch, as a message carries it.
+    pub fn rate_limit_proof(&self, RlnProof { proof, signals }: &RlnProof, epoch: u64) -> RateLimitProof {
+        RateLimitProof {
+            proof: *proof,
+            root: signals.root,
+            epoch,
+            share: signals.share(),
+            nullifier: signals.nullifier,
+            rln_identifier: self.rln_identifier,
+        }
     }
 
     /// How many epochs a message may be from the clock's. `None` where only the clock's error is allowed for.

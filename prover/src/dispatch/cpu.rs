@@ -2,12 +2,12 @@
 
 use std::collections::HashMap;
 use std::sync::Arc;
-use std::time::Instant;
 
 use parking_lot::Mutex;
 use rayon::prelude::*;
 use rlnx_circuits::ProvingKey;
 use rlnx_kernels::{Backend, BackendError};
+use web_time::Instant;
 
 use super::speeds::Speeds;
 use crate::plan::{Sums, Terms};

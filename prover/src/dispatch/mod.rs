@@ -13,11 +13,11 @@ mod tests;
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
-use std::time::Instant;
 
 use parking_lot::Mutex;
 use rlnx_circuits::Circuit;
 use rlnx_kernels::{Backend, BackendError, Cpu, DeviceClass};
+use web_time::Instant;
 
 use crate::plan::{Plan, Sums};
 use crate::queries::Queries;

@@ -4,6 +4,7 @@
 //! A, B and the public inputs are lines in x, and C is a parabola. The proofs for x = 0, 1 and 2 fix
 //! them, and Newton's forward differences give the proof for any x.
 
+mod guesser;
 mod stock;
 
 use std::fmt;
@@ -18,6 +19,7 @@ use zeroize::Zeroizing;
 
 use crate::ProveError;
 use crate::blinding::{ProofPoints, encode};
+pub use guesser::Guesser;
 pub(crate) use stock::Stock;
 
 /// The values of x whose proofs fix all others.

@@ -10,4 +10,5 @@ pub use ids::{IdRefusal, IdRequest, LedgerError, MessageIds};
 #[cfg(feature = "ledger")]
 pub use ledger::{History, Ledger};
 pub use precomputer::Precomputer;
-pub use publisher::{Draft, Member, PublishError, Published};
+pub(crate) use precomputer::{is_near_its_end, lead_time};
+pub use publisher::{Draft, Member, PublishError, Published, check_form};

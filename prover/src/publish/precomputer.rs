@@ -282,13 +282,20 @@ fn wanted_for(
     })
 }
 
+pub(crate) fn lead_time(rules: &Rules) -> Duration {
+    LEAD.min(Duration::from_secs(rules.epoch_seconds.get().into()) / 2)
+}
+
+/// Whether it is time to make the next epoch's proofs.
+pub(crate) fn is_near_its_end(rules: &Rules, now: Timestamp) -> bool {
+    now.until(rules.start_of(rules.epoch_at(now) + 1)) <= lead_time(rules)
+}
+
 impl Scene<'_> {
     fn moment(&self) -> Moment {
-        let epoch = self.rules.epoch_at(self.now);
-        let lead = LEAD.min(Duration::from_secs(self.rules.epoch_seconds.get().into()) / 2);
         Moment {
-            epoch,
-            is_near_its_end: self.now.until(self.rules.start_of(epoch + 1)) <= lead,
+            epoch: self.rules.epoch_at(self.now),
+            is_near_its_end: is_near_its_end(self.rules, self.now),
             messages: self.prover.pipeline().caches().stock.messages(),
         }
     }

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use rlnx_circuits::{Circuit, Scheme};
 use rlnx_protocol::waku::{
-    Cluster, Gossip, MAX_MESSAGE_BYTES, RateLimitProof, RuleSet, Rules, Timestamp, Untimely, WakuMessage,
+    Cluster, Gossip, MAX_MESSAGE_BYTES, RuleSet, Rules, Timestamp, Untimely, WakuMessage,
 };
 use rlnx_protocol::{AnyWitness, Fr, Identity, MerklePath, RlnProof, Spend};
 use serde::Serialize;
@@ -107,7 +107,11 @@ fn max_message_bytes() -> usize {
     Gossip::max_data_bytes(&Cluster::default().pubsub_topic(0))
 }
 
-fn check_form(message: &WakuMessage, rules: &Rules) -> Result<(), PublishError> {
+/// Whether a message can be published under these rules, whatever its member and its time.
+///
+/// # Errors
+/// If it is too large, or lacks what relays demand.
+pub fn check_form(message: &WakuMessage, rules: &Rules) -> Result<(), PublishError> {
     if rules.set == RuleSet::WakuV1 || !rules.set.is_waku() {
         return Err(PublishError::RuleSet(rules.set));
     }
@@ -180,14 +184,7 @@ fn ids_left_after(witness: &AnyWitness) -> u64 {
 
 fn attach(mut message: WakuMessage, proof: RlnProof, rules: &Rules, remaining: u64) -> Published {
     let epoch = rules.epoch_at(message.timestamp);
-    message.rate_limit_proof = Some(RateLimitProof {
-        proof: proof.proof,
-        root: proof.signals.root,
-        epoch,
-        share: proof.signals.share(),
-        nullifier: proof.signals.nullifier,
-        rln_identifier: rules.rln_identifier,
-    });
+    message.rate_limit_proof = Some(rules.rate_limit_proof(&proof, epoch));
     Published { message: message.encode(), proof, epoch, remaining }
 }
 

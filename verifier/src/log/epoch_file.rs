@@ -5,11 +5,12 @@
 
 use std::collections::HashMap;
 use std::fs::File;
-use std::io::{self, BufReader, Read, Seek, SeekFrom, Write};
+use std::io::{self, BufReader, Read, Seek, SeekFrom};
 use std::path::Path;
 
 use rlnx_protocol::{Fr, Share, field};
 
+use super::medium::Medium;
 use super::{Earlier, LogError, Sighting};
 
 const MAGIC: &[u8] = b"rlnx nullifier log 1\n";
@@ -49,7 +50,7 @@ impl Header {
 
 /// A batch is added in steps: `record` for each sighting, `write`, and then `commit` or `roll_back`.
 pub(super) struct EpochFile {
-    file: File,
+    medium: Medium,
     /// Where each nullifier's record starts.
     index: HashMap<Fr, u64>,
     /// The length of the committed part. Records of the current batch follow in `pending`.
@@ -58,12 +59,12 @@ pub(super) struct EpochFile {
 }
 
 impl EpochFile {
-    fn empty(file: File) -> Self {
-        Self { file, index: HashMap::new(), committed: 0, pending: Vec::new() }
+    fn empty(medium: Medium) -> Self {
+        Self { medium, index: HashMap::new(), committed: 0, pending: Vec::new() }
     }
 
     pub fn temporary() -> io::Result<Self> {
-        tempfile::tempfile().map(Self::empty)
+        Medium::temporary().map(Self::empty)
     }
 
     /// Opens or makes the file, and indexes its records. A tail that does not read is moved aside.
@@ -77,20 +78,20 @@ impl EpochFile {
         if !is_ours {
             return Err(LogError::UnknownFormat(path.into()));
         }
-        let mut log = Self::empty(file);
+        let mut log = Self::empty(Medium::File(file.try_clone()?));
         if start == MAGIC {
-            log.index_records(file_len)?;
+            log.index_records(&file, file_len)?;
         }
         if log.committed < file_len {
-            log.move_tail_aside(path, file_len)?;
+            log.move_tail_aside(&file, path, file_len)?;
         }
         Ok(log)
     }
 
     /// Reads on from the end of the magic line, up to the first record that is damaged or cut short.
-    fn index_records(&mut self, file_len: u64) -> io::Result<()> {
+    fn index_records(&mut self, file: &File, file_len: u64) -> io::Result<()> {
         self.committed = MAGIC.len() as u64;
-        let mut reader = BufReader::new(&self.file);
+        let mut reader = BufReader::new(file);
         let mut bytes = [0; HEADER_BYTES];
         while self.committed + HEADER_BYTES as u64 <= file_len {
             reader.read_exact(&mut bytes)?;
@@ -107,12 +108,12 @@ impl EpochFile {
     }
 
     /// Moves all that follows the last whole record to the end of a `.damaged` file.
-    fn move_tail_aside(&mut self, path: &Path, file_len: u64) -> io::Result<()> {
+    fn move_tail_aside(&self, mut file: &File, path: &Path, file_len: u64) -> io::Result<()> {
         let aside_path = path.with_extension("damaged");
         let mut aside = File::options().create(true).append(true).open(&aside_path)?;
-        self.file.seek(SeekFrom::Start(self.committed))?;
-        io::copy(&mut self.file, &mut aside)?;
-        self.file.set_len(self.committed)?;
+        file.seek(SeekFrom::Start(self.committed))?;
+        io::copy(&mut file, &mut aside)?;
+        file.set_len(self.committed)?;
         tracing::warn!(
             "the last {} bytes of a nullifier log do not read, and are now in {}",
             file_len - self.committed,
@@ -131,9 +132,7 @@ impl EpochFile {
             let mut pending = &self.pending[start as usize..];
             return pending.read_exact(bytes);
         }
-        let mut file = &self.file;
-        file.seek(SeekFrom::Start(offset))?;
-        file.read_exact(bytes)
+        self.medium.read_at(offset, bytes)
     }
 
     fn header(&self, offset: u64) -> io::Result<Header> {
@@ -180,8 +179,7 @@ impl EpochFile {
         if self.pending.is_empty() {
             return Ok(());
         }
-        self.file.seek(SeekFrom::Start(self.committed))?;
-        self.file.write_all(&self.pending)
+        self.medium.append_at(self.committed, &self.pending)
     }
 
     pub fn commit(&mut self) {
@@ -196,6 +194,6 @@ impl EpochFile {
         self.pending = Vec::new();
         self.index.retain(|_, offset| *offset < self.committed);
         // The batch has failed already, so a second error here would tell the caller nothing new.
-        self.file.set_len(self.committed).ok();
+        self.medium.truncate(self.committed).ok();
     }
 }

@@ -1,6 +1,7 @@
 //! The nullifiers that have been seen, each with its share and its message.
 
 mod epoch_file;
+mod medium;
 
 use std::collections::BTreeMap;
 use std::collections::btree_map::Entry;

@@ -1,0 +1,77 @@
+import assert from "node:assert/strict";
+import { after, test } from "node:test";
+
+import { launch } from "../tools/chromium.js";
+import { serve } from "../tools/server.js";
+
+const server = await serve();
+const browser = await launch();
+after(() => browser.close().then(server.close));
+
+async function open(path) {
+  const page = await (await browser.newContext()).newPage();
+  server.requests.length = 0;
+  await page.goto(server.origin + path);
+  return page;
+}
+
+test("zerokit accepts our proofs, and we accept its", async () => {
+  const page = await open("/");
+  const outcome = await page.evaluate(async () => {
+    const rlnx = await import("/dist/index.js");
+    const zerokit = await (await import("/tools/zerokit.js")).load();
+    await rlnx.init();
+    const [member, group] = [rlnx.Identity.fromSecret(12345n), new rlnx.MerkleTree()];
+    group.append([1, 2, 3, 4, 5, member.leaf(100)]);
+    const x = rlnx.hashToField("hello");
+    const partial = (messageId) => ({
+      ...group.path(5),
+      userMessageLimit: 100,
+      messageId,
+      externalNullifier: 7,
+    });
+
+    const prover = new rlnx.Prover(await rlnx.loadKey());
+    const ours = [0, 1].map((id) => prover.prove(member, { ...partial(id), x }));
+    prover.warmUp();
+    ours.push(prover.prove(member, { ...partial(2), x }), prover.precompute(member, partial(3)).finish(x));
+    const theirs = zerokit.prove(12345n, { ...partial(0), x });
+    const forged = { ...ours[0], y: "1" };
+    return {
+      lanes: rlnx.lanes(),
+      values: [ours[0], theirs].map(({ proof: _, ...values }) => values),
+      byZerokit: [...ours, forged].map((proof) => zerokit.verification(proof, "hello")()),
+      byUs: new rlnx.Verifier().verifyBatch([theirs, { ...theirs, y: "1" }]).map(({ verdict }) => verdict),
+    };
+  });
+  assert.equal(outcome.lanes, "simd128");
+  assert.deepEqual(outcome.values[0], outcome.values[1]);
+  assert.deepEqual(outcome.byZerokit, [true, true, true, true, false]);
+  assert.deepEqual(outcome.byUs, ["valid", "invalid"]);
+});
+
+test("verifying downloads no key, and a key that is not there is named", async () => {
+  const page = await open("/");
+  const failure = await page.evaluate(async () => {
+    const rlnx = await import("/dist/index.js");
+    await Promise.all([rlnx.init(), rlnx.init()]);
+    new rlnx.Verifier().verifyBatch([]);
+    return rlnx.loadKey("/dist/other.zkey").catch(String);
+  });
+  assert.equal(failure, "Error: cannot load /dist/other.zkey: the server answers 404");
+  assert.deepEqual(
+    server.requests.filter((path) => path.startsWith("/dist")),
+    ["index.js", "rlnx.js", "rlnx_bg.wasm", "other.zkey"].map((name) => `/dist/${name}`),
+  );
+});
+
+test("the page proves and verifies in a worker, and shows the times", async () => {
+  const page = await open("/dist/demo.html");
+  await page.getByLabel("Message").fill("<b>héllo</b>");
+  await page.getByRole("button").click();
+  await page.getByText(/Done|Failed/).waitFor({ timeout: 300_000 });
+  assert.equal(await page.getByRole("status").textContent(), "Done.");
+  const column = (number) => page.locator(`td:nth-child(${number})`).allTextContents();
+  assert.deepEqual((await column(3)).slice(-2), ["valid, valid, valid", "invalid"]);
+  assert.match((await column(2)).join(), /^(\d+\.\d ms,?){8}$/);
+});

@@ -1,0 +1,3 @@
+//! The C symbols of zerokit 2.0.2.
+
+extern crate rln;
