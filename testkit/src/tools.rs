@@ -70,7 +70,7 @@ pub fn nats() -> PathBuf {
 impl Tool {
     fn is_installed(self) -> bool {
         match self {
-            Self::Npm => on_path("node").is_some() && node_tools().join("node_modules").is_dir(),
+            Self::Npm => on_path("node").is_some() && node_tools().join("light/node_modules").is_dir(),
             Self::Nats => nats().is_file(),
             Self::CurrentNats => current_nats().is_file(),
             Self::Schemathesis => schemathesis().is_file(),
