@@ -5,10 +5,12 @@ use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
+use futures_util::FutureExt;
+use futures_util::future::BoxFuture;
 use parking_lot::Mutex;
-use rlnx::{Clock, Mesh, Sender, State};
+use rlnx::{Clock, Mesh, MeshError, Sender, State};
 use rlnx_group::Group;
-use rlnx_protocol::waku::Rules;
+use rlnx_protocol::waku::{Rules, WakuMessage};
 use rlnx_prover::{Ledger, Prover};
 use rlnx_verifier::{Decision, LogError, NullifierLog, Validator};
 use tokio::sync::{Semaphore, watch};
@@ -16,13 +18,14 @@ use tokio_util::sync::CancellationToken;
 
 use crate::background::{self, Background};
 use crate::error::{StartError, failed};
+use crate::failure::Code;
 use crate::fleet::{self, Fleet, FleetIds, FleetLog};
 use crate::health::{Health, Part};
 use crate::http::{self, Connections, Listener, Service};
 use crate::metrics::Metrics;
 use crate::pool;
 use crate::proofs::{Proving, Verifying};
-use crate::publishing::{Doppelgangers, Ids, LocalIds, Publishing, Replies, Senders};
+use crate::publishing::{Doppelgangers, Ids, Lifetimes, LocalIds, Publishing, Replies, Senders};
 use crate::queue::{Requests, Work};
 use crate::reload::Reloader;
 use crate::settings::{Limits, Settings};
@@ -138,6 +141,19 @@ impl Base {
     }
 }
 
+/// A stranger is told what is wrong with its message, and nothing of the operator's credentials or files.
+async fn prove_for_stranger(
+    service: Option<Arc<Service>>,
+    message: WakuMessage,
+) -> Result<Vec<u8>, MeshError> {
+    let unavailable = || MeshError::Unavailable("this relay cannot make a proof now".into());
+    let service = service.filter(|service| !service.stopping.is_cancelled()).ok_or_else(unavailable)?;
+    http::prove_with_any(&service, String::new(), message).await.map_err(|failure| match failure.code {
+        Code::BadRequest | Code::TooLarge => MeshError::Refused(failure.error),
+        _ => unavailable(),
+    })
+}
+
 /// A daemon whose workers are running.
 pub struct Daemon {
     base: Base,
@@ -155,7 +171,9 @@ impl Daemon {
     /// If a fleet is asked for outside a multi-threaded tokio runtime.
     pub fn start(settings: Settings) -> Result<Self, StartError> {
         let (base, log) = Base::open(&settings)?;
-        let Settings { token, verifier, prover, group, senders, slasher, limits, precompute, .. } = settings;
+        let Settings {
+            token, verifier, prover, group, senders, slasher, extender, limits, precompute, ..
+        } = settings;
         let health = base.health.clone();
         let mut background = Background::new(health.clone());
 
@@ -169,6 +187,14 @@ impl Daemon {
             _ => None,
         };
         let publishing = publish.as_ref().map(|queue| &**queue.work());
+        if let (Some(publishing), Some(group)) = (publishing, &group) {
+            let mut lifetimes =
+                Lifetimes::new(publishing.senders.clone(), group.clone(), extender, health.clone());
+            background.repeat_detached("lifetimes", move || {
+                lifetimes.look_if_due();
+                Duration::from_secs(1)
+            })?;
+        }
         let validate = match group {
             Some(group) => {
                 Some(base.start_validation(&verifying, group, log, publishing, &mut background)?)
@@ -250,6 +276,19 @@ impl Daemon {
     pub fn validator(&self) -> Option<impl Fn(&[&[u8]]) -> Result<Vec<Decision>, LogError> + Send + use<>> {
         let validation = self.service.validate.as_ref()?.work().clone();
         Some(move |messages: &[&[u8]]| validation.validate_messages(messages))
+    }
+
+    /// Proves a stranger's message with any credential that has an id left, for a relay's light clients. It gives
+    /// the message's bytes. `None` without a credential.
+    #[allow(clippy::type_complexity)]
+    pub fn sponsor(
+        &self,
+    ) -> Option<impl Fn(WakuMessage) -> BoxFuture<'static, Result<Vec<u8>, MeshError>> + Send + Sync + use<>>
+    {
+        self.service.publish.as_ref()?;
+        // The service holds the relay, which holds this.
+        let service = Arc::downgrade(&self.service);
+        Some(move |message| prove_for_stranger(service.upgrade(), message).boxed())
     }
 
     /// Sends what is published into `mesh`, and streams what that accepts. Only the first call counts.

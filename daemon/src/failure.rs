@@ -53,6 +53,18 @@ impl Code {
         Failure { code: self, error: reason.to_string(), retry_after: (self.status() == 503).then_some(1) }
     }
 
+    /// Whether another credential might have done.
+    pub fn is_about_the_credential(self) -> bool {
+        matches!(
+            self,
+            Self::UnknownCredential
+                | Self::NotAMember
+                | Self::QuotaSpent
+                | Self::HeldOff
+                | Self::IdsUnavailable
+        )
+    }
+
     fn status(self) -> u16 {
         match self {
             Self::BadRequest | Self::UnknownCredential => 400,

@@ -28,6 +28,7 @@ pub(crate) enum Part {
     Group,
     Backend,
     Credentials,
+    Membership,
     Slashing,
     Workers,
     Connections,
@@ -37,7 +38,7 @@ pub(crate) enum Part {
 }
 
 impl Part {
-    const ALL: [Self; 14] = [
+    const ALL: [Self; 15] = [
         Self::Ledger,
         Self::NullifierLog,
         Self::Replies,
@@ -46,6 +47,7 @@ impl Part {
         Self::Group,
         Self::Backend,
         Self::Credentials,
+        Self::Membership,
         Self::Slashing,
         Self::Workers,
         Self::Connections,
@@ -65,6 +67,7 @@ impl Part {
             Self::Group => "group",
             Self::Backend => "backend",
             Self::Credentials => "credentials",
+            Self::Membership => "membership",
             Self::Slashing => "slashing",
             Self::Workers => "workers",
             Self::Connections => "connections",

@@ -46,5 +46,5 @@ pub use error::StartError;
 pub use http::{Listener, TlsFiles};
 pub use reload::Reloader;
 pub use rlnx::{Evidence, Mesh, MeshError, Sender};
-pub use settings::{FleetSettings, Limits, Settings, Slasher};
+pub use settings::{Extender, FleetSettings, Limits, Settings, Slasher};
 pub use token::Token;

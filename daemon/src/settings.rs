@@ -7,8 +7,8 @@ use std::time::Duration;
 
 use rlnx::Sender;
 use rlnx_group::{Group, GroupError};
-use rlnx_protocol::Identity;
 use rlnx_protocol::waku::{Rules, Timestamp};
+use rlnx_protocol::{Fr, Identity};
 use rlnx_prover::{Precomputer, Prover};
 use rlnx_verifier::Verifier;
 
@@ -16,6 +16,9 @@ use crate::token::Token;
 
 /// Removes a spammer from the group. It may block for minutes.
 pub type Slasher = Box<dyn Fn(&Identity) -> Result<(), GroupError> + Send + Sync>;
+
+/// Extends the membership of an identity commitment. It may block for minutes.
+pub type Extender = Box<dyn Fn(Fr) -> Result<(), GroupError> + Send + Sync>;
 
 /// Bounds on what clients can make the daemon hold.
 #[derive(Clone, Copy, Debug)]
@@ -110,6 +113,8 @@ pub struct Settings {
     pub fleet: Option<FleetSettings>,
     /// Acts on the evidence against each spammer.
     pub slasher: Option<Slasher>,
+    /// Is called for each sender whose membership is in its grace period.
+    pub extender: Option<Extender>,
 }
 
 impl Settings {
@@ -130,6 +135,7 @@ impl Settings {
             limits: Limits::default(),
             fleet: None,
             slasher: None,
+            extender: None,
         }
     }
 }

@@ -18,6 +18,7 @@ mod accepted;
 pub mod chain;
 mod file;
 mod join_counts;
+mod lifetime;
 mod list;
 #[cfg(feature = "chain")]
 mod pace;
@@ -29,6 +30,7 @@ mod tree;
 use std::path::PathBuf;
 
 pub use file::MemberFile;
+pub use lifetime::Lifetime;
 pub use list::MemberList;
 use rlnx_protocol::field::FieldError;
 use rlnx_protocol::{Fr, MerklePath, Roots, TreeError};
@@ -58,6 +60,15 @@ pub trait Group: Roots + Send {
     /// [`GroupError::NotAMember`] if the leaf is not found. With Waku's contract, also if the
     /// chain cannot be read.
     fn path(&self, leaf: Fr, index: u64) -> Result<MerklePath, GroupError>;
+
+    /// How long the membership of this identity commitment lasts. Only those of Waku's contract expire.
+    ///
+    /// # Errors
+    ///
+    /// If the chain cannot be read.
+    fn lifetime(&self, _commitment: Fr) -> Result<Lifetime, GroupError> {
+        Ok(Lifetime::Unlimited)
+    }
 }
 
 /// Why a group cannot be read or changed.

@@ -1,5 +1,6 @@
 //! The protocols and transports of a Waku node, with nwaku's parameters.
 
+use std::net::{Ipv4Addr, Ipv6Addr};
 use std::time::Duration;
 
 use libp2p::connection_limits::{self, ConnectionLimits};
@@ -15,7 +16,7 @@ use libp2p::swarm::NetworkBehaviour;
 use libp2p::{PeerId, Swarm, Transport, dns, identify, noise, ping, tcp, websocket, yamux};
 use sha2::{Digest, Sha256};
 
-use crate::{RelayError, frame, metadata, streams};
+use crate::{LightClients, RelayError, frame, light, metadata, streams};
 
 /// A peer with a lower score is not listened to. Ten invalid messages in a row reach it.
 pub(crate) const GRAYLIST_THRESHOLD: f64 = -10_000.0;
@@ -41,6 +42,8 @@ fn gossipsub_config() -> Result<gossipsub::Config, RelayError> {
         .mesh_n(6)
         .mesh_n_low(4)
         .mesh_n_high(8)
+        .mesh_outbound_min(3)
+        .retain_scores(6)
         .flood_publish(true)
         .history_length(6)
         .duplicate_cache_time(Duration::from_secs(120))
@@ -90,12 +93,18 @@ pub fn gossipsub(pubsub_topics: &[String]) -> Result<gossipsub::Behaviour, Relay
         decay_interval: Duration::from_secs(12),
         decay_to_zero: 0.01,
         retain_score: Duration::from_secs(600),
+        ip_colocation_factor_weight: -50.0,
+        ip_colocation_factor_threshold: 5.0,
+        // Behind a proxy on this machine, every peer has that address.
+        ip_colocation_factor_whitelist: [Ipv4Addr::LOCALHOST.into(), Ipv6Addr::LOCALHOST.into()].into(),
+        behaviour_penalty_decay: 0.986,
         ..PeerScoreParams::default()
     };
     let thresholds = PeerScoreThresholds {
         gossip_threshold: -100.0,
         publish_threshold: -1000.0,
         graylist_threshold: GRAYLIST_THRESHOLD,
+        opportunistic_graft_threshold: 0.0,
         ..PeerScoreThresholds::default()
     };
     behaviour.with_peer_score(scoring, thresholds).map_err(RelayError::setup)?;
@@ -111,6 +120,7 @@ pub(crate) struct Waku {
     limits: connection_limits::Behaviour,
     pub gossipsub: streams::Gossipsub,
     pub metadata: request_response::Behaviour<metadata::Codec>,
+    pub light: light::Protocols,
     /// js-waku learns from it that we speak the relay protocol.
     identify: identify::Behaviour,
     ping: ping::Behaviour,
@@ -126,10 +136,17 @@ fn tcp_with_dns() -> Boxed<tcp::tokio::TcpStream> {
 }
 
 /// nwaku always has TCP and yamux. js-waku has only WebSocket and mplex.
-fn transport(key: &Keypair) -> Result<Boxed<(PeerId, StreamMuxerBox)>, RelayError> {
+fn transport(
+    key: &Keypair,
+    tls: Option<&websocket::tls::Config>,
+) -> Result<Boxed<(PeerId, StreamMuxerBox)>, RelayError> {
     let noise = noise::Config::new(key).map_err(RelayError::setup)?;
     let muxers = SelectUpgrade::new(yamux::Config::default(), libp2p_mplex::Config::default());
-    let multiplexed = websocket::Config::new(tcp_with_dns())
+    let mut websocket = websocket::Config::new(tcp_with_dns());
+    if let Some(tls) = tls {
+        websocket.set_tls_config(tls.clone());
+    }
+    let multiplexed = websocket
         .or_transport(tcp_with_dns())
         .upgrade(Version::V1)
         .authenticate(noise)
@@ -144,6 +161,7 @@ pub(crate) fn swarm(
     key: &Keypair,
     pubsub_topics: &[String],
     max_inbound: u32,
+    clients: &LightClients,
 ) -> Result<Swarm<Waku>, RelayError> {
     let limits = ConnectionLimits::default()
         .with_max_established_incoming(Some(max_inbound))
@@ -157,9 +175,10 @@ pub(crate) fn swarm(
         limits: connection_limits::Behaviour::new(limits),
         gossipsub: streams::Gossipsub::new(gossipsub(pubsub_topics)?),
         metadata: request_response::Behaviour::new(metadata_protocols, request_response::Config::default()),
+        light: light::Protocols::new(clients),
         identify: identify::Behaviour::new(identify),
         ping: ping::Behaviour::default(),
     };
     let config = libp2p::swarm::Config::with_tokio_executor().with_idle_connection_timeout(IDLE_TIMEOUT);
-    Ok(Swarm::new(transport(key)?, behaviour, key.public().to_peer_id(), config))
+    Ok(Swarm::new(transport(key, clients.tls.as_ref())?, behaviour, key.public().to_peer_id(), config))
 }

@@ -119,9 +119,12 @@ impl Gate {
 
     /// Takes a message from gossipsub. It comes out of [`Gate::next`] exactly once.
     pub fn submit(&self, source: PeerId, id: MessageId, message: Message) {
-        let weight = message.data.len().max(MIN_MESSAGE_BYTES);
-        let judged = Judged::submitted(source, id, message);
-        let shed = self.batcher.queue().push_and_shed(source, judged, weight);
+        self.enqueue(Judged::submitted(source, id, message));
+    }
+
+    pub(crate) fn enqueue(&self, judged: Judged) {
+        let weight = judged.message.data.len().max(MIN_MESSAGE_BYTES);
+        let shed = self.batcher.queue().push_and_shed(judged.source, judged, weight);
         finish(&self.done_sender, shed);
     }
 

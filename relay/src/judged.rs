@@ -24,6 +24,8 @@ pub struct Judged {
     pub message: Message,
     /// `None` if it was dropped unjudged: its sender had too much waiting, or the validator failed.
     pub decision: Option<Decision>,
+    /// Set if it came by lightpush, so that gossipsub does not know it.
+    pub(crate) ticket: Option<u64>,
     submitted: Instant,
     /// How long it was in the gate.
     waited: Duration,
@@ -39,6 +41,7 @@ impl Judged {
             id,
             message,
             decision: None,
+            ticket: None,
             submitted: Instant::now(),
             waited: Duration::ZERO,
             is_second_share: false,

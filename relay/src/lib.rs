@@ -28,10 +28,12 @@
 //! ```
 
 mod behaviour;
+mod codec;
 mod error;
 mod frame;
 mod gate;
 mod judged;
+mod light;
 mod mesh;
 mod metadata;
 mod node;
@@ -39,6 +41,7 @@ mod node_key;
 mod relay;
 mod scoring;
 mod settings;
+mod shards;
 mod static_peers;
 mod streams;
 mod subscribers;
@@ -48,6 +51,7 @@ pub use error::RelayError;
 pub use gate::Gate;
 pub use judged::Judged;
 pub use libp2p;
+pub use light::{LightClients, Sponsor};
 pub use node_key::read_or_create_key;
 pub use relay::Relay;
 pub use settings::RelaySettings;

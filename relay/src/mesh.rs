@@ -29,6 +29,10 @@ impl Mesh for Relay {
         Ok(Relay::check_route(self, pubsub_topic)?)
     }
 
+    fn pubsub_topics(&self) -> Vec<String> {
+        Relay::pubsub_topics(self)
+    }
+
     fn send(&self, gossip: Gossip) -> Pin<Box<dyn Future<Output = Result<(), MeshError>> + Send + '_>> {
         Box::pin(async { Ok(self.publish(gossip).await?) })
     }

@@ -1,12 +1,9 @@
 //! 66/WAKU2-METADATA: peers tell each other their cluster. nwaku drops one that does not answer.
 
-use std::io;
-
-use libp2p::futures::{AsyncRead, AsyncWrite, AsyncWriteExt};
-use libp2p::{StreamProtocol, request_response};
+use libp2p::StreamProtocol;
 use prost::Message;
 
-use crate::frame;
+use crate::codec;
 
 pub(crate) const PROTOCOL: StreamProtocol = StreamProtocol::new("/vac/waku/metadata/1.0.0");
 
@@ -35,58 +32,15 @@ impl Metadata {
     }
 }
 
-async fn read(stream: &mut (impl AsyncRead + Unpin)) -> io::Result<Metadata> {
-    let bytes = frame::read(stream, MAX_BYTES).await?;
-    Ok(Metadata::decode(&bytes[..])?)
-}
-
-#[derive(Clone, Default)]
-pub(crate) struct Codec;
-
-#[async_trait::async_trait]
-impl request_response::Codec for Codec {
-    type Protocol = StreamProtocol;
-    type Request = Metadata;
-    type Response = Metadata;
-
-    async fn read_request<T: AsyncRead + Unpin + Send>(
-        &mut self,
-        _: &StreamProtocol,
-        stream: &mut T,
-    ) -> io::Result<Metadata> {
-        read(stream).await
-    }
-
-    async fn read_response<T: AsyncRead + Unpin + Send>(
-        &mut self,
-        _: &StreamProtocol,
-        stream: &mut T,
-    ) -> io::Result<Metadata> {
-        read(stream).await
-    }
-
-    async fn write_request<T: AsyncWrite + Unpin + Send>(
-        &mut self,
-        _: &StreamProtocol,
-        stream: &mut T,
-        metadata: Metadata,
-    ) -> io::Result<()> {
-        stream.write_all(&metadata.encode_length_delimited_to_vec()).await
-    }
-
-    async fn write_response<T: AsyncWrite + Unpin + Send>(
-        &mut self,
-        _: &StreamProtocol,
-        stream: &mut T,
-        metadata: Metadata,
-    ) -> io::Result<()> {
-        stream.write_all(&metadata.encode_length_delimited_to_vec()).await
-    }
-}
+pub(crate) type Codec = codec::Codec<Metadata, Metadata, MAX_BYTES>;
 
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    async fn read(bytes: &mut &[u8]) -> std::io::Result<Metadata> {
+        codec::read(bytes, MAX_BYTES).await
+    }
 
     #[tokio::test]
     async fn both_lists_are_written_and_a_long_frame_is_refused() {

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use libp2p::futures::StreamExt;
-use libp2p::gossipsub::{self, MessageId, PublishError, TopicHash};
+use libp2p::gossipsub::{self, MessageAcceptance, MessageId, PublishError, TopicHash};
 use libp2p::swarm::SwarmEvent;
 use libp2p::{PeerId, Swarm, request_response};
 use parking_lot::Mutex;
@@ -15,7 +15,9 @@ use rlnx_verifier::Decision;
 use tokio::sync::{mpsc, oneshot, watch};
 
 use crate::behaviour::{GRAYLIST_THRESHOLD, Waku, WakuEvent, message_id};
+use crate::light::{Filter, Lightpush};
 use crate::metadata::Metadata;
+use crate::shards::Shards;
 use crate::static_peers::StaticPeers;
 use crate::subscribers::Subscribers;
 use crate::{Gate, Judged, RelayError};
@@ -39,11 +41,21 @@ pub(crate) struct Node {
     pub gate: Gate,
     /// What we tell peers of our cluster and shards.
     pub metadata: Metadata,
+    pub shards: Shards,
     pub static_peers: StaticPeers,
+    pub lightpush: Lightpush,
+    pub filter: Filter,
     pub subscribers: Arc<Mutex<Subscribers>>,
     pub status: watch::Sender<Status>,
     /// The callers whose messages are in the gate. Several may publish the same bytes.
     pub publishers: HashMap<MessageId, VecDeque<PublishReply>>,
+}
+
+/// A message that has not come by gossip, as it enters the gate.
+pub(crate) fn unjudged(source: PeerId, Gossip { pubsub_topic, data }: Gossip) -> Judged {
+    let id = message_id(&data);
+    let topic = TopicHash::from_raw(pubsub_topic);
+    Judged::submitted(source, id, gossipsub::Message { source: None, data, sequence_number: None, topic })
 }
 
 impl Node {
@@ -55,7 +67,9 @@ impl Node {
                 // Results come first, so that they cannot pile up behind a flood.
                 biased;
                 judged = self.gate.next() => self.on_judged(judged),
+                Some(proved) = self.lightpush.proving.next() => self.on_proved(proved),
                 _ = tick.tick() => {
+                    self.filter.forget_silent_clients();
                     self.dial_static_peers();
                     self.renew_status();
                 }
@@ -68,12 +82,12 @@ impl Node {
         }
     }
 
-    fn gossipsub(&mut self) -> &mut gossipsub::Behaviour {
+    pub fn gossipsub(&mut self) -> &mut gossipsub::Behaviour {
         &mut self.swarm.behaviour_mut().gossipsub.inner
     }
 
     fn dial_static_peers(&mut self) {
-        for options in self.static_peers.start_due_dials() {
+        for options in self.static_peers.start_due_dials(|peer| self.swarm.is_connected(peer)) {
             let connection = options.connection_id();
             if let Err(error) = self.swarm.dial(options) {
                 self.static_peers.schedule_redial(connection, &error.to_string());
@@ -96,16 +110,16 @@ impl Node {
 
     /// Our own message goes through the gate like any other, under our own peer id.
     fn submit_own(&mut self, gossip: Gossip, reply: PublishReply) {
-        let id = message_id(&gossip.data);
-        self.publishers.entry(id.clone()).or_default().push_back(reply);
-        let topic = TopicHash::from_raw(gossip.pubsub_topic);
-        let message = gossipsub::Message { source: None, data: gossip.data, sequence_number: None, topic };
-        self.gate.submit(*self.swarm.local_peer_id(), id, message);
+        let judged = unjudged(*self.swarm.local_peer_id(), gossip);
+        self.publishers.entry(judged.id.clone()).or_default().push_back(reply);
+        self.gate.enqueue(judged);
     }
 
     fn on_judged(&mut self, judged: Judged) {
-        if judged.source == *self.swarm.local_peer_id() {
-            let outcome = self.publish_own(&judged);
+        if let Some(ticket) = judged.ticket {
+            self.on_push_judged(ticket, &judged);
+        } else if judged.source == *self.swarm.local_peer_id() {
+            let outcome = self.publish(&judged);
             self.reply_to_publisher(&judged.id, outcome);
         } else {
             self.report(&judged);
@@ -115,11 +129,13 @@ impl Node {
         match judged.decision {
             Some(Decision::Accept) => self.subscribers.lock().deliver_accepted(gossip),
             Some(Decision::Duplicate) => self.subscribers.lock().deliver_duplicate(gossip),
-            _ => {}
+            _ => return,
         }
+        self.filter.push_new_messages(&mut self.swarm.behaviour_mut().light);
     }
 
-    fn publish_own(&mut self, judged: &Judged) -> Result<(), RelayError> {
+    /// Sends a message that has not come by gossip, if the validator has let it through.
+    pub fn publish(&mut self, judged: &Judged) -> Result<(), RelayError> {
         match &judged.decision {
             // A duplicate is sent too: it is a retry, or only the local validator has seen it.
             Some(Decision::Accept | Decision::Duplicate) => {}
@@ -131,6 +147,15 @@ impl Node {
         }
         let gossipsub::Message { topic, data, .. } = &judged.message;
         match self.gossipsub().publish(topic.clone(), data.clone()) {
+            // A peer's copy is behind this one in the gate, where it will be dropped as a duplicate.
+            Err(PublishError::Duplicate) if judged.decision == Some(Decision::Accept) => {
+                self.gossipsub().report_message_validation_result(
+                    &judged.id,
+                    &judged.source,
+                    MessageAcceptance::Accept,
+                );
+                Ok(())
+            }
             Ok(_) | Err(PublishError::Duplicate) => Ok(()),
             Err(PublishError::NoPeersSubscribedToTopic) => Err(RelayError::NoPeers(topic.to_string())),
             Err(_) => Err(RelayError::Busy),
@@ -190,6 +215,7 @@ impl Node {
             WakuEvent::Metadata(request_response::Event::Message { peer, message, .. }) => {
                 self.on_metadata(peer, message);
             }
+            WakuEvent::Light(event) => self.on_light_event(event),
             _ => {}
         }
     }
@@ -197,12 +223,18 @@ impl Node {
     fn on_swarm_event(&mut self, event: SwarmEvent<WakuEvent>) {
         match event {
             SwarmEvent::Behaviour(event) => self.on_behaviour_event(event),
-            SwarmEvent::ConnectionEstablished { peer_id, .. } => {
+            SwarmEvent::ConnectionEstablished { peer_id, connection_id, endpoint, .. } => {
+                self.static_peers.note_established(connection_id, peer_id);
+                self.lightpush.note_established(connection_id, endpoint.get_remote_address());
                 self.swarm.behaviour_mut().metadata.send_request(&peer_id, self.metadata.clone());
                 // A score outlives its connection.
                 self.drop_if_graylisted(peer_id);
             }
-            SwarmEvent::ConnectionClosed { connection_id, cause, .. } => {
+            SwarmEvent::ConnectionClosed { peer_id, connection_id, num_established, cause, .. } => {
+                self.lightpush.note_closed(connection_id);
+                if num_established == 0 {
+                    self.filter.forget(&peer_id);
+                }
                 let mut why =
                     "the connection has closed, as it does if the peer is in another cluster".to_owned();
                 if let Some(cause) = cause {

@@ -10,15 +10,17 @@ use libp2p::futures::{FutureExt, StreamExt};
 use libp2p::swarm::SwarmEvent;
 use libp2p::{Multiaddr, Swarm};
 use parking_lot::Mutex;
-use rlnx_protocol::waku::{Cluster, Gossip};
+use rlnx_protocol::waku::Gossip;
 use tokio::sync::{broadcast, mpsc, oneshot, watch};
 
 use crate::behaviour::{self, Waku};
+use crate::light::{Filter, Lightpush};
 use crate::metadata::Metadata;
 use crate::node::{Node, PublishReply, Status};
+use crate::shards::Shards;
 use crate::static_peers::StaticPeers;
 use crate::subscribers::Subscribers;
-use crate::{Gate, RelayError, RelaySettings};
+use crate::{Gate, LightClients, RelayError, RelaySettings};
 
 /// Our own messages that may wait for the node's loop. Further callers wait for room.
 const PUBLISH_QUEUE: usize = 1024;
@@ -26,8 +28,7 @@ const PUBLISH_QUEUE: usize = 1024;
 /// A running node. It stops when this is dropped.
 pub struct Relay {
     addresses: Vec<Multiaddr>,
-    cluster: Cluster,
-    shards: Vec<u16>,
+    shards: Shards,
     to_publish: mpsc::Sender<(Gossip, PublishReply)>,
     subscribers: Arc<Mutex<Subscribers>>,
     panics: Arc<AtomicU64>,
@@ -74,12 +75,23 @@ impl Relay {
     ///
     /// [`RelayError::Setup`] if an address cannot be bound, or the key cannot sign.
     pub async fn start(settings: RelaySettings, gate: Gate) -> Result<Self, RelayError> {
-        let RelaySettings { key, listen, peers, cluster, mut shards, max_inbound } = settings;
-        if shards.is_empty() {
-            shards.extend(0..cluster.shard_count.get());
-        }
-        let topics: Vec<String> = shards.iter().map(|shard| cluster.pubsub_topic(*shard)).collect();
-        let mut swarm = behaviour::swarm(&key, &topics, max_inbound)?;
+        Self::start_serving(settings, gate, LightClients::default()).await
+    }
+
+    /// As [`Relay::start`], for a node that serves light clients too.
+    ///
+    /// # Errors
+    ///
+    /// As [`Relay::start`].
+    pub async fn start_serving(
+        settings: RelaySettings,
+        gate: Gate,
+        clients: LightClients,
+    ) -> Result<Self, RelayError> {
+        let RelaySettings { key, listen, peers, cluster, shards, max_inbound } = settings;
+        let shards = Shards::new(cluster, shards);
+        let topics: Vec<String> = shards.pubsub_topics().collect();
+        let mut swarm = behaviour::swarm(&key, &topics, max_inbound, &clients)?;
         let addresses = bind(&mut swarm, listen).await?;
 
         let (to_publish, publish_requests) = mpsc::channel(PUBLISH_QUEUE);
@@ -89,14 +101,17 @@ impl Relay {
         let node = Node {
             swarm,
             gate,
-            metadata: Metadata::new(cluster.id, &shards),
+            metadata: Metadata::new(cluster.id, &shards.numbers),
+            shards: shards.clone(),
+            lightpush: Lightpush::new(clients.sponsor),
+            filter: Filter::new(subscribers.clone()),
             static_peers: StaticPeers::new(peers),
             subscribers: subscribers.clone(),
             status: status_sender,
             publishers: HashMap::new(),
         };
         tokio::spawn(node.run(publish_requests));
-        Ok(Self { addresses, cluster, shards, to_publish, subscribers, panics, status })
+        Ok(Self { addresses, shards, to_publish, subscribers, panics, status })
     }
 
     /// Where it listens, with its peer id.
@@ -122,36 +137,22 @@ impl Relay {
     /// [`RelayError::Topic`] if the content topic has no shard that this node relays, and
     /// [`RelayError::NoPeers`] if no peer is subscribed to its shard.
     pub fn route(&self, content_topic: &str) -> Result<String, RelayError> {
-        let shard = self.shard_for(content_topic)?;
-        let pubsub_topic = self.cluster.pubsub_topic(shard);
+        let pubsub_topic = self.shards.pubsub_topic_for(content_topic)?;
         self.check_route(&pubsub_topic)?;
         Ok(pubsub_topic)
     }
 
     /// As [`Relay::route`], for a pubsub topic that the sender has chosen.
     pub(crate) fn check_route(&self, pubsub_topic: &str) -> Result<(), RelayError> {
-        if !self.shards.iter().any(|shard| self.cluster.pubsub_topic(*shard) == pubsub_topic) {
-            return Err(RelayError::Topic(format!(
-                "this node does not relay the pubsub topic {pubsub_topic:?}"
-            )));
-        }
+        self.shards.require(pubsub_topic)?;
         if !self.status.borrow().mesh_sizes.contains_key(pubsub_topic) {
             return Err(RelayError::NoPeers(pubsub_topic.into()));
         }
         Ok(())
     }
 
-    fn shard_for(&self, content_topic: &str) -> Result<u16, RelayError> {
-        match self.cluster.shard_of(content_topic) {
-            Some(shard) if self.shards.contains(&shard) => Ok(shard),
-            Some(shard) => Err(RelayError::Topic(format!(
-                "the content topic is in shard {shard}, which this node does not relay"
-            ))),
-            None if self.shards.len() == 1 => Ok(self.shards[0]),
-            None => {
-                Err(RelayError::Topic("the content topic must be /application/version/name/encoding".into()))
-            }
-        }
+    pub(crate) fn pubsub_topics(&self) -> Vec<String> {
+        self.shards.pubsub_topics().collect()
     }
 
     /// Validates a message like any other, and sends it to every peer of its topic.
@@ -198,8 +199,8 @@ impl fmt::Debug for Relay {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Relay")
             .field("addresses", &self.addresses)
-            .field("cluster", &self.cluster)
-            .field("shards", &self.shards)
+            .field("cluster", &self.shards.cluster)
+            .field("shards", &self.shards.numbers)
             .field("peers", &self.peers())
             .finish_non_exhaustive()
     }

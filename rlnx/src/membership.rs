@@ -19,6 +19,15 @@ fn is_member(sender: &Sender, group: &dyn Group, scheme: Scheme) -> Result<bool,
     }
 }
 
+/// If the chain cannot be read, publishing will say so.
+fn warn_of_its_end(sender: &Sender, group: &dyn Group) {
+    if let Ok(lifetime) = group.lifetime(sender.identity.commitment())
+        && lifetime.needs_attention()
+    {
+        tracing::warn!("the membership at index {} {lifetime}", sender.tree_index);
+    }
+}
+
 impl Keys {
     /// The one chosen credential, or of several the only one that opens and is in the group.
     ///
@@ -35,13 +44,17 @@ impl Keys {
                     .or(is_unfinished.then_some(Error::JoinUnfinished))
                 {
                     Some(cause) if !is_member(&sender, group, scheme)? => Err(cause),
-                    _ => Ok(sender),
+                    _ => {
+                        warn_of_its_end(&sender, group);
+                        Ok(sender)
+                    }
                 };
             }
             Err(several) => several,
         };
 
         let mut members = Vec::new();
+        let mut departed = Vec::new();
         let mut cause = None;
         for entry in &chosen {
             let Ok(credential) = &entry.credential else { continue };
@@ -49,13 +62,24 @@ impl Keys {
                 Ok(sender) if sender.tree_index != PENDING_INDEX && is_member(&sender, group, scheme)? => {
                     members.push((sender, entry.to_string()));
                 }
-                Ok(_) => cause = cause.or(self.other_contract(credential)),
+                Ok(sender) => match self.other_contract(credential) {
+                    Some(other) => cause = cause.or(Some(other)),
+                    None => departed.push(sender),
+                },
                 Err(unusable) => cause = cause.or(Some(unusable)),
             }
         }
         match members.len() {
-            0 => Err(cause.unwrap_or(GroupError::NotAMember.into())),
-            1 => Ok(members.swap_remove(0).0),
+            0 => {
+                for sender in &departed {
+                    warn_of_its_end(sender, group);
+                }
+                Err(cause.unwrap_or(GroupError::NotAMember.into()))
+            }
+            1 => {
+                warn_of_its_end(&members[0].0, group);
+                Ok(members.swap_remove(0).0)
+            }
             _ => Err(Error::SeveralCredentials(members.into_iter().map(|(_, line)| line).collect())),
         }
     }

@@ -35,6 +35,11 @@ pub trait Mesh: Send + Sync {
         Err(MeshError::Refused("this network takes no `pubsubTopic`".into()))
     }
 
+    /// The pubsub topics that it receives on.
+    fn pubsub_topics(&self) -> Vec<String> {
+        Vec::new()
+    }
+
     /// Sends a message.
     fn send(&self, gossip: Gossip) -> Pin<Box<dyn Future<Output = Result<(), MeshError>> + Send + '_>>;
 

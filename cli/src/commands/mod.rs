@@ -56,7 +56,7 @@ pub enum Command {
     /// Serve, and relay messages in a Waku network
     #[cfg(feature = "relay")]
     Relay(Box<relay::Args>),
-    /// Deploy or leave a membership contract that can slash
+    /// Look at, extend or leave a membership in a contract, or deploy a contract that can slash
     #[cfg(feature = "chain")]
     #[command(subcommand)]
     Registry(registry::Command),

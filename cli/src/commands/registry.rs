@@ -2,8 +2,12 @@
 
 use anyhow::Result;
 use clap::{Subcommand, value_parser};
-use rlnx_group::chain::{Address, Contract, RegistryTerms, U256};
-use rlnx_protocol::Fr;
+use rlnx::{Keys, Unlocked};
+use rlnx_group::chain::{
+    Address, Contract, ContractKind, Deposit, MembershipStatus, RegistryTerms, Stage, U256,
+};
+use rlnx_keystore::Keystore;
+use rlnx_protocol::{Fr, field};
 use serde_json::{Value, json};
 
 use crate::Status;
@@ -14,10 +18,14 @@ use crate::stream::print_line;
 pub enum Command {
     /// Put a registry on a chain. The contract is not audited
     Deploy(Terms),
-    /// Remove a member that this wallet registered, and start its withdrawal delay
+    /// Show each credential's membership: its stage, its holder and its deposit
+    Status(Credentials),
+    /// Renew a membership of Waku's contract, in its grace period
+    Extend(Member),
+    /// Remove a member that this wallet registered. Waku's contract allows that from its grace period on
     Leave(Member),
-    /// Take back the stake of a member who has left
-    Withdraw(Member),
+    /// Take back the stake or the deposit of a member who has left
+    Withdraw(Withdrawal),
 }
 
 #[derive(clap::Args)]
@@ -49,21 +57,41 @@ pub struct Terms {
 }
 
 #[derive(clap::Args)]
-pub struct Member {
+pub struct Credentials {
     #[command(flatten)]
     chain: ChainFlags,
-    #[command(flatten)]
-    wallet: WalletFlags,
     #[command(flatten)]
     keystore: KeystoreFlags,
     #[command(flatten)]
     choice: CredentialFlags,
 }
 
-impl Member {
-    fn commitment(&self, contract: &Contract) -> Result<Fr> {
+#[derive(clap::Args)]
+pub struct Member {
+    #[command(flatten)]
+    credentials: Credentials,
+    #[command(flatten)]
+    wallet: WalletFlags,
+}
+
+#[derive(clap::Args)]
+pub struct Withdrawal {
+    /// For Waku's contract, the token that the deposit was paid in [default: that of today's price]
+    #[arg(long, value_name = "ADDRESS", value_parser = address)]
+    token: Option<Address>,
+    #[command(flatten)]
+    member: Member,
+}
+
+impl Credentials {
+    fn open(&self, contract: &Contract) -> Result<(Keystore, Keys)> {
         let (keystore, mut keys) = self.choice.open(&self.keystore)?;
         keys.contract = Some((contract.chain_id(), contract.address().to_string()));
+        Ok((keystore, keys))
+    }
+
+    fn commitment(&self, contract: &Contract) -> Result<Fr> {
+        let (keystore, keys) = self.open(contract)?;
         let (_, credential) = keys.one_in(&keystore)?;
         Ok(credential.identity()?.commitment())
     }
@@ -82,23 +110,92 @@ fn deploy(args: &Terms) -> Result<Value> {
     Ok(json!({"contract": address.to_string()}))
 }
 
-fn leave(member: &Member) -> Result<Value> {
-    let contract = member.chain.contract()?;
-    let withdrawable_at = contract.leave(&member.wallet.open()?, member.commitment(&contract)?)?;
-    Ok(json!({"withdrawableAt": withdrawable_at}))
+fn describe(contract: &Contract, commitment: Fr) -> Result<(Value, Status)> {
+    let status = contract.status(commitment)?;
+    let stage = status.as_ref().map_or("absent", |status| status.stage.name());
+    let mut line = json!({"identityCommitment": field::to_decimal(commitment), "stage": stage});
+    if let Some(status) = &status {
+        line["treeIndex"] = status.registration.index.into();
+        line["userMessageLimit"] = status.registration.limit.into();
+        line["holder"] = status.holder.to_string().into();
+        line["deposit"] = status.deposit.amount.to_string().into();
+        if let Some(token) = status.deposit.token {
+            line["token"] = token.to_string().into();
+        }
+        if let Some(grace) = &status.grace {
+            (line["graceStartsAt"], line["expiresAt"]) = (grace.start.into(), grace.end.into());
+        }
+        if let Some(time) = status.withdrawable_at {
+            line["withdrawableAt"] = time.into();
+        }
+    }
+    if contract.kind() == ContractKind::Waku {
+        line["advice"] = format!("the membership {}", MembershipStatus::lifetime(status.as_ref())).into();
+    }
+    let is_member = status.is_some_and(|status| matches!(status.stage, Stage::Active | Stage::Grace));
+    Ok((line, if is_member { Status::AllGood } else { Status::SomeRefused }))
 }
 
-fn withdraw(member: &Member) -> Result<Value> {
-    let contract = member.chain.contract()?;
-    contract.withdraw(&member.wallet.open()?, member.commitment(&contract)?)?;
-    Ok(json!({"withdrawn": true}))
+fn status(credentials: &Credentials) -> Result<Status> {
+    let contract = credentials.chain.contract()?;
+    let (keystore, keys) = credentials.open(&contract)?;
+    let mut worst = Status::AllGood;
+    for Unlocked { hash, credential, .. } in keys.chosen_in(&keystore)? {
+        let commitment = match credential {
+            Ok(credential) => {
+                credential.identity().map(|it| it.commitment()).map_err(|error| rlnx::describe(&error))
+            }
+            Err(error) => Err(rlnx::describe(&error)),
+        };
+        let (mut line, status) = match commitment {
+            Ok(commitment) => describe(&contract, commitment)?,
+            Err(error) => (json!({"error": error}), Status::SomeRefused),
+        };
+        line["membershipHash"] = hash.into();
+        print_line(&line)?;
+        if !matches!(status, Status::AllGood) {
+            worst = status;
+        }
+    }
+    Ok(worst)
+}
+
+fn extend(Member { credentials, wallet }: &Member) -> Result<Value> {
+    let contract = credentials.chain.contract()?;
+    let commitment = credentials.commitment(&contract)?;
+    contract.extend(&wallet.open()?, commitment)?;
+    Ok(describe(&contract, commitment)?.0)
+}
+
+fn leave(Member { credentials, wallet }: &Member) -> Result<Value> {
+    let contract = credentials.chain.contract()?;
+    let (wallet, commitment) = (wallet.open()?, credentials.commitment(&contract)?);
+    // The contract forgets the token with the membership.
+    let token = contract.status(commitment)?.and_then(|status| status.deposit.token);
+    let mut answer = json!({"withdrawableAt": contract.leave(&wallet, commitment)?});
+    if let Some(token) = token {
+        answer["token"] = token.to_string().into();
+    }
+    Ok(answer)
+}
+
+fn withdraw(Withdrawal { token, member: Member { credentials, wallet } }: &Withdrawal) -> Result<Value> {
+    let contract = credentials.chain.contract()?;
+    if contract.kind() == ContractKind::Registry && token.is_none() {
+        contract.withdraw(&wallet.open()?, credentials.commitment(&contract)?)?;
+        return Ok(json!({"withdrawn": true}));
+    }
+    let Deposit { token, amount, .. } = contract.withdraw_credit(&wallet.open()?, *token)?;
+    Ok(json!({"withdrawn": true, "amount": amount.to_string(), "token": token.map(|it| it.to_string())}))
 }
 
 pub fn run(command: &Command) -> Result<Status> {
     let answer = match command {
         Command::Deploy(terms) => deploy(terms)?,
+        Command::Status(credentials) => return status(credentials),
+        Command::Extend(member) => extend(member)?,
         Command::Leave(member) => leave(member)?,
-        Command::Withdraw(member) => withdraw(member)?,
+        Command::Withdraw(withdrawal) => withdraw(withdrawal)?,
     };
     print_line(&answer)?;
     Ok(Status::AllGood)

@@ -19,9 +19,9 @@ const MAX_KEY_FILE_BYTES: usize = 1024;
 #[derive(Args)]
 #[command(next_help_heading = "Group")]
 pub struct ChainFlags {
-    /// An Ethereum node. If the URL holds a key, give it in the environment
+    /// An Ethereum node. Repeat it, or put commas between, for others to fall back on. If a URL holds a key, give it in the environment
     #[arg(long, value_name = "URL", env = "RLNX_RPC", hide_env_values = true)]
-    rpc: Option<String>,
+    rpc: Vec<String>,
     /// Waku's membership contract, or a registry from `rlnx registry deploy`
     #[arg(long, value_name = "ADDRESS", env = "RLNX_CONTRACT", value_parser = address)]
     contract: Option<Address>,
@@ -44,7 +44,7 @@ pub fn address(text: &str) -> Result<Address, &'static str> {
 
 impl ChainFlags {
     pub fn names_node(&self) -> bool {
-        self.rpc.is_some()
+        !self.rpc.is_empty()
     }
 
     pub fn names_contract(&self) -> bool {
@@ -52,11 +52,11 @@ impl ChainFlags {
     }
 
     pub fn rpc(&self) -> Result<Rpc> {
-        self.rpc.as_deref().map(Rpc::new).context(GIVE_RPC)
+        self.names_node().then(|| Rpc::new(&self.rpc.join(","))).context(GIVE_RPC)
     }
 
     pub fn contract(&self) -> Result<Contract> {
-        require([self.rpc.is_none().then_some(GIVE_RPC), self.contract.is_none().then_some(GIVE_CONTRACT)])?;
+        require([self.rpc.is_empty().then_some(GIVE_RPC), self.contract.is_none().then_some(GIVE_CONTRACT)])?;
         Ok(Contract::open(self.rpc()?, self.contract.context(GIVE_CONTRACT)?, self.confirmations.into())?)
     }
 }

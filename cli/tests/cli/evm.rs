@@ -77,6 +77,13 @@ impl Anvil {
 
 /// Serves JSON-RPC on loopback. Where `answer` gives nothing, the connection is cut.
 pub fn endpoint(answer: impl Fn(&Value) -> Option<Value> + Send + Sync + 'static) -> String {
+    http_endpoint(move |request| Some(("200 OK", answer(request)?)))
+}
+
+/// As `endpoint`, where `answer` gives the status too, and any headers after it.
+pub fn http_endpoint(
+    answer: impl Fn(&Value) -> Option<(&'static str, Value)> + Send + Sync + 'static,
+) -> String {
     let (listener, answer) = (TcpListener::bind("127.0.0.1:0").unwrap(), Arc::new(answer));
     let url = format!("http://{}/v3/an-api-key", listener.local_addr().unwrap());
     let serve = move |stream: std::net::TcpStream| {
@@ -92,10 +99,11 @@ pub fn endpoint(answer: impl Fn(&Value) -> Option<Value> + Send + Sync + 'static
                 .ok())?
         ];
         reader.read_exact(&mut body).ok()?;
-        let text = answer(&serde_json::from_slice(&body).unwrap())?.to_string();
+        let (status, answer) = answer(&serde_json::from_slice(&body).unwrap())?;
+        let text = answer.to_string();
         write!(
             &stream,
-            "HTTP/1.1 200 OK\r\nConnection: close\r\nContent-Length: {}\r\n\r\n{text}",
+            "HTTP/1.1 {status}\r\nConnection: close\r\nContent-Length: {}\r\n\r\n{text}",
             text.len()
         )
         .ok()

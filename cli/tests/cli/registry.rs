@@ -23,13 +23,13 @@ use crate::server::eventually;
 const STAKE: u128 = 10u128.pow(18);
 const NOBODY: &str = "0x0000000000000000000000000000000000000000";
 
-fn node(args: &[&str]) -> String {
+pub fn node(args: &[&str]) -> String {
     let output = Command::new("node").args(args).current_dir(node_tools()).output().unwrap();
     assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
     String::from_utf8(output.stdout).unwrap()
 }
 
-fn deploy(home: &Home, anvil: &Anvil, flags: &str) -> String {
+pub fn deploy(home: &Home, anvil: &Anvil, flags: &str) -> String {
     anvil.wallet(home, "payer");
     let args = format!(
         "registry deploy --rpc {} --wallet-key-file payer --stake-per-message {STAKE} {flags}",
@@ -308,7 +308,6 @@ fn an_endpoint_that_drops_wide_queries_is_asked_for_less() {
     contract(&anvil.url).register(&wallet, Fr::from(1), 1).unwrap();
 
     assert!(group.sync().is_err() && group.root().is_none());
-    // A page doubles after each success, so progress comes between failures.
     assert!((0..40).any(|_| group.sync().is_ok()));
     assert_eq!(group.root(), contract(&anvil.url).group(20, None).unwrap().root());
     assert!(group.root().is_some());

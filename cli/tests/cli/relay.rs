@@ -20,7 +20,7 @@ pub fn relay_after(home: &Home, peer: Option<&Server>, flags: &str) -> Server {
     home.start(&format!("relay --p2p-listen /ip4/127.0.0.1/tcp/0/ws {peer} {flags}"))
 }
 
-fn json_lines(reader: impl std::io::Read) -> impl Iterator<Item = Value> {
+pub fn json_lines(reader: impl std::io::Read) -> impl Iterator<Item = Value> {
     BufReader::new(reader).lines().map(|line| serde_json::from_str(&line.unwrap()).unwrap())
 }
 

@@ -83,7 +83,9 @@ fn play(playback: Playback) -> (Arc<Mutex<Playback>>, String) {
             }
             "eth_getLogs" => return Some(state.logs(first)),
             "eth_getTransactionReceipt" => json!({"status": "0x1", "blockNumber": "0x1"}),
-            "eth_getBlockByNumber" => json!({"number": "0x1", "hash": word(1), "baseFeePerGas": "0x7"}),
+            "eth_getBlockByNumber" => {
+                json!({"number": "0x1", "hash": word(1), "baseFeePerGas": "0x7", "timestamp": "0x1"})
+            }
             _ => json!("0x60"),
         };
         Some(json!({"result": result}))
@@ -216,15 +218,20 @@ fn joining_approves_the_deposit_and_sends_the_expected_call() {
             ("calculate(uint32)", word(0x70ce) + &word(500)[2..]),
             ("balanceOf(address)", word(900)),
             ("allowance(address,address)", word(499)),
+            ("currentTotalRateLimit()", word(300)),
+            ("maxTotalRateLimit()", word(600)),
         ];
         let answers = answers.map(|(signature, answer)| (selector(signature), answer)).into();
+        let wallet = Wallet::from_hex(&word(1)).unwrap();
+        let terms = words(&[500, 1000, 1000, 1000, 300, 2].map(Fr::from));
+        let membership = format!("0x{terms}{:0>64}{:064x}", hex::encode(wallet.address()), 0x70ce);
         let after_registration = vec![
+            (selector("memberships(uint256)"), membership),
             (selector("isInMembershipSet(uint256)"), word(1)),
             (case.membership_info.clone(), case.answers[&case.membership_info].clone()),
         ];
         let (playback, url) = play(Playback { answers, after_registration, ..Default::default() });
         let contract = Contract::open(Rpc::new(&url), ADDRESS.parse().unwrap(), 0).unwrap();
-        let wallet = Wallet::from_hex(&word(1)).unwrap();
         let registration = contract.register(&wallet, case.members[2].commitment, 300).unwrap();
         assert_eq!((registration.index, registration.limit), (2, 300));
 

@@ -17,7 +17,7 @@ use tokio::sync::broadcast::error::RecvError;
 use utoipa::ToSchema;
 
 use super::service::Service;
-use crate::failure::{Code, Failure};
+use crate::failure::Failure;
 
 #[derive(Serialize, ToSchema)]
 #[serde(rename_all = "camelCase")]
@@ -81,10 +81,7 @@ pub(super) async fn messages(
     State(service): State<Arc<Service>>,
     RawQuery(query): RawQuery,
 ) -> Result<Response, Failure> {
-    let mesh = service
-        .mesh
-        .get()
-        .ok_or_else(|| Code::NotConfigured.because("only `rlnx relay` receives messages"))?;
+    let mesh = service.require_mesh()?;
     let pairs = form_urlencoded::parse(query.as_deref().unwrap_or_default().as_bytes());
     let values = |name: &str| pairs.filter(|(key, _)| key == name).map(|(_, topic)| topic.into()).collect();
     let topics = Topics { content: values("contentTopic"), pubsub: values("pubsubTopic") };

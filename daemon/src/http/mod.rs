@@ -2,8 +2,10 @@
 
 mod body;
 mod connections;
+mod inboxes;
 mod listener;
 mod messages;
+mod nwaku;
 mod publish;
 mod routes;
 mod schemas;
@@ -29,6 +31,7 @@ pub(crate) use connections::Connections;
 use connections::{Admission, Place};
 use listener::Duplex;
 pub use listener::Listener;
+pub(crate) use publish::prove_with_any;
 pub(crate) use service::Service;
 pub(crate) use tls::Tls;
 pub use tls::TlsFiles;

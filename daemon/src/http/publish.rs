@@ -19,11 +19,11 @@ use crate::publishing::{Order, Reply};
 /// The ledger and the clock decide these, so a body that sets one would get something else.
 const NOT_TO_BE_CHOSEN: [&str; 3] = ["messageId", "epoch", "rlnIdentifier"];
 
-struct Publication {
+pub(super) struct Publication {
     /// The start of a credential's name, or nothing.
-    credential: String,
-    pubsub_topic: Option<String>,
-    message: WakuMessage,
+    pub credential: String,
+    pub pubsub_topic: Option<String>,
+    pub message: WakuMessage,
 }
 
 fn parse_publication(text: &str) -> Result<Publication, InputError> {
@@ -46,7 +46,7 @@ fn parse_publication(text: &str) -> Result<Publication, InputError> {
     })
 }
 
-fn only_record(bytes: &[u8]) -> Result<Publication, Failure> {
+pub(super) fn only_record(bytes: &[u8]) -> Result<Publication, Failure> {
     let records: Result<Vec<_>, _> = Records::in_bytes(bytes).take(2).collect();
     let Some([record]) = records.ok().and_then(|records| <[_; 1]>::try_from(records).ok()) else {
         return Err(Code::BadRequest.because("the body must be one JSON object"));
@@ -59,7 +59,11 @@ fn only_record(bytes: &[u8]) -> Result<Publication, Failure> {
 }
 
 /// The pubsub topic that the message can be sent on. This comes before an id is spent.
-fn route(service: &Service, mesh: &dyn Mesh, publication: &Publication) -> Result<String, Failure> {
+pub(super) fn route(
+    service: &Service,
+    mesh: &dyn Mesh,
+    publication: &Publication,
+) -> Result<String, Failure> {
     let message = &publication.message;
     let pubsub_topic = match &publication.pubsub_topic {
         Some(chosen) => mesh.check_route(chosen).map(|()| chosen.clone())?,
@@ -89,6 +93,27 @@ async fn make_message(service: &Service, order: Order) -> Reply {
         }
         (Err(failure), _) => Err(failure),
     }
+}
+
+/// The bytes of the message, proved by the credential that `sender` starts the name of. With no name the
+/// credentials take turns, and one that cannot publish now is passed over.
+pub(crate) async fn prove_with_any(
+    service: &Service,
+    sender: String,
+    message: WakuMessage,
+) -> Result<Vec<u8>, Failure> {
+    let names = match &service.publish {
+        Some(queue) if sender.is_empty() => queue.work().senders.names_in_turn(),
+        _ => vec![sender],
+    };
+    let mut reply = Err(lacking("a credential"));
+    for sender in names {
+        reply = make_message(service, Order { sender, message: message.clone(), key: None }).await;
+        if !reply.as_ref().is_err_and(|failure| failure.code.is_about_the_credential()) {
+            break;
+        }
+    }
+    message_from_json(&reply?).map_err(|error| Code::Internal.because(error))
 }
 
 /// Makes a Waku message under the next message id.

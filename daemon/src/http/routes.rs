@@ -17,7 +17,7 @@ use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
 use super::service::{Service, lacking};
-use super::{body, messages, publish, schemas};
+use super::{body, messages, nwaku, publish, schemas};
 use crate::failure::{Code, Failure};
 
 type Shared = State<Arc<Service>>;
@@ -81,11 +81,12 @@ async fn metrics(State(service): Shared) -> impl IntoResponse {
     ([(header::CONTENT_TYPE, prometheus::TEXT_FORMAT)], service.render_metrics())
 }
 
-/// Demands the token under `/v1`, and counts every request.
+/// Demands the token under `/v1` and `/relay`, and counts every request.
 async fn guard(State(service): Shared, request: Request, next: Next) -> Response {
     let start = Instant::now();
     let route = request.extensions().get::<MatchedPath>().cloned();
-    let is_allowed = !request.uri().path().starts_with("/v1") || service.is_token_in(request.headers());
+    let needs_token = ["/v1", "/relay"].iter().any(|start| request.uri().path().starts_with(start));
+    let is_allowed = !needs_token || service.is_token_in(request.headers());
     let response = if is_allowed {
         next.run(request).await
     } else {
@@ -136,6 +137,7 @@ pub(super) fn router(service: Arc<Service>) -> Router {
     let document = document.to_json().expect("the document has only text keys");
     router
         .route("/openapi.json", axum::routing::get(async move || (JSON, document)))
+        .merge(nwaku::router(service.clone()))
         .fallback(async || Code::NotFound.because("no such route; /openapi.json lists them"))
         .method_not_allowed_fallback(async || {
             Code::MethodNotAllowed.because("this route takes another method")

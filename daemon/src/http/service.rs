@@ -45,6 +45,11 @@ impl Service {
         headers.get(header::AUTHORIZATION).is_some_and(|value| self.token.borrow().is_in(value.as_bytes()))
     }
 
+    pub(super) fn require_mesh(&self) -> Result<&dyn Mesh, Failure> {
+        let mesh = self.mesh.get().map(|mesh| &**mesh);
+        mesh.ok_or_else(|| Code::NotConfigured.because("only `rlnx relay` receives messages"))
+    }
+
     /// The gate keeps its own count, which nothing else reads.
     pub fn note_gate_panics(&self) {
         let Some(mesh) = self.mesh.get() else { return };
@@ -71,7 +76,19 @@ impl Service {
         }
         self.note_gate_panics();
         metrics.peers.set(self.mesh.get().map_or(0, |mesh| mesh.peers() as i64));
-        metrics.fleet_up.set(self.fleet.as_ref().is_some_and(|fleet| fleet.check_reachable().is_ok()).into());
+        let parts = [
+            ("group", self.validate.is_some()),
+            ("fleet", self.fleet.is_some()),
+            ("relay", self.mesh.get().is_some()),
+        ];
+        for (part, is_enabled) in parts {
+            metrics.enabled.with_label_values(&[part]).set(is_enabled.into());
+        }
+        // A part that is not there has no outage.
+        if self.validate.is_none() {
+            metrics.group_up.set(1);
+        }
+        metrics.fleet_up.set(self.fleet.as_ref().is_none_or(|fleet| fleet.check_reachable().is_ok()).into());
         metrics.render()
     }
 }

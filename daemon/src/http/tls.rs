@@ -39,21 +39,42 @@ impl TlsFiles {
         Self { certificate, key }
     }
 
+    /// The chain and the key as DER, for another server than the daemon's.
+    ///
+    /// # Errors
+    /// If a file cannot be read or is no PEM, or the key is not the certificate's.
+    #[allow(clippy::type_complexity)]
+    pub fn to_der(&self) -> Result<(Vec<Vec<u8>>, Zeroizing<Vec<u8>>), StartError> {
+        let (chain, key) = self.parse()?;
+        let der = (chain.iter().map(|it| it.to_vec()).collect(), key.secret_der().to_vec().into());
+        acceptor(chain, key).map(|_| der)
+    }
+
     fn acceptor(&self) -> Result<TlsAcceptor, StartError> {
+        let (chain, key) = self.parse()?;
+        acceptor(chain, key)
+    }
+
+    fn parse(&self) -> Result<(Vec<CertificateDer<'static>>, PrivateKeyDer<'static>), StartError> {
         let chain: Result<Vec<_>, _> =
             CertificateDer::pem_slice_iter(read(&self.certificate)?.as_bytes()).collect();
         let chain = chain.ok().filter(|chain| !chain.is_empty());
         let chain = chain.ok_or_else(|| not_pem(&self.certificate, "certificate"))?;
         let key = PrivateKeyDer::from_pem_slice(read(&self.key)?.as_bytes());
         let key = key.map_err(|_| not_pem(&self.key, "private key"))?;
-
-        #[allow(deprecated, reason = "the provider with post-quantum key exchange is a large C build")]
-        let provider = Arc::new(rustls::crypto::ring::default_provider());
-        let builder =
-            rustls::ServerConfig::builder_with_provider(provider).with_safe_default_protocol_versions();
-        let config = builder.and_then(|builder| builder.with_no_client_auth().with_single_cert(chain, key));
-        Ok(Arc::new(config.map_err(failed("cannot set up TLS"))?).into())
+        Ok((chain, key))
     }
+}
+
+fn acceptor(
+    chain: Vec<CertificateDer<'static>>,
+    key: PrivateKeyDer<'static>,
+) -> Result<TlsAcceptor, StartError> {
+    #[allow(deprecated, reason = "the provider with post-quantum key exchange is a large C build")]
+    let provider = Arc::new(rustls::crypto::ring::default_provider());
+    let builder = rustls::ServerConfig::builder_with_provider(provider).with_safe_default_protocol_versions();
+    let config = builder.and_then(|builder| builder.with_no_client_auth().with_single_cert(chain, key));
+    Ok(Arc::new(config.map_err(failed("cannot set up TLS"))?).into())
 }
 
 pub(crate) struct Tls {

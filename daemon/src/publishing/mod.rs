@@ -2,6 +2,7 @@
 
 mod doppelgangers;
 mod ids;
+mod lifetimes;
 mod nullifiers;
 mod order;
 mod replies;
@@ -21,6 +22,7 @@ use crate::proofs::Proving;
 use crate::queue::Work;
 pub(crate) use doppelgangers::{Doppelgangers, Seen};
 pub(crate) use ids::{Ids, LocalIds};
+pub(crate) use lifetimes::Lifetimes;
 pub(crate) use order::{Order, Reply, key_reused};
 pub(crate) use replies::{KEPT_FOR, Replies};
 pub(crate) use senders::Senders;

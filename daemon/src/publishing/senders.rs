@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::{Duration, Instant};
 
 use parking_lot::{Mutex, RwLock};
@@ -35,6 +36,7 @@ pub(crate) struct Senders {
     by_name: RwLock<BTreeMap<String, Arc<Held>>>,
     /// Counts the changes of `by_name`.
     version: watch::Sender<u64>,
+    turns: AtomicUsize,
 }
 
 fn unknown() -> Failure {
@@ -47,7 +49,13 @@ fn is_same(a: &Sender, b: &Sender) -> bool {
 
 impl Senders {
     pub fn new(senders: Vec<Sender>, group: Arc<dyn Group>, scheme: Scheme) -> Self {
-        let this = Self { group, scheme, by_name: RwLock::default(), version: watch::Sender::new(0) };
+        let this = Self {
+            group,
+            scheme,
+            by_name: RwLock::default(),
+            version: watch::Sender::new(0),
+            turns: 0.into(),
+        };
         this.replace(senders);
         this
     }
@@ -86,6 +94,14 @@ impl Senders {
 
     pub fn all(&self) -> Vec<Arc<Sender>> {
         self.by_name.read().values().map(|held| held.sender.clone()).collect()
+    }
+
+    /// All names. Each call starts one further on.
+    pub fn names_in_turn(&self) -> Vec<String> {
+        let mut names: Vec<String> = self.by_name.read().keys().cloned().collect();
+        let first = self.turns.fetch_add(1, Ordering::Relaxed) % names.len().max(1);
+        names.rotate_left(first);
+        names
     }
 
     pub fn holds(&self, name: &str) -> bool {

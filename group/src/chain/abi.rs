@@ -1,7 +1,7 @@
 //! The functions and events that are used, and field elements as the chain's big-endian words.
 
 use alloy_primitives::U256;
-use alloy_sol_types::sol;
+use alloy_sol_types::{SolInterface, sol};
 use ark_ff::{BigInt, PrimeField};
 use rlnx_protocol::Fr;
 
@@ -19,8 +19,26 @@ sol! {
         function maxMembershipRateLimit() returns (uint32);
         function priceCalculator() returns (address);
         function calculate(uint32 rateLimit) returns (address token, uint256 amount);
+        function memberships(uint256 idCommitment) returns (uint256 deposit, uint32 activeDuration, uint256 graceStart, uint32 graceDuration, uint32 limit, uint32 index, address holder, address token);
+        function extendMemberships(uint256[] idCommitments);
+        function eraseMemberships(uint256[] idCommitments, bool zeroLeaves);
+        function depositsToWithdraw(address holder, address token) returns (uint256);
+        function withdraw(address token);
+        function currentTotalRateLimit() returns (uint256);
+        function maxTotalRateLimit() returns (uint32);
+        function deployedBlockNumber() returns (uint32);
 
         event RootStored(uint256 root);
+        event MembershipRegistered(uint256 idCommitment, uint256 limit, uint32 index);
+
+        error InvalidMembershipRateLimit();
+        error CannotExceedMaxTotalRateLimit();
+        error CannotExtendNonGracePeriodMembership(uint256 idCommitment);
+        error NonHolderCannotExtend(uint256 idCommitment);
+        error CannotEraseActiveMembership(uint256 idCommitment);
+        error NonHolderCannotEraseGracePeriodMembership(uint256 idCommitment);
+        error MembershipDoesNotExist(uint256 idCommitment);
+        error InvalidIdCommitment(uint256 idCommitment);
     }
 
     interface Token {
@@ -53,6 +71,32 @@ sol! {
 /// Values of the registry's `Status`.
 pub(super) const ACTIVE: u8 = 1;
 pub(super) const LEAVING: u8 = 2;
+
+/// The name and the meaning of one of Waku's custom errors, from a revert's data in hex.
+pub(super) fn explain_revert(data: &str) -> Option<String> {
+    use Waku::WakuErrors::*;
+    let explained = match Waku::WakuErrors::abi_decode(&alloy_primitives::hex::decode(data).ok()?).ok()? {
+        InvalidMembershipRateLimit(_) => "InvalidMembershipRateLimit: it does not take this limit",
+        CannotExceedMaxTotalRateLimit(_) => {
+            "CannotExceedMaxTotalRateLimit: its total of all limits is used up"
+        }
+        CannotExtendNonGracePeriodMembership(_) => {
+            "CannotExtendNonGracePeriodMembership: a membership can be extended only in its grace period"
+        }
+        NonHolderCannotExtend(_) => {
+            "NonHolderCannotExtend: only the wallet that registered a membership can extend it"
+        }
+        CannotEraseActiveMembership(_) => {
+            "CannotEraseActiveMembership: a membership cannot be left before its grace period"
+        }
+        NonHolderCannotEraseGracePeriodMembership(_) => {
+            "NonHolderCannotEraseGracePeriodMembership: until it expires, only the wallet that registered it can leave"
+        }
+        MembershipDoesNotExist(_) => "MembershipDoesNotExist: it was never registered, or has been erased",
+        InvalidIdCommitment(_) => "InvalidIdCommitment: the commitment is 0, or outside the field",
+    };
+    Some(explained.into())
+}
 
 pub(super) fn word(value: Fr) -> U256 {
     U256::from_limbs(value.into_bigint().0)
@@ -90,6 +134,11 @@ mod tests {
             (Waku::isInMembershipSetCall::SELECTOR, "686bb1cc"),
             (Waku::minMembershipRateLimitCall::SELECTOR, "8250ff1b"),
             (Waku::maxMembershipRateLimitCall::SELECTOR, "2058bfea"),
+            (Waku::membershipsCall::SELECTOR, "321621d7"),
+            (Waku::extendMembershipsCall::SELECTOR, "075a94ea"),
+            (Waku::eraseMembershipsCall::SELECTOR, "9adeea0c"),
+            (Waku::depositsToWithdrawCall::SELECTOR, "4aa45b43"),
+            (Waku::withdrawCall::SELECTOR, "51cff8d9"),
         ];
         for (ours, theirs) in selectors {
             assert_eq!(hex::encode(ours), theirs);
@@ -122,12 +171,20 @@ mod tests {
         let mut theirs = Vec::new();
         for contract in ["WakuRlnV2", "PriceCalculator"] {
             let Some(abi) = rlnx_testkit::vector(&format!("contract/{contract}.abi.json")) else { return };
-            let functions = abi.as_array().unwrap().iter().filter(|item| item["type"] == "function");
+            let functions = abi
+                .as_array()
+                .unwrap()
+                .iter()
+                .filter(|item| item["type"] == "function" || item["type"] == "error");
             theirs.extend(functions.map(|function| keccak256(signature(function))));
         }
         // The recorded ABI is from before `getRecentRoots`.
         let newer = Waku::getRecentRootsCall::SELECTOR;
-        for selector in Waku::WakuCalls::SELECTORS.iter().filter(|selector| **selector != newer) {
+        for selector in Waku::WakuCalls::SELECTORS
+            .iter()
+            .chain(Waku::WakuErrors::SELECTORS)
+            .filter(|selector| **selector != newer)
+        {
             assert!(theirs.iter().any(|hash| hash.starts_with(selector)), "{selector:02x?}");
         }
     }

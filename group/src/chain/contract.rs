@@ -1,24 +1,29 @@
-//! Registering, leaving and slashing.
+//! Opening a contract, registering and slashing.
 
 use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::time::Duration;
 
 use alloy_primitives::{Address, B256, Bytes, U256, keccak256};
 use alloy_sol_types::{SolCall, SolValue};
 use rlnx_protocol::{Fr, Identity};
 use serde_json::json;
 
-use super::abi::{ACTIVE, LEAVING, Registry, Token, Waku, word};
+use super::abi::{ACTIVE, LEAVING, Registry, Waku, word};
 use super::deploy::least_withdrawal_delay;
 use super::registry::RegistryGroup;
 use super::waku::{self, WakuGroup};
 use super::wallet::Receipt;
-use super::{ChainError, Rpc, Wallet};
+use super::{ChainError, Rpc, Stage, Wallet};
 use crate::{Group, GroupError};
 
 /// Version 2 reuses indices and refuses a short withdrawal delay. Its functions and events are those of 1.
 const REGISTRY_VERSIONS: RangeInclusive<u64> = 1..=2;
+
+/// Enough for a page to shrink from its widest to one block.
+const FIRST_SYNC_TRIES: u32 = 9;
+const FIRST_SYNC_PAUSE: Duration = Duration::from_millis(100);
 
 /// Which contract is at an address.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -48,6 +53,29 @@ pub struct Contract {
     pub(super) confirmations: u64,
     chain_id: u64,
     kind: ContractKind,
+}
+
+/// Reads a group through timeouts and short outages. Failures count only while no block is gained.
+fn first_sync<G: Group + 'static>(
+    group: G,
+    last_block: fn(&G) -> Option<u64>,
+) -> Result<Arc<dyn Group>, GroupError> {
+    let (mut failures, mut reached) = (0, last_block(&group));
+    loop {
+        match group.sync() {
+            Err(GroupError::Chain(error @ (ChainError::Unreachable(_) | ChainError::RateLimited))) => {
+                let earlier = std::mem::replace(&mut reached, last_block(&group));
+                failures = if reached > earlier { 1 } else { failures + 1 };
+                // A rate limit has been waited for already.
+                if failures == FIRST_SYNC_TRIES || failures > 1 && error == ChainError::RateLimited {
+                    return Err(error.into());
+                }
+                tracing::warn!("still reading the group: {error}");
+                std::thread::sleep(failures * FIRST_SYNC_PAUSE);
+            }
+            outcome => return outcome.map(|()| Arc::new(group) as _),
+        }
+    }
 }
 
 impl Contract {
@@ -104,7 +132,12 @@ impl Contract {
         self.rpc.call(self.address, call)
     }
 
-    fn send(&self, wallet: &Wallet, value: U256, call: impl SolCall) -> Result<Receipt, ChainError> {
+    pub(super) fn send(
+        &self,
+        wallet: &Wallet,
+        value: U256,
+        call: impl SolCall,
+    ) -> Result<Receipt, ChainError> {
         wallet.send(&self.rpc, self.address.into(), value, call.abi_encode())
     }
 
@@ -126,12 +159,12 @@ impl Contract {
             let problem = format!("the contract's tree has depth {actual}, and the circuit's {depth}");
             return Err(ChainError::Nonsense(problem).into());
         }
-        let group: Arc<dyn Group> = match self.kind {
-            ContractKind::Waku => Arc::new(WakuGroup::new(self.clone(), state)),
-            ContractKind::Registry => Arc::new(RegistryGroup::new(self.clone(), depth, state)?),
-        };
-        group.sync()?;
-        Ok(group)
+        match self.kind {
+            ContractKind::Waku => first_sync(WakuGroup::new(self.clone(), state), |_| None),
+            ContractKind::Registry => {
+                first_sync(RegistryGroup::new(self.clone(), depth, state)?, RegistryGroup::last_block)
+            }
+        }
     }
 
     /// The quotas that it takes.
@@ -151,7 +184,7 @@ impl Contract {
     }
 
     /// What a registry knows of this identity commitment.
-    fn member(&self, commitment: Fr) -> Result<Registry::membersReturn, ChainError> {
+    pub(super) fn member(&self, commitment: Fr) -> Result<Registry::membersReturn, ChainError> {
         self.call(Registry::membersCall { commitment: word(commitment) })
     }
 
@@ -179,25 +212,6 @@ impl Contract {
         }
     }
 
-    /// Lets Waku's contract take the deposit, and no more.
-    fn approve_deposit(&self, wallet: &Wallet, limit: u32) -> Result<(), ChainError> {
-        let calculator = self.call(Waku::priceCalculatorCall)?;
-        let Waku::calculateReturn { token, amount } =
-            self.rpc.call(calculator, Waku::calculateCall { rateLimit: limit })?;
-        let owner = wallet.address();
-        let balance = self.rpc.call(token, Token::balanceOfCall { owner })?;
-        if balance < amount {
-            let problem = format!("the deposit is {amount} of the token {token}, and {owner} has {balance}");
-            return Err(ChainError::Reverted(problem));
-        }
-        let allowance = self.rpc.call(token, Token::allowanceCall { owner, spender: self.address })?;
-        if allowance < amount {
-            let approval = Token::approveCall { spender: self.address, amount };
-            wallet.send(&self.rpc, token.into(), U256::ZERO, approval.abi_encode())?;
-        }
-        Ok(())
-    }
-
     /// A registry of version 1 may have been deployed with any withdrawal delay.
     fn warn_of_short_delay(&self) -> Result<(), ChainError> {
         let delay = self.call(Registry::withdrawalDelayCall)?;
@@ -214,19 +228,12 @@ impl Contract {
     /// Pays for a registration, and waits until it is in a block.
     fn send_registration(&self, wallet: &Wallet, commitment: Fr, limit: u32) -> Result<(), ChainError> {
         let sent = match self.kind {
-            ContractKind::Waku => {
-                self.approve_deposit(wallet, limit)?;
-                let call = Waku::registerCall {
-                    idCommitment: word(commitment),
-                    rateLimit: limit,
-                    toErase: Vec::new(),
-                };
-                self.send(wallet, U256::ZERO, call)
-            }
+            ContractKind::Waku => self.register_with_waku(wallet, commitment, limit),
             ContractKind::Registry => {
                 self.warn_of_short_delay()?;
                 let stake = self.call(Registry::stakePerMessageCall)?.saturating_mul(U256::from(limit));
                 self.send(wallet, stake, Registry::registerCall { commitment: word(commitment), limit })
+                    .map(drop)
             }
         };
         // A failure does not matter if an interrupted run's transaction has landed first.
@@ -255,45 +262,19 @@ impl Contract {
             return Err(ChainError::Timeout("a registration that a reorganisation has undone".into()));
         };
         // Anyone can copy a commitment from the mempool, and would then own the membership.
-        if self.kind == ContractKind::Registry && self.member(commitment)?.owner != wallet.address() {
+        let status = self.status(commitment)?;
+        if status.as_ref().is_none_or(|status| status.holder != wallet.address()) {
             return Err(ChainError::Taken);
+        }
+        if status.is_some_and(|status| status.stage == Stage::Expired) {
+            return Err(ChainError::Membership(
+                "this identity's membership has expired; leave it first".into(),
+            ));
         }
         if registration.limit != u64::from(limit) {
             return Err(ChainError::OtherLimit(registration.limit));
         }
         Ok(registration)
-    }
-
-    fn require_registry(&self, action: &'static str) -> Result<(), ChainError> {
-        match self.kind {
-            ContractKind::Registry => Ok(()),
-            ContractKind::Waku => Err(ChainError::Unsupported(action)),
-        }
-    }
-
-    /// Removes the wallet's own member, and returns the time from which its stake can be withdrawn.
-    ///
-    /// # Errors
-    ///
-    /// If this is Waku's contract, the member is not the wallet's or is gone, or the endpoint fails.
-    pub fn leave(&self, wallet: &Wallet, commitment: Fr) -> Result<u64, ChainError> {
-        self.require_registry("be left with this tool")?;
-        if self.member(commitment)?.status != LEAVING {
-            self.send(wallet, U256::ZERO, Registry::leaveCall { commitment: word(commitment) })?;
-        }
-        Ok(self.member(commitment)?.withdrawableAt)
-    }
-
-    /// Takes back the stake of a member who has left.
-    ///
-    /// # Errors
-    ///
-    /// If this is Waku's contract, the member is not the wallet's, has not left or was slashed, the
-    /// withdrawal delay has not passed, or the endpoint fails.
-    pub fn withdraw(&self, wallet: &Wallet, commitment: Fr) -> Result<(), ChainError> {
-        self.require_registry("be left with this tool")?;
-        self.send(wallet, U256::ZERO, Registry::withdrawCall { commitment: word(commitment) })?;
-        Ok(())
     }
 
     /// The index that this member was given, provided that the registry still holds its stake.
@@ -323,7 +304,9 @@ impl Contract {
     /// [`GroupError::NotAMember`] if the spammer has no stake, as when another slasher was first.
     /// Otherwise if this is Waku's contract, or the endpoint or a transaction fails.
     pub fn slash(&self, wallet: &Wallet, spammer: &Identity) -> Result<u64, GroupError> {
-        self.require_registry("slash")?;
+        if self.kind == ContractKind::Waku {
+            return Err(ChainError::Unsupported("slash").into());
+        }
         let index = self.index_if_staked(spammer.commitment())?;
         let secret = word(*spammer.secret().expose());
         let beneficiary = wallet.address();

@@ -3,19 +3,25 @@
 mod abi;
 mod contract;
 mod deploy;
+mod endpoints;
 mod events;
 mod history;
+mod http;
 mod members;
+mod membership;
+mod pages;
 mod poseidon_code;
 mod registry;
 mod rpc;
 mod waku;
+mod waku_join;
 mod waku_window;
 mod wallet;
 
 pub use alloy_primitives::{Address, U256};
 pub use contract::{Contract, ContractKind, Registration};
 pub use deploy::RegistryTerms;
+pub use membership::{Deposit, MembershipStatus, Stage};
 pub use rpc::Rpc;
 pub use wallet::Wallet;
 
@@ -36,6 +42,12 @@ pub enum ChainError {
         /// Its words.
         reason: String,
     },
+    /// Every endpoint that answers has asked for a longer wait than there was time for.
+    #[error("the RPC endpoint limits the rate of requests; try again later, or give another beside it")]
+    RateLimited,
+    /// The membership is not in a stage that allows this. Nothing was sent.
+    #[error("{0}")]
+    Membership(String),
     /// The contract refused.
     #[error("the contract refused: {0:?}")]
     Reverted(String),
@@ -66,4 +78,11 @@ pub enum ChainError {
     /// The text is no private key.
     #[error("a wallet's key must be 64 hex digits")]
     BadKey,
+}
+
+impl ChainError {
+    /// Whether the endpoint is at fault, so that the same request may work later.
+    fn may_pass(&self) -> bool {
+        matches!(self, Self::Unreachable(_) | Self::Refused { .. } | Self::RateLimited)
+    }
 }

@@ -11,14 +11,12 @@ use super::abi::Registry::{self, Registered, RegistryEvents, Removed};
 use super::abi::element;
 use super::events::{Change, Checkpoint, Events};
 use super::members::{Applied, Inconsistent, Update};
+use super::pages::PageSize;
 use super::rpc::Log;
 use super::{ChainError, Contract, Rpc};
 use crate::pace::Pace;
 use crate::recent::{RecentTree, StateFiles};
 use crate::{Group, GroupError};
-
-/// Blocks in one query. It is halved for as long as an endpoint refuses.
-const LARGEST_PAGE: u64 = 10_000;
 
 /// A head further than this behind what was read is a node that is catching up, not a reorganisation.
 const DEEPEST_RETREAT: u64 = 128;
@@ -27,8 +25,7 @@ const TOPICS: [B256; 2] = [Registered::SIGNATURE_HASH, Removed::SIGNATURE_HASH];
 
 struct Reader {
     events: Events,
-    /// Blocks in the next query.
-    page: u64,
+    page: PageSize,
     /// The revision of the events that are in the tree, once it has been built.
     revision: Option<i64>,
     /// The highest block that the tree has ever stood at. A reorganisation does not lower it.
@@ -88,14 +85,17 @@ impl RegistryGroup {
         {
             applied = None;
         }
-        let reader = Reader { events, page: LARGEST_PAGE, revision: None, highest_block: 0, applied };
+        let reader = Reader { events, page: PageSize::default(), revision: None, highest_block: 0, applied };
         Ok(Self { contract, first_block, reader: Mutex::new(reader), tree, pace: Pace::default() })
+    }
+
+    /// Grows while a sync gets on.
+    pub fn last_block(&self) -> Option<u64> {
+        Some(self.reader.lock().events.last_checkpoint().ok()??.block)
     }
 
     fn read(&self, rpc: &Rpc, reader: &mut Reader) -> Result<(), GroupError> {
         let head = rpc.head()?.number.to();
-        // A refusal may have been a passing one.
-        reader.page = LARGEST_PAGE.min(2 * reader.page);
         while self.step(rpc, reader, head)? {}
 
         let reached = reader.events.last_checkpoint()?;
@@ -114,7 +114,9 @@ impl RegistryGroup {
     fn step(&self, rpc: &Rpc, reader: &mut Reader, head: u64) -> Result<bool, ChainError> {
         let stored = reader.events.checkpoints()?;
         let last = stored.first().copied();
-        if last.is_some_and(|last| last.block > head.saturating_add(DEEPEST_RETREAT)) {
+        // Of several endpoints, one that is behind by any block is far more likely than a chain that has shrunk.
+        let retreat = if rpc.endpoints.are_several() { 0 } else { DEEPEST_RETREAT };
+        if last.is_some_and(|last| last.block > head.saturating_add(retreat)) {
             return Err(ChainError::Nonsense(format!("the endpoint is only at block {head}")));
         }
         let kept = first_on_chain(rpc, &stored)?;
@@ -142,28 +144,32 @@ impl RegistryGroup {
         if from > confirmed {
             return Ok(false);
         }
-        let to = confirmed.min(from.saturating_add(reader.page - 1));
+        let to = reader.page.end(from, confirmed);
+        let switches = rpc.endpoints.switches();
         let reached = checkpoint(rpc, to)?.ok_or(ChainError::Nonsense(format!("block {to} is missing")))?;
         let logs = match rpc.logs(self.contract.address, &TOPICS, from..=to) {
             Ok(logs) => logs,
-            Err(ChainError::Refused { .. }) if to > from => {
-                reader.page = (to - from).div_ceil(2);
-                return Ok(true);
+            Err(error) => {
+                let is_narrower = reader.page.note_failure(to - from + 1, &error);
+                // After a timeout the caller decides whether there is time for another.
+                return if is_narrower && matches!(error, ChainError::Refused { .. }) {
+                    Ok(true)
+                } else {
+                    Err(error)
+                };
             }
-            // Some endpoints time out on a wide page, where others refuse it. The page doubles
-            // before the next read, so a quarter now makes a half then.
-            Err(error @ ChainError::Unreachable(_)) => {
-                reader.page = (to - from + 1).div_ceil(4);
-                return Err(error);
-            }
-            Err(error) => return Err(error),
         };
+        reader.page.note_success(to - from + 1);
         let changes = logs.iter().map(decode).collect::<Result<Vec<_>, _>>()?;
         // If both ends still stand, the logs are of one chain.
         for end in [Some(reached), last].into_iter().flatten() {
             if checkpoint(rpc, end.block)? != Some(end) {
                 return Err(ChainError::Nonsense("the chain changed while it was read".into()));
             }
+        }
+        // An endpoint that is behind gives too few logs, and another's blocks do not vouch for them.
+        if rpc.endpoints.switches() != switches {
+            return Err(ChainError::Unreachable("it changed while a page of logs was read".into()));
         }
         reader.events.append(last, &changes, reached)?;
         Ok(to < confirmed)

@@ -1,38 +1,34 @@
-//! JSON-RPC over HTTP.
+//! The methods of Ethereum's JSON-RPC that are used.
 
 use std::fmt;
-use std::net::IpAddr;
 use std::ops::RangeInclusive;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use alloy_primitives::{Address, B256, Bytes, U64};
 use alloy_sol_types::SolCall;
-use rustls::crypto::{CryptoProvider, ring};
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
-use ureq::Agent;
-use ureq::http::Uri;
-use ureq::tls::TlsConfig;
 
 use super::ChainError;
-
-const MAX_ANSWER_BYTES: u64 = 64 << 20;
+use super::endpoints::Endpoints;
 
 /// How long an answer is waited for, and how long while a validator waits with us.
 const TIMEOUT: Duration = Duration::from_secs(20);
 const SHORT_TIMEOUT: Duration = Duration::from_secs(2);
 
+/// How long a rate limit is waited out, unless a validator waits with us.
+const RATE_LIMIT_PATIENCE: Duration = Duration::from_secs(20);
+
 /// How long a transaction, or some blocks, are waited for.
 const PATIENCE: Duration = Duration::from_secs(900);
 
-/// An Ethereum node. `Debug` leaves out its URL, which may hold a key.
+/// An Ethereum node, or several that stand in for each other. `Debug` leaves out the URLs, which may hold keys.
 #[derive(Clone)]
 pub struct Rpc {
-    url: String,
-    agent: Agent,
-    timeout: Duration,
+    pub(super) endpoints: Arc<Endpoints>,
+    is_impatient: bool,
 }
 
 #[derive(Deserialize)]
@@ -40,6 +36,8 @@ pub struct Rpc {
 pub(super) struct Block {
     pub number: U64,
     pub hash: B256,
+    #[serde(default)]
+    pub timestamp: U64,
     pub base_fee_per_gas: Option<alloy_primitives::U128>,
 }
 
@@ -52,50 +50,6 @@ pub(super) struct Log {
     log_index: U64,
 }
 
-fn unreachable(error: ureq::Error) -> ChainError {
-    ChainError::Unreachable(match error {
-        ureq::Error::BadUri(_) => "its URL is not http:// or https://".into(),
-        ureq::Error::Http(_) => {
-            "its URL is malformed, or has a character that is not allowed, such as a space or the <> of a placeholder"
-                .into()
-        }
-        error => error.to_string(),
-    })
-}
-
-/// The error that a JSON-RPC error object stands for.
-fn refusal(method: &'static str, error: &Value) -> ChainError {
-    let message = error["message"].as_str().unwrap_or("no reason");
-    let reason: String = message.chars().take(300).collect();
-    // Not every node gives a revert the code 3.
-    if error["code"] == 3 || reason.to_lowercase().contains("revert") {
-        ChainError::Reverted(reason)
-    } else {
-        ChainError::Refused { method, reason }
-    }
-}
-
-/// Whether the URL's host is this machine, which a proxy could not reach.
-fn is_loopback(url: &str) -> bool {
-    let Ok(uri) = url.parse::<Uri>() else { return false };
-    let Some(host) = uri.host() else { return false };
-    match host.trim_matches(['[', ']']).parse::<IpAddr>() {
-        Ok(address) => address.to_canonical().is_loopback(),
-        Err(_) => host.eq_ignore_ascii_case("localhost"),
-    }
-}
-
-/// Uses ring, unless the program has installed another provider. ureq is built without one of its
-/// own, and would panic at the first handshake if it were given none.
-#[allow(deprecated, reason = "the provider with post-quantum key exchange is a large C build")]
-fn tls_config() -> TlsConfig {
-    let provider = match CryptoProvider::get_default() {
-        Some(installed) => installed.clone(),
-        None => Arc::new(ring::default_provider()),
-    };
-    TlsConfig::builder().unversioned_rustls_crypto_provider(provider).build()
-}
-
 /// Repeats `poll` until it gives a value, through any outage of the endpoint.
 pub(super) fn wait_for<T>(
     what: String,
@@ -106,7 +60,8 @@ pub(super) fn wait_for<T>(
     while start.elapsed() < PATIENCE {
         match poll() {
             Ok(Some(value)) => return Ok(value),
-            Ok(None) | Err(ChainError::Unreachable(_) | ChainError::Refused { .. }) => {}
+            Ok(None) => {}
+            Err(error) if error.may_pass() => {}
             Err(error) => return Err(error),
         }
         std::thread::sleep(pause);
@@ -116,35 +71,17 @@ pub(super) fn wait_for<T>(
 }
 
 impl Rpc {
-    /// For an `http://` or `https://` URL. Nothing is sent yet. A proxy from the environment is
-    /// used, unless the host is `localhost` or a loopback address.
+    /// For an `http://` or `https://` URL, or several with commas between. The next is asked when one fails or
+    /// limits the rate. Nothing is sent yet.
+    ///
+    /// A proxy from the environment is used, unless the host is `localhost` or a loopback address.
     pub fn new(url: &str) -> Self {
-        let url = url.trim();
-        let proxy = if is_loopback(url) { None } else { ureq::Proxy::try_from_env() };
-        let config = Agent::config_builder()
-            .http_status_as_error(false)
-            .max_redirects(0)
-            .proxy(proxy)
-            .tls_config(tls_config());
-        Self { url: url.into(), agent: config.build().into(), timeout: TIMEOUT }
+        Self { endpoints: Endpoints::new(url).into(), is_impatient: false }
     }
 
-    /// The same endpoint, for calls that a validator waits on.
+    /// The same endpoints, for calls that a validator waits on.
     pub(super) fn impatient(&self) -> Self {
-        Self { timeout: SHORT_TIMEOUT, ..self.clone() }
-    }
-
-    /// Sends `body`, and returns the JSON object that comes back.
-    fn post(&self, body: &Value) -> Result<Value, ChainError> {
-        let request = self.agent.post(&self.url).config().timeout_global(Some(self.timeout)).build();
-        let mut response =
-            request.content_type("application/json").send(body.to_string()).map_err(unreachable)?;
-        let limited = response.body_mut().with_config().limit(MAX_ANSWER_BYTES);
-        let bytes = limited.read_to_vec().map_err(unreachable)?;
-        match serde_json::from_slice(&bytes) {
-            Ok(answer @ Value::Object(_)) => Ok(answer),
-            _ => Err(ChainError::Unreachable(format!("it answered {} without JSON-RPC", response.status()))),
-        }
+        Self { is_impatient: true, ..self.clone() }
     }
 
     pub(super) fn request<T: DeserializeOwned>(
@@ -152,13 +89,10 @@ impl Rpc {
         method: &'static str,
         params: Value,
     ) -> Result<T, ChainError> {
-        let mut answer =
-            self.post(&json!({"jsonrpc": "2.0", "id": 1, "method": method, "params": params}))?;
-        if !answer["error"].is_null() {
-            return Err(refusal(method, &answer["error"]));
-        }
-        T::deserialize(answer["result"].take())
-            .map_err(|error| ChainError::Nonsense(format!("{method}: {error}")))
+        let (timeout, patience) =
+            if self.is_impatient { (SHORT_TIMEOUT, Duration::ZERO) } else { (TIMEOUT, RATE_LIMIT_PATIENCE) };
+        let result = self.endpoints.request(method, &params, timeout, patience)?;
+        T::deserialize(result).map_err(|error| ChainError::Nonsense(format!("{method}: {error}")))
     }
 
     /// Calls a function of the contract at `to`, without a transaction.
@@ -223,27 +157,5 @@ impl Rpc {
 impl fmt::Debug for Rpc {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Rpc").finish_non_exhaustive()
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn only_the_host_makes_an_endpoint_loopback() {
-        for url in ["http://127.0.0.2:8545", "http://LOCALHOST/", "http://[::1]:1", "https://key@127.0.0.1"] {
-            assert!(is_loopback(url), "{url}");
-        }
-        let elsewhere = [
-            "https://127.rpc.example",
-            "https://localhost.example",
-            "https://localhost@rpc.example",
-            "https://rpc.example/?from=http://127.0.0.1",
-            "not a URL",
-        ];
-        for url in elsewhere {
-            assert!(!is_loopback(url), "{url}");
-        }
     }
 }

@@ -11,11 +11,11 @@ use super::abi::Waku::{self, RootStored};
 use super::abi::element;
 use super::rpc::Log;
 use super::waku_window::WakuWindow;
-use super::{ChainError, Contract, Rpc};
+use super::{ChainError, Contract, MembershipStatus, Rpc};
 use crate::accepted::MAX_MISSED_ROOTS;
 use crate::pace::Pace;
 use crate::state_file::StateFile;
-use crate::{Group, GroupError};
+use crate::{Group, GroupError, Lifetime};
 
 /// The depth of the contract's tree.
 pub(super) const DEPTH: usize = 20;
@@ -156,6 +156,10 @@ impl Group for WakuGroup {
 
     fn root(&self) -> Option<Fr> {
         self.window.read().accepted().newest()
+    }
+
+    fn lifetime(&self, commitment: Fr) -> Result<Lifetime, GroupError> {
+        Ok(MembershipStatus::lifetime(self.contract.status(commitment)?.as_ref()))
     }
 
     fn path(&self, leaf: Fr, index: u64) -> Result<MerklePath, GroupError> {

@@ -1,9 +1,10 @@
 //! A funded key, and the transactions that it sends.
 
 use std::fmt;
+use std::time::Duration;
 
 use alloy_consensus::{SignableTransaction, TxEip1559};
-use alloy_primitives::{Address, B256, Bytes, TxKind, U64, U128, U256};
+use alloy_primitives::{Address, B256, Bytes, TxKind, U64, U128, U256, keccak256};
 use k256::ecdsa::SigningKey;
 use serde::Deserialize;
 use serde_json::json;
@@ -11,6 +12,21 @@ use zeroize::Zeroizing;
 
 use super::rpc::wait_for;
 use super::{ChainError, Rpc};
+
+/// For as many processes as may use one wallet at once.
+const NONCE_TRIES: u32 = 8;
+const NONCE_PAUSE: Duration = Duration::from_millis(200);
+
+/// A node may count a block's nonces some seconds before it has its receipts.
+const POLLS_UNTIL_REPLACED: u32 = 8;
+
+/// The words of Geth, Besu, Nethermind and anvil.
+const KNOWN_ALREADY: [&str; 4] = ["already known", "known transaction", "alreadyknown", "already imported"];
+const NONCE_TAKEN: [&str; 4] = ["nonce too low", "oldnonce", "replacement", "nonce has already been used"];
+
+fn says(reason: &str, any_of: &[&str]) -> bool {
+    any_of.iter().any(|words| reason.to_lowercase().contains(words))
+}
 
 /// An Ethereum account's private key. It is wiped when dropped, and `Debug` shows only its address.
 #[derive(Clone)]
@@ -49,16 +65,46 @@ impl Wallet {
         value: U256,
         input: Vec<u8>,
     ) -> Result<Receipt, ChainError> {
-        let transaction = self.prepare(rpc, to, value, input.into())?;
-        let hash: B256 = rpc.request("eth_sendRawTransaction", json!([self.sign(transaction)?]))?;
-        tracing::info!("sent the transaction {hash}");
-        let receipt: Receipt = wait_for(format!("the transaction {hash}"), || {
-            rpc.request("eth_getTransactionReceipt", json!([hash]))
+        let input = Bytes::from(input);
+        for tries in 1..=NONCE_TRIES {
+            if let Some(receipt) = self.send_once(rpc, self.prepare(rpc, to, value, input.clone())?)? {
+                return Ok(receipt);
+            }
+            tracing::info!("another transaction of this wallet has taken the nonce, so ours takes the next");
+            std::thread::sleep(tries * NONCE_PAUSE);
+        }
+        Err(ChainError::Timeout("a free nonce, as the wallet has other transactions under way".into()))
+    }
+
+    /// `None` if another transaction has taken its nonce. It can then never land.
+    fn send_once(&self, rpc: &Rpc, transaction: TxEip1559) -> Result<Option<Receipt>, ChainError> {
+        let nonce = transaction.nonce;
+        let signed = self.sign(transaction)?;
+        let hash = keccak256(&signed);
+        let receipt = || rpc.request::<Option<Receipt>>("eth_getTransactionReceipt", json!([hash]));
+        match rpc.request::<B256>("eth_sendRawTransaction", json!([signed])) {
+            Ok(_) => tracing::info!("sent the transaction {hash}"),
+            // An endpoint that failed to answer may have passed it on before the next was asked. So even the
+            // nonce may have been taken by this very transaction.
+            Err(ChainError::Refused { reason, .. })
+                if says(&reason, &KNOWN_ALREADY) || says(&reason, &NONCE_TAKEN) => {}
+            Err(error) => return Err(error),
+        }
+
+        let mut overtaken_polls = 0;
+        let landed = wait_for(format!("the transaction {hash}"), || {
+            // The count is read first, so that it cannot be this transaction's own doing.
+            let count: U64 = rpc.request("eth_getTransactionCount", json!([self.address(), "latest"]))?;
+            if let Some(receipt) = receipt()? {
+                return Ok(Some(Some(receipt)));
+            }
+            overtaken_polls += u32::from(count.to::<u64>() > nonce);
+            Ok((overtaken_polls == POLLS_UNTIL_REPLACED).then_some(None))
         })?;
-        if receipt.status != U64::from(1) {
+        if landed.as_ref().is_some_and(|receipt| receipt.status != U64::from(1)) {
             return Err(ChainError::Reverted(format!("the transaction {hash} failed")));
         }
-        Ok(receipt)
+        Ok(landed)
     }
 
     /// Fills in the gas, the fees and the nonce. Estimating the gas is the dry run.

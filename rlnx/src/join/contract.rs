@@ -83,7 +83,9 @@ impl Join<'_> {
         let registered = match contract.register(wallet, identity.commitment(), limit) {
             Ok(registered) => registered,
             // The caller has the identity, so its entry need not stand in the way of another join.
-            Err(error @ (ChainError::Reverted(_) | ChainError::Taken)) if self.identity.is_some() => {
+            Err(error @ (ChainError::Reverted(_) | ChainError::Taken | ChainError::Membership(_)))
+                if self.identity.is_some() =>
+            {
                 Keystore::edit(&keys.path, |keystore| remove_pending(keystore, keys, &hash, &identity))?;
                 return Err(error.into());
             }

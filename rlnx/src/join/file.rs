@@ -7,7 +7,6 @@ use rlnx_group::{MemberFile, MemberList};
 use rlnx_keystore::{Credential, Keystore, Membership};
 use rlnx_protocol::{Fr, Identity, field, hash_to_field};
 use rlnx_prover::Ledger;
-use rlnx_storage::FileLock;
 
 use super::{Join, entry};
 use crate::membership::UNFINISHED;
@@ -33,9 +32,6 @@ fn unfinished_prefix(members: &Path) -> Result<String, Error> {
 
 impl Join<'_> {
     pub(super) fn join_file(&self, members: &Path, keys: &Keys, ledger: &Ledger) -> Result<Unlocked, Error> {
-        // Without this, a second join would take one that is under way for one that was cut off.
-        let turn = keys.path.with_added_extension("join");
-        let _turn = FileLock::acquire(&turn).map_err(Error::in_file("save", &keys.path))?;
         let is_new = !members.exists();
         let (name, credential) = MemberFile::edit(members, self.shape.depth, |list| {
             let prefix = unfinished_prefix(members)?;

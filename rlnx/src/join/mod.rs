@@ -9,6 +9,7 @@ use rlnx_group::MemberList;
 use rlnx_keystore::{Entry, Keystore};
 use rlnx_protocol::{Fr, Identity, MerklePath};
 use rlnx_prover::{Ledger, Member, Prover};
+use rlnx_storage::FileLock;
 
 use crate::{Error, GroupSource, Keys, Network, State, Unlocked};
 
@@ -100,6 +101,9 @@ impl<'a> Join<'a> {
         if self.identity.is_some() {
             tracing::warn!("{}", Self::SEED_WARNING);
         }
+        // Without this, a second join would take one that is under way for one that was cut off.
+        let turn = keys.path.with_added_extension("join");
+        let _turn = FileLock::acquire(&turn).map_err(Error::in_file("save", &keys.path))?;
         match self.group {
             GroupSource::File(members) => self.join_file(members, keys, &ledger),
             #[cfg(feature = "chain")]

@@ -100,6 +100,16 @@ impl Args {
         };
         Ok(Some(Box::new(move |spammer: &Identity| remover.slash(spammer, None).map(drop))))
     }
+
+    /// Giving a wallet turns it on. It is called only where memberships expire.
+    #[cfg(feature = "chain")]
+    fn extender(&self) -> Result<Option<rlnx_daemon::Extender>> {
+        if !self.group.can_pay() {
+            return Ok(None);
+        }
+        let GroupSource::Contract(contract, Some(wallet)) = self.group.source()? else { return Ok(None) };
+        Ok(Some(Box::new(move |commitment| Ok(contract.extend(&wallet, commitment)?))))
+    }
 }
 
 fn prover(network: &Network, compute: &Compute, senders: usize) -> Result<Option<Prover>> {
@@ -157,6 +167,10 @@ impl<'a> Server<'a> {
         settings.prover = prover(&network, compute, settings.senders.len())?;
         settings.limits = args.limits.limits(settings.prover.as_ref().map_or(0, Prover::batch_size));
         settings.slasher = args.slasher(&network)?;
+        #[cfg(feature = "chain")]
+        {
+            settings.extender = args.extender()?;
+        }
         settings.fleet = args.fleet.settings();
         Ok(Self { settings, args, sources, hangups, runtime })
     }

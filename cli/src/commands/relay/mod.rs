@@ -1,6 +1,9 @@
 //! `rlnx relay`.
 
+mod light;
+
 use std::num::NonZeroU16;
+use std::time::Duration;
 
 use anyhow::{Context, Result};
 use rlnx::State;
@@ -12,6 +15,7 @@ use rlnx_relay::{Gate, Relay, RelaySettings};
 use super::serve::{self, Server};
 use crate::Status;
 use crate::options::{Compute, GroupFlags};
+use light::LightFlags;
 
 /// How many messages the gate hands over at once, for each thread.
 const BATCH_PER_THREAD: usize = 256;
@@ -39,10 +43,12 @@ pub struct Args {
     max_peers: u32,
     #[command(flatten)]
     daemon: serve::Args,
+    #[command(flatten)]
+    light: LightFlags,
 }
 
 impl Args {
-    async fn start_relay(&self, daemon: &Daemon, state: &State) -> Result<Relay> {
+    async fn start_relay(&self, daemon: &Daemon, state: &State, epoch: Duration) -> Result<Relay> {
         let validate = daemon.validator().context(GroupFlags::USAGE)?;
         let key_file = state.node_key_file();
         let mut settings = RelaySettings::default();
@@ -53,8 +59,9 @@ impl Args {
         settings.shards = self.shard.clone();
         settings.cluster = Cluster { id: self.cluster, shard_count: self.shard_count };
         settings.max_inbound = self.max_peers;
+        let clients = self.light.clients(daemon, epoch, &self.p2p_listen)?;
         let gate = Gate::start(BATCH_PER_THREAD * rayon::current_num_threads(), validate)?;
-        Ok(Relay::start(settings, gate).await?)
+        Ok(Relay::start_serving(settings, gate, clients).await?)
     }
 }
 
@@ -65,8 +72,9 @@ pub fn run(args: &Args, compute: &Compute) -> Result<Status> {
         fleet.relaying = true;
     }
     let state = State::open(&server.settings.state)?;
+    let epoch = Duration::from_secs(server.settings.rules.epoch_seconds.get().into());
     server.run(async |daemon, greeting| {
-        let relay = args.start_relay(&daemon, &state).await?;
+        let relay = args.start_relay(&daemon, &state, epoch).await?;
         greeting["p2p"] = relay.addresses().iter().map(Multiaddr::to_string).collect();
         Ok(daemon.joined_to(relay))
     })
