@@ -4,6 +4,8 @@
 use serde::de::IgnoredAny;
 use zeroize::Zeroizing;
 
+use crate::records::RECORD_SEPARATOR;
+
 /// A proof of 128 bytes has about 13 control bytes, and more than 60 that are not UTF-8.
 const FEWEST_ODD_BYTES: usize = 8;
 
@@ -83,8 +85,9 @@ pub fn as_records(input: &[u8]) -> Option<Zeroizing<Vec<u8>>> {
     let is_json = || serde_json::from_slice::<IgnoredAny>(text).is_ok();
     match elements.trim_ascii_start().first()? {
         b'[' if text.contains(&b'\n') && !text.contains(&b'{') && is_json() => Some(without_spaces(text)),
-        // A line end after the bracket opens an array of records. This kind adds no line to their numbers.
-        b'"' if is_json() => Some(Zeroizing::new([blank_start, b"[\r", elements].concat())),
+        b'"' if is_json() => {
+            Some(Zeroizing::new([blank_start, &[b'[', RECORD_SEPARATOR], elements].concat()))
+        }
         _ => None,
     }
 }

@@ -11,6 +11,9 @@ use crate::{InputError, Object};
 /// The longest record: 1 MiB. A Waku message of the greatest size takes 300 KiB as hex.
 pub const MAX_RECORD_BYTES: usize = 1 << 20;
 
+/// After a `[`, it opens an array of records as a line end does, and adds no line to their numbers.
+pub(crate) const RECORD_SEPARATOR: u8 = 0x1e;
+
 /// The text of one record. It may still not be valid JSON.
 pub struct Record {
     /// The line on which it starts, from 1.
@@ -193,7 +196,7 @@ impl Scanner {
     }
 
     fn after_bracket(&mut self, byte: u8) -> Action {
-        if !matches!(byte, b'{' | b']' | b'\n' | b'\r') {
+        if !matches!(byte, b'{' | b']' | b'\n' | RECORD_SEPARATOR) {
             return if is_filler(byte) { Action::Skip } else { self.junk() };
         }
         self.state = State::Between;
