@@ -152,6 +152,8 @@ pub fn run(compute: &Compute, busy: bool) -> Result<Report> {
     let new = routes.proving("A proof for a new member", PROOFS, |group, i| group.stranger(members + i))?;
     let lone =
         routes.proving("A lone proof for a new member", 1, |group, i| group.stranger(2 * members + i))?;
+    // This proof makes the tree known. Without it the first round would be dearer than the others.
+    routes.made.push(routes.prover.prove(&routes.group.witness(1, 0)?));
     // Each is the first in its subtree of four leaves.
     let in_tree =
         routes.proving("A new member of a known tree", PROOFS, |group, i| group.witness(4 * i, 0))?;

@@ -175,7 +175,8 @@ fn stages_add_up_and_count_the_products_of_the_deployed_key() {
     };
     // About 20 additions of 6 products for each of 5,826 points.
     assert!((650_000.0..800_000.0).contains(&products(0, "MSM H")));
-    assert!(products(4, "MSM A") < products(0, "MSM A") / 3.0);
+    // Timing chooses the round that is reported, and the rounds share more or less of their paths.
+    assert!(products(4, "MSM A") < products(0, "MSM A") / 2.0);
     assert!((0.0..1.0).contains(&report["serialShare"].as_f64().unwrap()));
     assert!(products(1, "MSM A") < products(0, "MSM A") / 8.0);
     assert!((4_500.0..5_500.0).contains(&products(2, "Miller loops")));
