@@ -35,4 +35,6 @@ jobs:
             target
           key: ${{ runner.os }}-${{ env.RUSTUP_TOOLCHAIN }}-${{ hashFiles('Cargo.lock', 'ci/install') }}
           restore-keys: ${{ runner.os }}-${{ env.RUSTUP_TOOLCHAIN }}-
+      # Ubuntu keeps ordinary users from making the network namespaces of the discovery tests.
+      - run: sudo sysctl kernel.apparmor_restrict_unprivileged_userns=0
       - run: ci/test

@@ -55,6 +55,8 @@ enum What {
     Host,
     /// Messages through one relay
     Relay,
+    /// Messages from js-waku that a relay proves and sends on. It needs the tools of `ci/install`
+    Lightpush,
     /// The relay that `relay` measures
     #[command(hide = true)]
     RelayNode {
@@ -88,6 +90,7 @@ fn main() -> Result<()> {
         What::DropIn => compare::drop_in::run(out, rounds, &rlnx),
         What::Host => compare::host::run(out, rounds),
         What::Relay => compare::relay::run(out, rounds),
+        What::Lightpush => compare::lightpush::run(out, rounds, &rlnx),
         What::RelayNode { checker, root } => compare::relay::node(out, checker, root),
         What::ColdZerokit => compare::command::cold_zerokit(),
     }

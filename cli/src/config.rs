@@ -2,7 +2,6 @@
 //! environment has set.
 
 use std::ffi::OsString;
-use std::fs::File;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, anyhow, ensure};
@@ -90,7 +89,7 @@ fn with_default(command: Command, subcommand: &str, key: &str, value: &Value) ->
 pub fn apply(mut command: Command, args: &[OsString]) -> Result<(Command, Option<PathBuf>)> {
     let Some((subcommand, path)) = named_file(&command, args) else { return Ok((command, None)) };
     let read = || -> Result<Command> {
-        let mut table = parse(&rlnx_text::read_text(File::open(&path)?, MAX_FILE_BYTES)?)?;
+        let mut table = parse(&rlnx_text::read_file(&path, MAX_FILE_BYTES)?)?;
         review_claims(&mut table);
         for (key, value) in &table {
             command = with_default(command, &subcommand, key, value)?;

@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 
 use rayon::{ThreadPool, ThreadPoolBuilder};
 use rlnx_batcher::catch_panic;
-use rlnx_group::Group;
+use rlnx_group::{Group, REMOTE_POLL};
 use rlnx_prover::{Ledger, Precomputer};
 use rlnx_storage::{FileLock, Readers};
 
@@ -23,9 +23,6 @@ use crate::validation::Spammers;
 pub(crate) const TICK: Duration = Duration::from_millis(250);
 const SHORT_TICK: Duration = Duration::from_millis(50);
 const SECOND: Duration = Duration::from_secs(1);
-
-/// As often as nwaku asks its contract.
-const REMOTE_POLL: Duration = Duration::from_secs(5);
 
 /// An endpoint may fail for this long before its roots count as out of date.
 const REMOTE_OUTAGE: Duration = Duration::from_secs(30);

@@ -6,6 +6,7 @@ use prometheus::{
     Counter, HistogramOpts, HistogramVec, IntCounter, IntCounterVec, IntGauge, IntGaugeVec, Opts, Registry,
     TextEncoder,
 };
+use rlnx::Mesh;
 use rlnx_prover::Prover;
 use rlnx_verifier::{Decision, Invalid, Verdict};
 
@@ -24,7 +25,9 @@ pub(crate) struct Metrics {
     pub group_up: IntGauge,
     pub group_failures: IntCounter,
     pub fleet_up: IntGauge,
-    pub peers: IntGauge,
+    peers: IntGauge,
+    known_peers: IntGauge,
+    peer_requests: IntCounterVec,
     pub connections_closed: IntCounterVec,
     pub doppelgangers: IntCounterVec,
     pub failing: IntGaugeVec,
@@ -92,6 +95,12 @@ impl Metrics {
                 "0 while there is a fleet whose NATS is not connected and set up",
             ),
             peers: gauge("rlnx_peers", "Connected gossip peers"),
+            known_peers: gauge("rlnx_known_peers", "Nodes that discovery knows of, connected or not"),
+            peer_requests: counters(
+                "rlnx_peer_requests_total",
+                "Requests answered by lightpush, filter and peer exchange",
+                &["service", "status"],
+            ),
             connections_closed: counters(
                 "rlnx_connections_closed_total",
                 "Connections closed for lack of room",
@@ -164,6 +173,14 @@ impl Metrics {
         self.backend.with_label_values(&[status.name, &status.device]).set(1);
         self.raise(&self.fallbacks, status.fallbacks);
         self.raise(&self.redone_proofs, status.redone_proofs);
+    }
+
+    pub fn note_mesh(&self, mesh: &dyn Mesh) {
+        self.peers.set(mesh.peers() as i64);
+        self.known_peers.set(mesh.known_peers() as i64);
+        for (service, status, count) in mesh.answers() {
+            self.raise(&self.peer_requests.with_label_values(&[service, &status.to_string()]), count);
+        }
     }
 
     /// Brings a counter up to a total that is kept elsewhere.

@@ -1,12 +1,11 @@
 //! The bearer token.
 
 use std::fmt;
-use std::fs::File;
 use std::path::Path;
 
 use rlnx_protocol::{Secret, field};
 use rlnx_storage::{FileLock, Readers};
-use rlnx_text::read_text;
+use rlnx_text::read_file;
 use sha2::{Digest, Sha256};
 use subtle::ConstantTimeEq;
 use zeroize::Zeroizing;
@@ -40,8 +39,7 @@ impl Token {
     /// # Errors
     /// If the file cannot be read, or is not one line of text.
     pub fn read(path: &Path) -> Result<Self, StartError> {
-        let text =
-            File::open(path).and_then(|file| read_text(file, MAX_FILE_BYTES)).map_err(unusable(path))?;
+        let text = read_file(path, MAX_FILE_BYTES).map_err(unusable(path))?;
         let token = text.trim();
         if token.is_empty() || token.contains(char::is_control) {
             return Err(unusable(path)("it must be one line, and not empty"));

@@ -142,7 +142,7 @@ typedef struct {
   const char *circuit_dir;
   // A folder in which the nullifier log outlives the process.
   const char *log_dir;
-  // "waku-0.38", "waku-0.36", "waku-0.30" or "waku-v1".
+  // A rule set, as `rlnx validate --rules` takes it. "logos" and "rlnjs" need an identifier.
   const char *rules;
   // The application's 32 bytes.
   const uint8_t *rln_identifier;

@@ -31,7 +31,7 @@ pub struct RlnxValidatorSettings {
     pub circuit_dir: *const c_char,
     /// A folder in which the nullifier log outlives the process.
     pub log_dir: *const c_char,
-    /// "waku-0.38", "waku-0.36", "waku-0.30" or "waku-v1".
+    /// A rule set, as `rlnx validate --rules` takes it. "logos" and "rlnjs" need an identifier.
     pub rules: *const c_char,
     /// The application's 32 bytes.
     pub rln_identifier: *const u8,
@@ -133,9 +133,10 @@ unsafe fn open(settings: &RlnxValidatorSettings) -> Outcome<Validator> {
         None => RuleSet::default(),
     };
     let mut rules = Rules::new(set);
-    if let Some(identifier) = identifier {
-        rules.rln_identifier = *identifier;
-    }
+    rules.rln_identifier = identifier
+        .copied()
+        .or(set.usual_identifier())
+        .ok_or_else(|| (BadArgument, format!("{set} has no usual identifier; set `rln_identifier`")))?;
     if let Some(seconds) = NonZeroU32::new(settings.epoch_seconds) {
         rules.epoch_seconds = seconds;
     }

@@ -153,5 +153,7 @@ fn records_are_judged_and_bad_arguments_leave_no_valid_verdict() {
             (rlnx_validator_new(&settings, &mut validator), validator),
             (RlnxStatus::BadCircuit, null_mut())
         );
+        settings.rules = c"logos".as_ptr();
+        assert_eq!(rlnx_validator_new(&settings, &mut validator), RlnxStatus::BadArgument);
     }
 }

@@ -32,6 +32,9 @@ use std::path::PathBuf;
 pub use file::MemberFile;
 pub use lifetime::Lifetime;
 pub use list::MemberList;
+
+/// How often to refresh a group that is not local. nwaku asks its contract as often.
+pub const REMOTE_POLL: std::time::Duration = std::time::Duration::from_secs(5);
 use rlnx_protocol::field::FieldError;
 use rlnx_protocol::{Fr, MerklePath, Roots, TreeError};
 

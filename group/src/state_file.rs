@@ -2,14 +2,13 @@
 //!
 //! They only spare some honest messages a rejection, so a fault in one is a warning, never an error.
 
-use std::fs::File;
 use std::io::{self, ErrorKind};
 use std::marker::PhantomData;
 use std::path::PathBuf;
 use std::time::{Duration, Instant, SystemTime, UNIX_EPOCH};
 
 use rlnx_storage::{FileLock, Readers};
-use rlnx_text::read_text;
+use rlnx_text::read_file;
 
 use crate::accepted::GRACE;
 
@@ -69,7 +68,7 @@ impl<T: Format> StateFile<T> {
 
     fn read(&self) -> io::Result<T> {
         let damaged = || io::Error::new(ErrorKind::InvalidData, "it is damaged");
-        let text = read_text(File::open(&self.path)?, MAX_BYTES)?;
+        let text = read_file(&self.path, MAX_BYTES)?;
         let (header, body) = text.split_once('\n').ok_or_else(damaged)?;
         let version = header.strip_prefix(T::NAME).ok_or_else(damaged)?;
         let version: u32 = version.trim().parse().map_err(|_| damaged())?;

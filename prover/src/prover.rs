@@ -93,7 +93,7 @@ impl Prover {
     /// there was such work. A step takes about as long as a proof.
     ///
     /// For the built-in circuit, some 30 steps halve the time of a member's proofs, and are due after
-    /// about 45 messages. Another 80 take off a third of the rest, and are due after about 470. The
+    /// about 45 messages. Another 90 take off a third of the rest, and are due after about 470. The
     /// first member's steps also wait for what [`Prover::warm_up`] derives.
     ///
     /// No proof waits for this, and no proof starts it: call it from another thread, or between batches.

@@ -16,13 +16,18 @@ use libp2p::swarm::NetworkBehaviour;
 use libp2p::{PeerId, Swarm, Transport, dns, identify, noise, ping, tcp, websocket, yamux};
 use sha2::{Digest, Sha256};
 
-use crate::{LightClients, RelayError, frame, light, metadata, streams};
+use crate::discovery::exchange;
+use crate::{Discovery, LightClients, RelayError, frame, light, metadata, streams};
 
 /// A peer with a lower score is not listened to. Ten invalid messages in a row reach it.
 pub(crate) const GRAYLIST_THRESHOLD: f64 = -10_000.0;
 
 /// The most message ids in one IHAVE or IWANT. At 34 bytes each, gossipsub's 5,000 overflow a frame.
 const MAX_IDS_PER_FRAME: usize = 4000;
+
+/// A frame is given its room as soon as its header is read, before the sender has shown who it is. A message of Noise
+/// has at most 64 KiB.
+const MAX_WEBSOCKET_FRAME_BYTES: usize = 2 << 20;
 
 const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(20);
 
@@ -50,7 +55,7 @@ fn gossipsub_config() -> Result<gossipsub::Config, RelayError> {
         .heartbeat_initial_delay(Duration::from_secs(1))
         .max_transmit_size(frame::MAX_READ_BYTES)
         .max_ihave_length(MAX_IDS_PER_FRAME)
-        // No peer exchange: a PRUNE offers no peers to dial, and none are taken from one.
+        // Discovery alone chooses whom to dial: a PRUNE offers no peers, and none are taken from one.
         .prune_peers(0)
         .build()
         .map_err(RelayError::setup)
@@ -121,6 +126,7 @@ pub(crate) struct Waku {
     pub gossipsub: streams::Gossipsub,
     pub metadata: request_response::Behaviour<metadata::Codec>,
     pub light: light::Protocols,
+    pub exchange: exchange::Behaviour,
     /// js-waku learns from it that we speak the relay protocol.
     identify: identify::Behaviour,
     ping: ping::Behaviour,
@@ -143,6 +149,7 @@ fn transport(
     let noise = noise::Config::new(key).map_err(RelayError::setup)?;
     let muxers = SelectUpgrade::new(yamux::Config::default(), libp2p_mplex::Config::default());
     let mut websocket = websocket::Config::new(tcp_with_dns());
+    websocket.set_max_data_size(MAX_WEBSOCKET_FRAME_BYTES);
     if let Some(tls) = tls {
         websocket.set_tls_config(tls.clone());
     }
@@ -162,6 +169,7 @@ pub(crate) fn swarm(
     pubsub_topics: &[String],
     max_inbound: u32,
     clients: &LightClients,
+    discovery: &Discovery,
 ) -> Result<Swarm<Waku>, RelayError> {
     let limits = ConnectionLimits::default()
         .with_max_established_incoming(Some(max_inbound))
@@ -169,6 +177,8 @@ pub(crate) fn swarm(
         .with_max_established_per_peer(Some(4));
     let identify = identify::Config::new("ipfs/0.1.0".into(), key.public())
         .with_agent_version(concat!("rlnx/", env!("CARGO_PKG_VERSION")).into())
+        // Strangers are told the addresses in our record, and not those of every interface.
+        .with_hide_listen_addrs(discovery.is_on())
         .with_cache_size(0);
     let metadata_protocols = [(metadata::PROTOCOL, ProtocolSupport::Full)];
     let behaviour = Waku {
@@ -176,6 +186,7 @@ pub(crate) fn swarm(
         gossipsub: streams::Gossipsub::new(gossipsub(pubsub_topics)?),
         metadata: request_response::Behaviour::new(metadata_protocols, request_response::Config::default()),
         light: light::Protocols::new(clients),
+        exchange: exchange::behaviour(discovery.peer_exchange),
         identify: identify::Behaviour::new(identify),
         ping: ping::Behaviour::default(),
     };

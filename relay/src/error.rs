@@ -19,6 +19,9 @@ pub enum RelayError {
     /// A queue is full, or the node has stopped.
     #[error("the relay cannot take the message now")]
     Busy,
+    /// A text is no node record, or names no DNS tree.
+    #[error("{0}")]
+    Malformed(String),
 }
 
 impl RelayError {

@@ -24,7 +24,7 @@ pub struct Judged {
     pub message: Message,
     /// `None` if it was dropped unjudged: its sender had too much waiting, or the validator failed.
     pub decision: Option<Decision>,
-    /// Set if it came by lightpush, so that gossipsub does not know it.
+    /// Set if it has not come by gossip, so that gossipsub does not know it.
     pub(crate) ticket: Option<u64>,
     submitted: Instant,
     /// How long it was in the gate.

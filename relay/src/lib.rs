@@ -29,15 +29,18 @@
 
 mod behaviour;
 mod codec;
+mod discovery;
 mod error;
 mod frame;
 mod gate;
+mod ip;
 mod judged;
 mod light;
 mod mesh;
 mod metadata;
 mod node;
 mod node_key;
+mod outgoing;
 mod relay;
 mod scoring;
 mod settings;
@@ -45,8 +48,10 @@ mod shards;
 mod static_peers;
 mod streams;
 mod subscribers;
+mod tally;
 
 pub use behaviour::gossipsub;
+pub use discovery::{Discovery, DnsTree, NodeRecord};
 pub use error::RelayError;
 pub use gate::Gate;
 pub use judged::Judged;

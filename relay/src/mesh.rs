@@ -12,7 +12,9 @@ use crate::{Relay, RelayError};
 impl From<RelayError> for MeshError {
     fn from(error: RelayError) -> Self {
         match error {
-            RelayError::Topic(_) | RelayError::Refused(_) => Self::Refused(error.to_string()),
+            RelayError::Topic(_) | RelayError::Refused(_) | RelayError::Malformed(_) => {
+                Self::Refused(error.to_string())
+            }
             RelayError::Setup(_) | RelayError::NoPeers(_) | RelayError::Busy => {
                 Self::Unavailable(error.to_string())
             }
@@ -47,6 +49,14 @@ impl Mesh for Relay {
 
     fn peers(&self) -> usize {
         Relay::peers(self)
+    }
+
+    fn known_peers(&self) -> usize {
+        self.status().known_peers
+    }
+
+    fn answers(&self) -> Vec<(&'static str, u32, u64)> {
+        self.status().answers.iter().map(|(&(service, status), &count)| (service, status, count)).collect()
     }
 
     fn panics(&self) -> u64 {

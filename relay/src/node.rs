@@ -1,39 +1,48 @@
 //! The one loop that owns the swarm.
 
-use std::collections::hash_map::Entry;
-use std::collections::{HashMap, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::sync::Arc;
 use std::time::Duration;
 
 use libp2p::futures::StreamExt;
-use libp2p::gossipsub::{self, MessageAcceptance, MessageId, PublishError, TopicHash};
-use libp2p::swarm::SwarmEvent;
+use libp2p::gossipsub::{self, TopicHash};
+use libp2p::swarm::{ConnectionId, SwarmEvent};
 use libp2p::{PeerId, Swarm, request_response};
 use parking_lot::Mutex;
 use rlnx_protocol::waku::Gossip;
 use rlnx_verifier::Decision;
-use tokio::sync::{mpsc, oneshot, watch};
+use tokio::sync::{mpsc, watch};
+use tokio::time::{MissedTickBehavior, interval};
 
-use crate::behaviour::{GRAYLIST_THRESHOLD, Waku, WakuEvent, message_id};
+use crate::behaviour::{GRAYLIST_THRESHOLD, Waku, WakuEvent};
+use crate::discovery::{self, Finder, Subscriptions};
 use crate::light::{Filter, Lightpush};
 use crate::metadata::Metadata;
+use crate::outgoing::{Outgoing, PublishReply, Sender};
 use crate::shards::Shards;
 use crate::static_peers::StaticPeers;
 use crate::subscribers::Subscribers;
-use crate::{Gate, Judged, RelayError};
+use crate::{Gate, Judged, NodeRecord};
 
 /// How often static peers are dialled and the status is renewed.
 const TICK: Duration = Duration::from_millis(250);
 
-/// Where a caller of `Relay::publish` waits for the outcome.
-pub(crate) type PublishReply = oneshot::Sender<Result<(), RelayError>>;
-
 /// What the handle can see without asking the loop.
-#[derive(Clone, Default)]
+#[derive(Default)]
 pub(crate) struct Status {
     pub peers: usize,
     /// The pubsub topics that some peer is subscribed to, with the size of each one's mesh.
     pub mesh_sizes: HashMap<String, usize>,
+    pub record: Option<NodeRecord>,
+    pub known_peers: usize,
+    /// How many requests have been answered, by service and status.
+    pub answers: BTreeMap<(&'static str, u32), u64>,
+}
+
+impl Status {
+    pub fn at_start(finder: Option<&Finder>) -> Self {
+        Self { record: finder.map(|finder| finder.own_record.clone()), ..Self::default() }
+    }
 }
 
 pub(crate) struct Node {
@@ -47,21 +56,17 @@ pub(crate) struct Node {
     pub filter: Filter,
     pub subscribers: Arc<Mutex<Subscribers>>,
     pub status: watch::Sender<Status>,
-    /// The callers whose messages are in the gate. Several may publish the same bytes.
-    pub publishers: HashMap<MessageId, VecDeque<PublishReply>>,
-}
-
-/// A message that has not come by gossip, as it enters the gate.
-pub(crate) fn unjudged(source: PeerId, Gossip { pubsub_topic, data }: Gossip) -> Judged {
-    let id = message_id(&data);
-    let topic = TopicHash::from_raw(pubsub_topic);
-    Judged::submitted(source, id, gossipsub::Message { source: None, data, sequence_number: None, topic })
+    /// `None` if discovery is off.
+    pub finder: Option<Finder>,
+    pub outgoing: Outgoing,
 }
 
 impl Node {
     /// Runs until the handle is dropped.
     pub async fn run(mut self, mut to_publish: mpsc::Receiver<(Gossip, PublishReply)>) {
-        let mut tick = tokio::time::interval(TICK);
+        let mut tick = interval(TICK);
+        let mut discovery_tick = interval(discovery::PERIOD);
+        discovery_tick.set_missed_tick_behavior(MissedTickBehavior::Delay);
         loop {
             tokio::select! {
                 // Results come first, so that they cannot pile up behind a flood.
@@ -73,8 +78,9 @@ impl Node {
                     self.dial_static_peers();
                     self.renew_status();
                 }
+                _ = discovery_tick.tick(), if self.finder.is_some() => self.find_peers(),
                 request = to_publish.recv() => match request {
-                    Some((gossip, reply)) => self.submit_own(gossip, reply),
+                    Some((gossip, reply)) => self.submit(*self.swarm.local_peer_id(), gossip, Sender::Host(reply)),
                     None => break,
                 },
                 event = self.swarm.select_next_some() => self.on_swarm_event(event),
@@ -95,32 +101,57 @@ impl Node {
         }
     }
 
-    fn renew_status(&mut self) {
-        let peers = self.swarm.connected_peers().count();
-        let gossipsub = self.gossipsub();
-        let mut mesh_sizes = HashMap::new();
-        for topic in gossipsub.topics() {
-            let has_subscriber = gossipsub.all_peers().any(|(_, topics)| topics.contains(&topic));
-            if has_subscriber {
-                mesh_sizes.insert(topic.to_string(), gossipsub.mesh_peers(topic).count());
-            }
+    fn subscriptions(&self) -> Subscriptions {
+        let topics = self.shards.pubsub_topics().map(TopicHash::from_raw);
+        let shard_of: HashMap<TopicHash, u16> = topics.zip(self.shards.numbers.iter().copied()).collect();
+        let mut subscriptions: Subscriptions =
+            self.swarm.connected_peers().map(|&peer| (peer, BTreeSet::new())).collect();
+        for (&peer, topics) in self.swarm.behaviour().gossipsub.inner.all_peers() {
+            subscriptions
+                .insert(peer, topics.into_iter().filter_map(|topic| shard_of.get(topic)).copied().collect());
         }
-        self.status.send_replace(Status { peers, mesh_sizes });
+        subscriptions
     }
 
-    /// Our own message goes through the gate like any other, under our own peer id.
-    fn submit_own(&mut self, gossip: Gossip, reply: PublishReply) {
-        let judged = unjudged(*self.swarm.local_peer_id(), gossip);
-        self.publishers.entry(judged.id.clone()).or_default().push_back(reply);
-        self.gate.enqueue(judged);
+    fn find_peers(&mut self) {
+        let subscriptions = self.subscriptions();
+        let Some(finder) = &mut self.finder else { return };
+        finder.advance(&mut self.swarm, &subscriptions, &self.static_peers.ids());
+        self.status.send_modify(|status| {
+            status.record = Some(finder.own_record.clone());
+            status.known_peers = finder.known_peers();
+        });
+    }
+
+    /// How many peers a message of this topic is sent to.
+    pub fn subscribed_peers(&self, topic: &TopicHash) -> usize {
+        self.swarm
+            .behaviour()
+            .gossipsub
+            .inner
+            .all_peers()
+            .filter(|(_, topics)| topics.contains(&topic))
+            .count()
+    }
+
+    fn renew_status(&self) {
+        let gossipsub = &self.swarm.behaviour().gossipsub.inner;
+        let routable = gossipsub.topics().filter(|topic| self.subscribed_peers(topic) > 0);
+        let mesh_sizes =
+            routable.map(|topic| (topic.to_string(), gossipsub.mesh_peers(topic).count())).collect();
+        self.status.send_modify(|status| {
+            status.peers = self.swarm.connected_peers().count();
+            status.mesh_sizes = mesh_sizes;
+        });
+    }
+
+    pub fn count_answer(&self, service: &'static str, code: u32) {
+        self.status.send_modify(|status| *status.answers.entry((service, code)).or_default() += 1);
     }
 
     fn on_judged(&mut self, judged: Judged) {
-        if let Some(ticket) = judged.ticket {
-            self.on_push_judged(ticket, &judged);
-        } else if judged.source == *self.swarm.local_peer_id() {
-            let outcome = self.publish(&judged);
-            self.reply_to_publisher(&judged.id, outcome);
+        if judged.ticket.is_some() || judged.source == *self.swarm.local_peer_id() {
+            self.on_outgoing_judged(&judged);
         } else {
             self.report(&judged);
         }
@@ -132,46 +163,6 @@ impl Node {
             _ => return,
         }
         self.filter.push_new_messages(&mut self.swarm.behaviour_mut().light);
-    }
-
-    /// Sends a message that has not come by gossip, if the validator has let it through.
-    pub fn publish(&mut self, judged: &Judged) -> Result<(), RelayError> {
-        match &judged.decision {
-            // A duplicate is sent too: it is a retry, or only the local validator has seen it.
-            Some(Decision::Accept | Decision::Duplicate) => {}
-            Some(Decision::Reject(cause)) => return Err(RelayError::Refused(cause.to_string())),
-            Some(Decision::Spam(_)) => {
-                return Err(RelayError::Refused("its message id has been used before".into()));
-            }
-            None => return Err(RelayError::Busy),
-        }
-        let gossipsub::Message { topic, data, .. } = &judged.message;
-        match self.gossipsub().publish(topic.clone(), data.clone()) {
-            // A peer's copy is behind this one in the gate, where it will be dropped as a duplicate.
-            Err(PublishError::Duplicate) if judged.decision == Some(Decision::Accept) => {
-                self.gossipsub().report_message_validation_result(
-                    &judged.id,
-                    &judged.source,
-                    MessageAcceptance::Accept,
-                );
-                Ok(())
-            }
-            Ok(_) | Err(PublishError::Duplicate) => Ok(()),
-            Err(PublishError::NoPeersSubscribedToTopic) => Err(RelayError::NoPeers(topic.to_string())),
-            Err(_) => Err(RelayError::Busy),
-        }
-    }
-
-    fn reply_to_publisher(&mut self, id: &MessageId, outcome: Result<(), RelayError>) {
-        // The caller who started the relay may have put a message of ours into the gate beforehand.
-        let Entry::Occupied(mut replies) = self.publishers.entry(id.clone()) else { return };
-        if let Some(reply) = replies.get_mut().pop_front() {
-            // The caller may have stopped waiting.
-            reply.send(outcome).ok();
-        }
-        if replies.get().is_empty() {
-            replies.remove();
-        }
     }
 
     /// Tells gossipsub of a peer's message.
@@ -188,6 +179,9 @@ impl Node {
         let score = self.gossipsub().peer_score(&peer);
         if score.is_some_and(|score| score < GRAYLIST_THRESHOLD) {
             self.gate.dismiss(peer);
+            if let Some(finder) = &mut self.finder {
+                finder.note_graylisted(peer);
+            }
             self.swarm.disconnect_peer_id(peer).ok();
         }
     }
@@ -215,8 +209,21 @@ impl Node {
             WakuEvent::Metadata(request_response::Event::Message { peer, message, .. }) => {
                 self.on_metadata(peer, message);
             }
+            WakuEvent::Exchange(request_response::Event::Message { peer, message, .. }) => {
+                let Some(finder) = &mut self.finder else { return };
+                if let Some(status) = finder.on_exchange(&mut self.swarm, peer, message) {
+                    self.count_answer("peer-exchange", status);
+                }
+            }
             WakuEvent::Light(event) => self.on_light_event(event),
             _ => {}
+        }
+    }
+
+    fn on_connection_ended(&mut self, connection: ConnectionId, why: &str) {
+        self.static_peers.schedule_redial(connection, why);
+        if let Some(finder) = &mut self.finder {
+            finder.note_ended(connection);
         }
     }
 
@@ -240,10 +247,10 @@ impl Node {
                 if let Some(cause) = cause {
                     why = format!("{why} ({cause})");
                 }
-                self.static_peers.schedule_redial(connection_id, &why);
+                self.on_connection_ended(connection_id, &why);
             }
             SwarmEvent::OutgoingConnectionError { connection_id, error, .. } => {
-                self.static_peers.schedule_redial(connection_id, &error.to_string());
+                self.on_connection_ended(connection_id, &error.to_string());
             }
             _ => {}
         }

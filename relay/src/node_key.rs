@@ -1,6 +1,5 @@
 //! The private key that gives a node its peer id.
 
-use std::fs::File;
 use std::io;
 use std::path::Path;
 
@@ -30,7 +29,7 @@ pub fn read_or_create_key(path: &Path) -> io::Result<Keypair> {
         create(path)?;
     }
     let malformed = || io::Error::new(io::ErrorKind::InvalidData, "it must hold 64 hex digits");
-    let text = rlnx_text::read_text(File::open(path)?, MAX_FILE_BYTES)?;
+    let text = rlnx_text::read_file(path, MAX_FILE_BYTES)?;
     let mut bytes = Zeroizing::new([0; 32]);
     hex::decode_to_slice(text.trim().trim_start_matches("0x"), &mut *bytes).map_err(|_| malformed())?;
     let key = secp256k1::SecretKey::try_from_bytes(&mut *bytes).map_err(|_| malformed())?;

@@ -1,6 +1,6 @@
 //! The handle of a running node.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashSet;
 use std::fmt;
 use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::sync::Arc;
@@ -14,13 +14,15 @@ use rlnx_protocol::waku::Gossip;
 use tokio::sync::{broadcast, mpsc, oneshot, watch};
 
 use crate::behaviour::{self, Waku};
+use crate::discovery::{Finder, OwnNode, capabilities};
 use crate::light::{Filter, Lightpush};
 use crate::metadata::Metadata;
-use crate::node::{Node, PublishReply, Status};
+use crate::node::{Node, Status};
+use crate::outgoing::{Outgoing, PublishReply};
 use crate::shards::Shards;
 use crate::static_peers::StaticPeers;
 use crate::subscribers::Subscribers;
-use crate::{Gate, LightClients, RelayError, RelaySettings};
+use crate::{Gate, LightClients, NodeRecord, RelayError, RelaySettings};
 
 /// Our own messages that may wait for the node's loop. Further callers wait for room.
 const PUBLISH_QUEUE: usize = 1024;
@@ -73,7 +75,7 @@ impl Relay {
     ///
     /// # Errors
     ///
-    /// [`RelayError::Setup`] if an address cannot be bound, or the key cannot sign.
+    /// [`RelayError::Setup`] if an address cannot be bound, the key cannot sign, or discovery cannot start.
     pub async fn start(settings: RelaySettings, gate: Gate) -> Result<Self, RelayError> {
         Self::start_serving(settings, gate, LightClients::default()).await
     }
@@ -88,14 +90,27 @@ impl Relay {
         gate: Gate,
         clients: LightClients,
     ) -> Result<Self, RelayError> {
-        let RelaySettings { key, listen, peers, cluster, shards, max_inbound } = settings;
+        let RelaySettings { key, listen, peers, discovery, cluster, shards, max_inbound } = settings;
         let shards = Shards::new(cluster, shards);
         let topics: Vec<String> = shards.pubsub_topics().collect();
-        let mut swarm = behaviour::swarm(&key, &topics, max_inbound, &clients)?;
+        let mut swarm = behaviour::swarm(&key, &topics, max_inbound, &clients, &discovery)?;
         let addresses = bind(&mut swarm, listen).await?;
+        let mut finder = None;
+        if discovery.is_on() {
+            let node = OwnNode {
+                key: &key,
+                bound: &addresses,
+                shards: &shards,
+                capabilities: capabilities(&clients),
+            };
+            let started = finder.insert(Finder::start(node, discovery).await?);
+            for address in started.own_record.addresses() {
+                swarm.add_external_address(address);
+            }
+        }
 
         let (to_publish, publish_requests) = mpsc::channel(PUBLISH_QUEUE);
-        let (status_sender, status) = watch::channel(Status::default());
+        let (status_sender, status) = watch::channel(Status::at_start(finder.as_ref()));
         let subscribers = Arc::new(Mutex::new(Subscribers::new()));
         let panics = gate.panics.clone();
         let node = Node {
@@ -108,7 +123,8 @@ impl Relay {
             static_peers: StaticPeers::new(peers),
             subscribers: subscribers.clone(),
             status: status_sender,
-            publishers: HashMap::new(),
+            finder,
+            outgoing: Outgoing::default(),
         };
         tokio::spawn(node.run(publish_requests));
         Ok(Self { addresses, shards, to_publish, subscribers, panics, status })
@@ -119,14 +135,23 @@ impl Relay {
         &self.addresses
     }
 
+    /// The record that others can start from, if discovery is on. It changes when discv5 learns our address.
+    pub fn record(&self) -> Option<NodeRecord> {
+        self.status().record.clone()
+    }
+
+    pub(crate) fn status(&self) -> watch::Ref<'_, Status> {
+        self.status.borrow()
+    }
+
     /// How many peers are connected.
     pub fn peers(&self) -> usize {
-        self.status.borrow().peers
+        self.status().peers
     }
 
     /// How many peers a pubsub topic's messages are forwarded to.
     pub fn mesh_size(&self, pubsub_topic: &str) -> usize {
-        self.status.borrow().mesh_sizes.get(pubsub_topic).copied().unwrap_or(0)
+        self.status().mesh_sizes.get(pubsub_topic).copied().unwrap_or(0)
     }
 
     /// The pubsub topic for a content topic, if a message could be sent there now. Ask before
@@ -145,7 +170,7 @@ impl Relay {
     /// As [`Relay::route`], for a pubsub topic that the sender has chosen.
     pub(crate) fn check_route(&self, pubsub_topic: &str) -> Result<(), RelayError> {
         self.shards.require(pubsub_topic)?;
-        if !self.status.borrow().mesh_sizes.contains_key(pubsub_topic) {
+        if !self.status().mesh_sizes.contains_key(pubsub_topic) {
             return Err(RelayError::NoPeers(pubsub_topic.into()));
         }
         Ok(())

@@ -16,6 +16,8 @@ impl Shards {
         if numbers.is_empty() {
             numbers.extend(0..cluster.shard_count.get());
         }
+        numbers.sort_unstable();
+        numbers.dedup();
         Self { cluster, numbers }
     }
 

@@ -64,6 +64,11 @@ impl StaticPeers {
         dials
     }
 
+    /// Those that are known.
+    pub fn ids(&self) -> Vec<PeerId> {
+        self.0.iter().filter_map(|peer| peer.id).collect()
+    }
+
     pub fn note_established(&mut self, connection: ConnectionId, id: PeerId) {
         if let Some(peer) = self.0.iter_mut().find(|peer| peer.connection == Some(connection)) {
             peer.id = Some(id);

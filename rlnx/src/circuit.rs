@@ -30,7 +30,8 @@ impl CircuitSource {
     }
 
     /// Whether it is the Waku Network's circuit.
-    pub fn is_builtin(&self) -> bool {
+    #[cfg(all(feature = "group", feature = "keystore", feature = "prover"))]
+    pub(crate) fn is_builtin(&self) -> bool {
         self.folder.is_none()
     }
 

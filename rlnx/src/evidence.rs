@@ -1,6 +1,6 @@
 //! What is kept of each spammer.
 
-use std::fs::{self, File};
+use std::fs;
 use std::io;
 use std::path::{Path, PathBuf};
 
@@ -72,8 +72,7 @@ impl Evidence {
     /// The spammers that are not yet known to be out of the group, each with its file.
     pub fn pending(&self) -> Vec<(PathBuf, Identity)> {
         let with_spammer = |path: PathBuf| {
-            let text =
-                File::open(&path).and_then(|file| rlnx_text::read_text(file, MAX_RECORD_BYTES)).ok()?;
+            let text = rlnx_text::read_file(&path, MAX_RECORD_BYTES).ok()?;
             Some((path, Self::spammer_in(&text).ok()??))
         };
         let paths = fs::read_dir(&self.0).into_iter().flatten().flatten().map(|entry| entry.path());

@@ -32,7 +32,7 @@ impl Keys {
     /// The one chosen credential, or of several the only one that opens and is in the group.
     ///
     /// # Errors
-    /// As [`Keys::sender_in`], or if none of several is a member, or more than one is.
+    /// As [`Keys::chosen_in`]; if the credential cannot prove or has no limit; or if none of several is a member, or more than one is.
     pub fn member_in(&self, keystore: &Keystore, group: &dyn Group, scheme: Scheme) -> Result<Sender, Error> {
         let chosen = match <[Unlocked; 1]>::try_from(self.chosen_in(keystore)?) {
             Ok([only]) => {

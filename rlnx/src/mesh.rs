@@ -55,6 +55,16 @@ pub trait Mesh: Send + Sync {
     /// How many peers are connected.
     fn peers(&self) -> usize;
 
+    /// How many nodes discovery knows of, connected or not.
+    fn known_peers(&self) -> usize {
+        0
+    }
+
+    /// How many requests of peers it has answered: a service, a status and the count for that pair.
+    fn answers(&self) -> Vec<(&'static str, u32, u64)> {
+        Vec::new()
+    }
+
     /// How many batches were lost to a panic of the validator.
     fn panics(&self) -> u64 {
         0

@@ -7,6 +7,7 @@ use std::sync::mpsc::{self, RecvTimeoutError};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
+use parking_lot::Mutex;
 use rlnx_group::{Group, GroupError};
 use rlnx_keystore::Keystore;
 use rlnx_protocol::Fr;
@@ -37,31 +38,43 @@ struct Parts {
     ledger: Ledger,
     sender: Sender,
     leaf: Fr,
+    /// The member with its path, and the root that this was read under.
+    last_read: Mutex<Option<(Fr, Arc<Member>)>>,
     batches_under_way: AtomicUsize,
 }
 
 impl Parts {
-    fn member(&self) -> Result<Member, GroupError> {
+    /// A path may cost a call to a contract, so it is read once under each root.
+    fn member(&self) -> Result<Arc<Member>, GroupError> {
+        let root = self.group.root();
+        let last_read = self.last_read.lock().clone();
+        if let Some((read_under, member)) = last_read
+            && root == Some(read_under)
+        {
+            return Ok(member);
+        }
         let path = self.group.path(self.leaf, self.sender.tree_index)?;
-        Ok(Member { identity: self.sender.identity.clone(), limit: self.sender.limit, path })
+        let member =
+            Arc::new(Member { identity: self.sender.identity.clone(), limit: self.sender.limit, path });
+        *self.last_read.lock() = root.map(|root| (root, member.clone()));
+        Ok(member)
     }
 
     /// Whatever fails here fails for the next message too, which reports it.
     fn work_ahead(&self, proofs: usize, stop: &mpsc::Receiver<()>) {
         let mut precomputer = Precomputer::new(proofs);
-        // A path may cost a call to a contract, so it is read once under each root.
-        let mut last_read: Option<(Option<Fr>, Instant, Option<Arc<Member>>)> = None;
+        let mut last_failure: Option<(Option<Fr>, Instant)> = None;
         let mut members = || {
             if self.group.is_local() {
                 self.group.refresh();
             }
             let root = self.group.root();
-            last_read.take_if(|(read_under, time, member)| {
-                *read_under != root || member.is_none() && time.elapsed() >= RETRY_PATH
-            });
-            let (.., member) =
-                last_read.get_or_insert_with(|| (root, Instant::now(), self.member().ok().map(Arc::new)));
-            member.iter().cloned().collect()
+            if last_failure.is_some_and(|(under, time)| under == root && time.elapsed() < RETRY_PATH) {
+                return Vec::new();
+            }
+            let member = self.member().ok();
+            last_failure = member.is_none().then(|| (root, Instant::now()));
+            Vec::from_iter(member)
         };
         // A message that comes meanwhile must not queue behind this.
         let Ok(pool) = rayon::ThreadPoolBuilder::new().num_threads(1).build() else { return };
@@ -115,6 +128,7 @@ impl Publisher {
             ledger,
             sender,
             leaf,
+            last_read: Mutex::default(),
             batches_under_way: 0.into(),
         };
         Self { parts: parts.into(), ahead: None }

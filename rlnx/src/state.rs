@@ -81,4 +81,9 @@ impl State {
     pub fn node_key_file(&self) -> PathBuf {
         self.folder.join("node-key")
     }
+
+    /// The peers that a relay remembers.
+    pub fn peer_file(&self) -> PathBuf {
+        self.folder.join("peers")
+    }
 }

@@ -2,17 +2,14 @@
 
 use std::fmt;
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
-use rlnx_group::Group;
+use rlnx_group::{Group, REMOTE_POLL};
 use rlnx_protocol::waku::{Rules, Timestamp};
 use rlnx_protocol::{Fr, Incoming, Roots};
 use rlnx_verifier::{Alternative, Decision, NullifierLog, Validator};
 
 use crate::{Clock, Error, GroupSource, Network, State};
-
-/// As often as nwaku asks its contract.
-const REMOTE_POLL: Duration = Duration::from_secs(5);
 
 struct AcceptedRoots {
     group: Option<Arc<dyn Group>>,

@@ -71,16 +71,17 @@ fn a_member_keeps_to_its_quota_and_a_cheat_is_exposed_and_slashed() {
 fn a_credential_is_chosen_by_index_or_hash_and_shows_no_secret() {
     let mut home = Home::new();
     let hashes = [3, 7].map(|limit| home.join(limit).hash);
-    assert!(matches!(home.keys.sender(), Err(Error::SeveralCredentials(lines)) if lines.len() == 2));
+    let keystore = Keystore::open(&home.keys.path).unwrap();
+    assert!(matches!(home.keys.one_in(&keystore), Err(Error::SeveralCredentials(lines)) if lines.len() == 2));
     for choice in ["1".into(), hashes[1][..12].to_lowercase()] {
         home.keys.choice = Some(choice);
-        assert_eq!(home.keys.sender().unwrap().limit, 7);
+        assert!(matches!(home.keys.senders_in(&keystore).unwrap()[..], [rlnx::Sender { limit: 7, .. }]));
     }
-    let sender = home.keys.sender().unwrap();
+    let sender = home.keys.senders_in(&keystore).unwrap().remove(0);
     let shown = format!("{sender:?} {:?} {:?}", home.keys, home.publisher("state"));
     assert!(!shown.contains(&sender.identity.secret().expose().to_string()) && !shown.contains("horse"));
     home.keys.choice = Some("2".into());
-    assert!(matches!(home.keys.sender(), Err(Error::NoSuchCredential(_))));
+    assert!(matches!(home.keys.one_in(&keystore), Err(Error::NoSuchCredential(_))));
 }
 
 #[test]
@@ -165,7 +166,7 @@ fn the_groups_contract_picks_its_credential() {
         keys.add_to(&mut keystore, credential).unwrap();
     }
     keys.contract = Some((1, "0xaa".into()));
-    assert_eq!(keys.sender_in(&keystore).unwrap().limit, 10);
+    assert_eq!(keys.senders_in(&keystore).unwrap()[0].limit, 10);
 
     keys.contract = Some((1, "0xcc".into()));
     std::fs::write(folder.path().join("members"), "7").unwrap();

@@ -11,7 +11,9 @@ use std::env::consts::{DLL_PREFIX, DLL_SUFFIX};
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
-pub use tools::{Tool, current_nats, has_tools, nats, nim, node_tools, real_zerokit, schemathesis};
+pub use tools::{
+    Tool, current_nats, has_tools, in_network_namespace, nats, nim, node_tools, real_zerokit, schemathesis,
+};
 
 /// The path of a third-party test vector. They are not in this repository: `RLNX_VECTORS` names
 /// their folder, by default `../shared/vectors`. If it is absent this says so and returns `None`.

@@ -1,6 +1,7 @@
 //! The outside programs that some tests need. `ci/install` provides them all.
 
 use std::path::{Path, PathBuf};
+use std::process::Command;
 
 use crate::librln::Release;
 use crate::not_run;
@@ -22,6 +23,8 @@ pub enum Tool {
     Zerokit,
     /// A Vulkan driver, for which Mesa's software one will do.
     Vulkan,
+    /// Leave to make a network namespace with `unshare`.
+    Namespaces,
     /// A program on the `PATH`.
     Program(&'static str),
 }
@@ -67,6 +70,21 @@ pub fn nats() -> PathBuf {
     on_path("nats-server").unwrap_or_else(current_nats)
 }
 
+fn succeeds(command: &mut Command) -> bool {
+    command.output().is_ok_and(|output| output.status.success())
+}
+
+/// Runs its arguments as root in a new network namespace.
+pub fn in_network_namespace() -> Command {
+    let mut command = Command::new("unshare");
+    command.arg("--net");
+    let is_privileged = succeeds(Command::new("unshare").args(["--net", "true"]));
+    if !is_privileged {
+        command.arg("--map-root-user");
+    }
+    command
+}
+
 impl Tool {
     fn is_installed(self) -> bool {
         match self {
@@ -79,6 +97,7 @@ impl Tool {
             Self::Vulkan => {
                 std::fs::read_dir("/usr/share/vulkan/icd.d").is_ok_and(|mut it| it.next().is_some())
             }
+            Self::Namespaces => succeeds(in_network_namespace().arg("true")),
             Self::Program(name) => on_path(name).is_some(),
         }
     }

@@ -1,6 +1,8 @@
 //! From bytes in any usual encoding to UTF-8 with plain line ends.
 
+use std::fs::File;
 use std::io::{self, ErrorKind, Read};
+use std::path::Path;
 
 use encoding_rs::{Decoder, Encoding, UTF_8, UTF_16BE, UTF_16LE};
 use zeroize::Zeroizing;
@@ -148,4 +150,12 @@ pub fn read_text(reader: impl Read, limit: usize) -> io::Result<Zeroizing<String
         append_wiped(&mut text, piece);
         decoded.consume(len);
     }
+}
+
+/// As [`read_text`], of a file.
+///
+/// # Errors
+/// As [`read_text`], or if the file cannot be opened.
+pub fn read_file(path: &Path, limit: usize) -> io::Result<Zeroizing<String>> {
+    read_text(File::open(path)?, limit)
 }

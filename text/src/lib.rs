@@ -22,7 +22,7 @@ mod other_shapes;
 mod records;
 
 pub use answers::{Answer, OrError, Pending};
-pub use decode::{append_wiped, read_text};
+pub use decode::{append_wiped, read_file, read_text};
 pub use object::{Object, Value};
 pub use other_shapes::{as_records, is_binary};
 pub use records::{MAX_RECORD_BYTES, Record, Records};

@@ -3,8 +3,10 @@
 pub mod busy;
 mod chart;
 pub mod command;
+mod daemon;
 pub mod drop_in;
 pub mod host;
+pub mod lightpush;
 pub mod relay;
 pub mod scaling;
 pub mod speed;

@@ -4,26 +4,14 @@
 
 import { createInterface } from "node:readline";
 
-// libp2p needs it, and Node.js has it only from version 22.
-Promise.withResolvers ??= () => {
-  const resolvers = {};
-  resolvers.promise = new Promise((resolve, reject) => Object.assign(resolvers, { resolve, reject }));
-  return resolvers;
-};
-const { createLightNode, Protocols } = await import("@waku/sdk");
-const { proto_message } = await import("@waku/proto");
+import { lightNode } from "./light-node.js";
+import { proto_message } from "@waku/proto";
+import { Protocols } from "@waku/sdk";
 
 const [address, contentTopic] = process.argv.slice(2);
 const say = (value) => console.log(JSON.stringify(value));
 
-// It must look for no peers on the internet.
-const node = await createLightNode({
-  defaultBootstrap: false,
-  discovery: { dns: false, peerExchange: false, peerCache: false },
-  networkConfig: { clusterId: 1, numShardsInCluster: 8 },
-  numPeersToUse: 1,
-  libp2p: { filterMultiaddrs: false, hideWebSocketInfo: true },
-});
+const node = await lightNode();
 const ready = node.waitForPeers([Protocols.LightPush, Protocols.Filter], 100_000);
 await node.dial(address, [Protocols.LightPush]);
 await ready;
@@ -41,8 +29,7 @@ for await (const line of createInterface({ input: process.stdin })) {
     content = proto_message.WakuMessage.decode(Buffer.from(message, "hex"));
     encoder.toProtoObj = async () => content;
   }
-  const start = performance.now();
   const { successes, failures } = await node.lightPush.send(encoder, content, { useLegacy, autoRetry: false });
-  say({ sent: successes.length > 0, error: failures[0]?.error, milliseconds: performance.now() - start });
+  say({ sent: successes.length > 0, error: failures[0]?.error });
 }
 process.exit();

@@ -18,8 +18,7 @@ use indicatif::{ProgressBar, ProgressStyle};
 use rlnx_kernels::{Backend, BackendKind, DeviceClass, Traffic};
 use rlnx_prover::Prover;
 
-use crate::commands::backends::Availability;
-use crate::options::Compute;
+use crate::options::{Availability, Compute};
 use advice::Advice;
 use report::{DeviceWork, Hardware, Measurement, Report, Task};
 use work::{Trial, Work};

@@ -3,7 +3,7 @@
 use serde::Serialize;
 
 use super::advice::Advice;
-use crate::commands::backends::Availability;
+use crate::options::Availability;
 
 #[derive(Clone, Copy, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "kebab-case")]

@@ -60,8 +60,7 @@ fn measure_daemon(args: &Args, compute: &Compute, url: &str) -> Result<()> {
     const MAX_TOKEN_BYTES: usize = 4096;
 
     let token_file = args.token_file.as_ref().expect("--url requires it");
-    let token = File::open(token_file)
-        .and_then(|file| rlnx_text::read_text(file, MAX_TOKEN_BYTES))
+    let token = rlnx_text::read_file(token_file, MAX_TOKEN_BYTES)
         .with_context(|| format!("cannot read {}", token_file.display()))?;
     let client = bench::load::Client::new(url, &token)?;
     let prover = compute.prover(rlnx_circuits::Circuit::builtin(), 0)?;

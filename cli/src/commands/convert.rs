@@ -9,8 +9,8 @@ use rlnx_protocol::formats::{ByteFormat, FormatError};
 use rlnx_protocol::{AnyProof, field};
 use serde_json::{Value, json};
 
-use super::verify::ProofInput;
 use crate::Status;
+use crate::options::ProofInput;
 use crate::stream::Outcome;
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]

@@ -1,6 +1,5 @@
 //! `rlnx join`.
 
-use std::fs::File;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
@@ -37,8 +36,7 @@ pub struct Args {
 }
 
 fn identity_from_seed(path: &Path) -> Result<Identity> {
-    let text = File::open(path)
-        .and_then(|file| rlnx_text::read_text(file, MAX_SEED_BYTES))
+    let text = rlnx_text::read_file(path, MAX_SEED_BYTES)
         .with_context(|| format!("cannot read {}", path.display()))?;
     let seed = text.strip_suffix('\n').unwrap_or(&text);
     let is_text = !seed.contains(char::REPLACEMENT_CHARACTER);

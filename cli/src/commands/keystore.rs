@@ -38,7 +38,7 @@ pub enum Command {
         #[command(flatten)]
         filing: FilingFlags,
     },
-    /// Delete a credential. Its secret, and any stake behind it, is then lost
+    /// Delete the credential that --credential or RLNX_CREDENTIAL names. Its secret, and any stake behind it, is then lost
     Remove {
         #[command(flatten)]
         file: KeystoreFlags,

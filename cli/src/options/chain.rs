@@ -1,10 +1,9 @@
 //! A contract, the node that it is reached through, and who pays for changes to it.
 
-use std::fs::File;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result};
-use clap::Args;
+use clap::{Args, ValueEnum};
 use rlnx_group::chain::{Address, Contract, Rpc, Wallet};
 use zeroize::Zeroizing;
 
@@ -16,9 +15,22 @@ const GIVE_CONTRACT: &str = "give --contract ADDRESS";
 
 const MAX_KEY_FILE_BYTES: usize = 1024;
 
+/// On Linea Sepolia.
+const WAKU_CONTRACT: &str = "0xB9cd878C90E49F797B4431fBF4fb333108CB90e6";
+
+/// A public network. Its cluster, shards, rules and epoch are the defaults of their flags.
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+enum Preset {
+    /// The Waku Network, whose contract is on Linea Sepolia
+    Waku,
+}
+
 #[derive(Args)]
 #[command(next_help_heading = "Group")]
 pub struct ChainFlags {
+    /// Take this network's contract, epoch, cluster and shards. A relay also looks for its peers. Other flags come first
+    #[arg(long, value_name = "NAME", env = "RLNX_NETWORK")]
+    network: Option<Preset>,
     /// An Ethereum node. Repeat it, or put commas between, for others to fall back on. If a URL holds a key, give it in the environment
     #[arg(long, value_name = "URL", env = "RLNX_RPC", hide_env_values = true)]
     rpc: Vec<String>,
@@ -47,8 +59,17 @@ impl ChainFlags {
         !self.rpc.is_empty()
     }
 
+    pub fn names_waku(&self) -> bool {
+        self.network == Some(Preset::Waku)
+    }
+
+    fn contract_address(&self) -> Option<Address> {
+        let preset = self.names_waku().then(|| address(WAKU_CONTRACT).expect("its checksum is right"));
+        self.contract.or(preset)
+    }
+
     pub fn names_contract(&self) -> bool {
-        self.contract.is_some()
+        self.contract_address().is_some()
     }
 
     pub fn rpc(&self) -> Result<Rpc> {
@@ -56,8 +77,9 @@ impl ChainFlags {
     }
 
     pub fn contract(&self) -> Result<Contract> {
-        require([self.rpc.is_empty().then_some(GIVE_RPC), self.contract.is_none().then_some(GIVE_CONTRACT)])?;
-        Ok(Contract::open(self.rpc()?, self.contract.context(GIVE_CONTRACT)?, self.confirmations.into())?)
+        let address = self.contract_address();
+        require([self.rpc.is_empty().then_some(GIVE_RPC), address.is_none().then_some(GIVE_CONTRACT)])?;
+        Ok(Contract::open(self.rpc()?, address.context(GIVE_CONTRACT)?, self.confirmations.into())?)
     }
 }
 
@@ -76,8 +98,7 @@ impl WalletFlags {
 
     pub fn open(&self) -> Result<Wallet> {
         let key = match &self.wallet_key_file {
-            Some(path) => File::open(path)
-                .and_then(|file| rlnx_text::read_text(file, MAX_KEY_FILE_BYTES))
+            Some(path) => rlnx_text::read_file(path, MAX_KEY_FILE_BYTES)
                 .with_context(|| format!("cannot read {}", path.display()))?,
             None => {
                 let key = environment::variable("RLNX_WALLET_KEY").and_then(|key| key.into_string().ok());

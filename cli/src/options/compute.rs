@@ -8,7 +8,7 @@ use rlnx_circuits::Circuit;
 use rlnx_kernels::BackendKind;
 use rlnx_prover::{Prover, ProverBuilder};
 
-use crate::commands::backends::Availability;
+use super::Availability;
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
 enum BackendName {
@@ -27,7 +27,7 @@ pub struct Compute {
     /// Where proofs are computed. Only `auto` falls back to another
     #[arg(long, global = true, env = "RLNX_BACKEND", default_value = "auto")]
     backend: BackendName,
-    /// Prepare a member in full after this many messages under one path [default: when that repays]
+    /// In `prove`, `serve` and `relay`, prepare a member in full after this many messages under one path [default: when that repays]
     #[arg(long, global = true, value_name = "N", env = "RLNX_BUSY_AFTER")]
     busy_after: Option<usize>,
     /// The memory for members' last witnesses. The prover's other caches may take 1.75 times as much on top [default: 32]

@@ -33,6 +33,16 @@ impl GroupFlags {
         self.members.is_some()
     }
 
+    /// Whether `--network waku` is given.
+    #[cfg(feature = "relay")]
+    pub fn names_waku(&self) -> bool {
+        #[cfg(feature = "chain")]
+        if self.chain.names_waku() {
+            return true;
+        }
+        false
+    }
+
     /// What to give, if the group is not named in full.
     pub fn missing(&self) -> Option<&'static str> {
         #[cfg(feature = "chain")]
@@ -45,6 +55,8 @@ impl GroupFlags {
     pub fn source(&self) -> Result<GroupSource> {
         #[cfg(feature = "chain")]
         if self.chain.names_contract() {
+            let is_clash = self.members.is_some() && self.chain.names_waku();
+            anyhow::ensure!(!is_clash, "--network names a contract, so it does not go with --members");
             anyhow::ensure!(self.members.is_none(), Self::USAGE);
             return Ok(GroupSource::Contract(self.chain.contract()?.into(), None));
         }

@@ -79,7 +79,8 @@ impl KeystoreFlags {
 #[derive(Args)]
 #[command(next_help_heading = "Keystore")]
 pub struct CredentialFlags {
-    /// A membership hash, the start of one, or a tree index [needed if there are several]
+    /// A membership hash, the start of one, or a tree index. Without it `publish` takes the one member,
+    /// and the commands that can use several take them all
     #[arg(long, value_name = "WHICH", env = "RLNX_CREDENTIAL")]
     credential: Option<String>,
 }
@@ -108,7 +109,8 @@ pub struct SenderFlags {
     #[arg(long, value_name = "N")]
     limit: Option<u64>,
     /// Promise that nothing else has used the credential in this epoch, so that a ledger that has
-    /// never seen it need not wait for the next. If that is wrong, the secret is revealed
+    /// never seen it need not wait for the next. If that is wrong, the secret is revealed. `publish`
+    /// then overrules the count beside the keystore; a daemon does not
     #[arg(long, alias = "assume-unused")]
     pub unused: bool,
 }

@@ -1,5 +1,6 @@
 //! Flags that several commands share, each spelled once.
 
+mod availability;
 #[cfg(feature = "chain")]
 mod chain;
 mod circuit;
@@ -8,8 +9,10 @@ mod group;
 mod keys;
 mod network;
 mod password;
+mod proof_input;
 mod state;
 
+pub use availability::Availability;
 #[cfg(feature = "chain")]
 pub use chain::{ChainFlags, WalletFlags, address};
 pub use circuit::CircuitFlags;
@@ -18,6 +21,7 @@ pub use group::{GroupFlags, PaidGroupFlags};
 pub use keys::{CredentialFlags, FilingFlags, KeystoreFlags, SenderFlags};
 pub use network::NetworkFlags;
 pub use password::PasswordSource;
+pub use proof_input::ProofInput;
 pub use state::StateFlags;
 
 /// Fails with all that is missing at once, so that nobody need run a command again for each flag.

@@ -10,7 +10,7 @@ const GIVE_STATE: &str = "give --state DIR, where used message ids are recorded"
 
 #[derive(Args)]
 pub struct StateFlags {
-    /// Holds the ledger of message ids and the nullifier log
+    /// Holds what must outlive the process: used message ids, nullifiers and evidence
     #[arg(long, value_name = "DIR", env = "RLNX_STATE")]
     state: Option<PathBuf>,
 }

@@ -8,6 +8,7 @@ mod circuits;
 mod cluster;
 mod daemon;
 mod deploy;
+mod discovery;
 mod endpoints;
 mod evm;
 mod field_reports;

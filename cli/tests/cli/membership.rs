@@ -123,3 +123,28 @@ fn a_daemon_warns_of_the_grace_period_and_with_a_wallet_extends() {
     eventually(|| (server.metric("rlnx_membership_expiry_timestamp_seconds") == extended).then_some(()));
     assert_eq!(chain.status("keys", 0)["stage"], "active");
 }
+
+#[test]
+fn one_flag_names_the_waku_network_to_join_and_to_relay() {
+    needs!(Tool::Npm);
+    let mut chain = Chain::new();
+    let deployed = chain.group.split(' ').nth(3).unwrap();
+    let code = chain.anvil.call("eth_getCode", json!([deployed, "latest"]));
+    let waku = "0xB9cd878C90E49F797B4431fBF4fb333108CB90e6";
+    chain.anvil.call("anvil_setCode", json!([waku, code]));
+    // The first slot holds the price calculator, which is the stand-in itself.
+    chain.anvil.call("anvil_setStorageAt", json!([waku, "0x0", format!("0x{:0>64}", &waku[2..])]));
+    chain.group = format!("--network waku --rpc {} --confirmations 0", chain.anvil.url);
+    chain.run("join --state state --limit 60", "keys", "ours").exits(0);
+    assert_eq!(chain.status("keys", 0)["stage"], "active");
+
+    // It gets a record of the test's own, in place of those of the public bootstrap nodes.
+    let local = "--p2p-listen /ip4/127.0.0.1/tcp/0 --discv5 127.0.0.1:0 --allow-private-peers";
+    std::fs::write(chain.home.path("members"), "1\n").unwrap();
+    let first = chain.home.start(&format!("relay --members members --state first {local}"));
+    let bootstrap = first.greeting["enr"].as_str().unwrap();
+    let second =
+        chain.home.start(&format!("relay {} --state state {local} --bootstrap {bootstrap}", chain.group));
+    eventually(|| (second.metric("rlnx_peers") == 1.0).then_some(()));
+    assert_eq!(second.metric("rlnx_known_peers"), 1.0);
+}

@@ -86,9 +86,11 @@ fn require_relayed(mesh: &dyn Mesh, topic: &Topic) -> Result<(), MeshError> {
 impl Api {
     async fn topics_in(&self, body: Body, kind: Kind) -> Result<Vec<Topic>, Failure> {
         let body = body::read(&self.service, body).await?;
-        let json = body.bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&body.bytes);
-        let names: Vec<String> = serde_json::from_slice(json)
-            .map_err(|_| Code::BadRequest.because("the body must be a JSON array of topics"))?;
+        // As UTF-8, a body in UTF-16 may be half as long again.
+        let text = rlnx_text::read_text(&body.bytes[..], 2 * body.bytes.len()).ok();
+        let names: Vec<String> = text
+            .and_then(|text| serde_json::from_str(&text).ok())
+            .ok_or_else(|| Code::BadRequest.because("the body must be a JSON array of topics"))?;
         Ok(names.into_iter().map(kind).collect())
     }
 

@@ -75,7 +75,9 @@ impl Service {
             metrics.note_prover(&prove.work().prover);
         }
         self.note_gate_panics();
-        metrics.peers.set(self.mesh.get().map_or(0, |mesh| mesh.peers() as i64));
+        if let Some(mesh) = self.mesh.get() {
+            metrics.note_mesh(mesh.as_ref());
+        }
         let parts = [
             ("group", self.validate.is_some()),
             ("fleet", self.fleet.is_some()),

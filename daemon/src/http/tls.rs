@@ -24,7 +24,7 @@ pub struct TlsFiles {
 }
 
 fn read(path: &Path) -> Result<Zeroizing<String>, StartError> {
-    let text = std::fs::File::open(path).and_then(|file| rlnx_text::read_text(file, MAX_FILE_BYTES));
+    let text = rlnx_text::read_file(path, MAX_FILE_BYTES);
     text.map_err(failed(format!("cannot read {}", path.display())))
 }
 

@@ -5,6 +5,7 @@
 //! them, and Newton's forward differences give the proof for any x.
 
 mod guesser;
+mod idle;
 mod stock;
 
 use std::fmt;

@@ -13,6 +13,7 @@ use super::Protocols;
 use super::wire::{FilterKind, FilterRequest, Refusal, Response, Status};
 use crate::shards::Shards;
 use crate::subscribers::Subscribers;
+use crate::tally::Tally;
 
 const MAX_CLIENTS: usize = 100;
 const MAX_TOPICS_IN_REQUEST: usize = 100;
@@ -39,26 +40,16 @@ struct Client {
     /// To the stream that they are pushed on, once there is one.
     pipe: Option<mpsc::Sender<Arc<Gossip>>>,
     last_request: Instant,
-    changes: Changes,
-}
-
-#[derive(Clone, Copy)]
-struct Changes {
-    since: Instant,
-    count: u32,
+    changes: Option<Tally>,
 }
 
 impl Client {
     fn count_change(&mut self) -> Result<(), Refusal> {
-        if self.changes.since.elapsed() >= CHANGES_PERIOD {
-            self.changes = Changes { since: Instant::now(), count: 0 };
-        }
-        if self.changes.count == MAX_CHANGES {
-            return Err(
+        let changes =
+            Tally::one_more(self.changes, MAX_CHANGES, CHANGES_PERIOD, Instant::now()).map_err(|_| {
                 Status::TooManyRequests.because(format_args!("the limit is {MAX_CHANGES} changes a minute"))
-            );
-        }
-        self.changes.count += 1;
+            })?;
+        self.changes = Some(changes);
         Ok(())
     }
 
@@ -129,7 +120,7 @@ impl Filter {
         }
         let (pipe, changes) = match self.clients.remove(&peer) {
             Some(client) => (client.pipe, client.changes),
-            None => (None, Changes { since: Instant::now(), count: 1 }),
+            None => (None, Tally::one_more(None, MAX_CHANGES, CHANGES_PERIOD, Instant::now()).ok()),
         };
         if topics.is_empty() {
             return Ok(());

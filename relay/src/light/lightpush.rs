@@ -9,7 +9,6 @@ use libp2p::futures::FutureExt;
 use libp2p::futures::future::BoxFuture;
 use libp2p::futures::stream::FuturesUnordered;
 use libp2p::gossipsub::{MessageId, TopicHash};
-use libp2p::multiaddr::Protocol;
 use libp2p::request_response::ResponseChannel;
 use libp2p::swarm::ConnectionId;
 use libp2p::{Multiaddr, PeerId};
@@ -22,8 +21,9 @@ use super::Sponsor;
 use super::quota::Quotas;
 use super::settings::Proving;
 use super::wire::{LegacyResponse, LegacyRpc, Refusal, Response, Status};
-use crate::node::{Node, unjudged};
-use crate::{Judged, RelayError};
+use crate::node::Node;
+use crate::outgoing::Sender;
+use crate::{Judged, RelayError, ip};
 
 /// A request's id is held for as long as its message waits, and the gate does not weigh it.
 const MAX_ID_BYTES: usize = 128;
@@ -36,11 +36,11 @@ pub(super) enum Channel {
 }
 
 /// A request that waits for its answer.
-pub(super) struct Caller {
-    pub peer: PeerId,
-    pub connection: ConnectionId,
-    pub id: String,
-    pub channel: Channel,
+pub(crate) struct Caller {
+    pub(super) peer: PeerId,
+    pub(super) connection: ConnectionId,
+    pub(super) id: String,
+    pub(super) channel: Channel,
 }
 
 /// A message that is back from the sponsor.
@@ -54,9 +54,6 @@ pub(crate) struct Lightpush {
     quotas: Quotas,
     addresses: HashMap<ConnectionId, IpAddr>,
     pub proving: FuturesUnordered<BoxFuture<'static, Proved>>,
-    /// By the ticket of the caller's message.
-    in_gate: HashMap<u64, Caller>,
-    next_ticket: u64,
     /// Accepted, but not sent. The retry of one is a duplicate to the validator.
     unsent: LruCache<MessageId, ()>,
 }
@@ -68,20 +65,13 @@ impl Lightpush {
             quotas: Quotas::new(),
             addresses: HashMap::new(),
             proving: FuturesUnordered::new(),
-            in_gate: HashMap::new(),
-            next_ticket: 0,
             unsent: LruCache::sparse(REMEMBERED_UNSENT),
         }
     }
 
     pub fn note_established(&mut self, connection: ConnectionId, remote: &Multiaddr) {
-        let address = match remote.iter().next() {
-            Some(Protocol::Ip4(address)) => address.into(),
-            Some(Protocol::Ip6(address)) => address.into(),
-            // A name is that of a peer which the operator has chosen.
-            _ => return,
-        };
-        self.addresses.insert(connection, address);
+        // A name is that of a peer which the operator has chosen.
+        self.addresses.extend(ip::of(remote).map(|address| (connection, address)));
     }
 
     pub fn note_closed(&mut self, connection: ConnectionId) {
@@ -100,13 +90,8 @@ impl Lightpush {
 }
 
 impl Node {
-    /// How many peers a message of this topic is sent to.
-    fn subscribed_peers(&mut self, topic: &TopicHash) -> u32 {
-        self.gossipsub().all_peers().filter(|(_, topics)| topics.contains(&topic)).count() as u32
-    }
-
     /// The message and its pubsub topic, if it could be sent. This comes before an id is spent.
-    fn check_push(&mut self, pubsub_topic: String, data: &[u8]) -> Result<(WakuMessage, String), Refusal> {
+    fn check_push(&self, pubsub_topic: String, data: &[u8]) -> Result<(WakuMessage, String), Refusal> {
         let message = WakuMessage::decode(data).map_err(|error| Status::BadRequest.because(error))?;
         let pubsub_topic = if pubsub_topic.is_empty() {
             self.shards.pubsub_topic_for(&message.content_topic)?
@@ -141,7 +126,7 @@ impl Node {
         };
         if message.rate_limit_proof.is_some() {
             // Under the client's own id it takes turns with the peers, and a bad proof sets it apart.
-            return self.submit_push(caller.peer, Gossip { pubsub_topic, data }, caller);
+            return self.submit(caller.peer, Gossip { pubsub_topic, data }, Sender::Client(caller));
         }
         match self.lightpush.ask_sponsor(&caller, message) {
             Ok(proving) => {
@@ -155,19 +140,10 @@ impl Node {
 
     pub fn on_proved(&mut self, Proved { caller, outcome }: Proved) {
         match outcome {
-            Ok(gossip) => self.submit_push(*self.swarm.local_peer_id(), gossip, caller),
+            Ok(gossip) => self.submit(*self.swarm.local_peer_id(), gossip, Sender::Client(caller)),
             Err(MeshError::Refused(cause)) => self.answer(caller, Err(Status::InvalidMessage.because(cause))),
             Err(error) => self.answer(caller, Err(Status::NoProof.because(error))),
         }
-    }
-
-    fn submit_push(&mut self, source: PeerId, gossip: Gossip, caller: Caller) {
-        let ticket = self.lightpush.next_ticket;
-        self.lightpush.next_ticket += 1;
-        self.lightpush.in_gate.insert(ticket, caller);
-        let mut judged = unjudged(source, gossip);
-        judged.ticket = Some(ticket);
-        self.gate.enqueue(judged);
     }
 
     fn send_pushed(&mut self, judged: &Judged) -> Result<(), RelayError> {
@@ -185,14 +161,14 @@ impl Node {
         outcome
     }
 
-    pub fn on_push_judged(&mut self, ticket: u64, judged: &Judged) {
-        let outcome = self.send_pushed(judged).map(|()| self.subscribed_peers(&judged.message.topic));
-        if let Some(caller) = self.lightpush.in_gate.remove(&ticket) {
-            self.answer(caller, outcome.map_err(Refusal::from));
-        }
+    pub fn on_push_judged(&mut self, caller: Caller, judged: &Judged) {
+        let outcome = self.send_pushed(judged).map(|()| self.subscribed_peers(&judged.message.topic) as u32);
+        self.answer(caller, outcome.map_err(Refusal::from));
     }
 
     fn answer(&mut self, Caller { id, channel, .. }: Caller, outcome: Result<u32, Refusal>) {
+        let status = outcome.as_ref().map_or_else(|refusal| refusal.status, |_| Status::Ok);
+        self.count_answer("lightpush", status as u32);
         let protocols = &mut self.swarm.behaviour_mut().light;
         // Sending fails only if the client has gone.
         match channel {

@@ -15,8 +15,8 @@ use libp2p::swarm::NetworkBehaviour;
 
 use crate::node::Node;
 pub(crate) use filter::Filter;
-pub(crate) use lightpush::Lightpush;
-use lightpush::{Caller, Channel};
+use lightpush::Channel;
+pub(crate) use lightpush::{Caller, Lightpush};
 pub use settings::{LightClients, Sponsor};
 
 /// js-waku opens a stream long before it has a request for it.
@@ -50,10 +50,9 @@ fn config(timeout: Duration) -> request_response::Config {
 
 impl Protocols {
     pub fn new(clients: &LightClients) -> Self {
-        let has_lightpush = clients.lightpush || clients.sponsor.is_some();
         Self {
-            lightpush: service(wire::LIGHTPUSH, has_lightpush),
-            legacy_lightpush: service(wire::LEGACY_LIGHTPUSH, has_lightpush),
+            lightpush: service(wire::LIGHTPUSH, clients.has_lightpush()),
+            legacy_lightpush: service(wire::LEGACY_LIGHTPUSH, clients.has_lightpush()),
             filter: service(wire::FILTER, clients.filter),
             filter_push: Behaviour::new(
                 [(wire::FILTER_PUSH, ProtocolSupport::Outbound)],
@@ -99,6 +98,7 @@ impl Node {
                 ..
             }) => {
                 let response = self.filter.answer(peer, request, &self.shards);
+                self.count_answer("filter", response.status);
                 // This fails only if the client has gone.
                 self.swarm.behaviour_mut().light.filter.send_response(channel, response).ok();
             }

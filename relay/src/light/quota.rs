@@ -1,35 +1,24 @@
 //! How many proofs each client, and each address, has been given.
 
-use std::net::{IpAddr, Ipv6Addr};
+use std::net::IpAddr;
 use std::num::NonZeroUsize;
 use std::time::Instant;
 
+use ipnet::IpNet;
 use libp2p::PeerId;
 use lru::LruCache;
 
 use super::Sponsor;
+use crate::ip;
+use crate::tally::Tally;
 
 /// To forget one early gives it a new quota.
 const REMEMBERED: NonZeroUsize = NonZeroUsize::new(65_536).unwrap();
 
-#[derive(Clone, Copy)]
-struct Use {
-    since: Instant,
-    count: u32,
-}
-
 pub(super) struct Quotas {
-    clients: LruCache<PeerId, Use>,
+    clients: LruCache<PeerId, Tally>,
     /// Apart from the clients, so that new peer ids cannot push an address out.
-    networks: LruCache<IpAddr, Use>,
-}
-
-/// One subscriber of an IPv6 provider has a whole /64.
-fn network_of(address: IpAddr) -> IpAddr {
-    match address.to_canonical() {
-        IpAddr::V6(address) => Ipv6Addr::from_bits(address.to_bits() >> 64 << 64).into(),
-        address => address,
-    }
+    networks: LruCache<IpNet, Tally>,
 }
 
 impl Quotas {
@@ -45,19 +34,15 @@ impl Quotas {
         address: Option<IpAddr>,
         now: Instant,
     ) -> Result<(), String> {
-        let one_more = |used: Option<&Use>, limit: u32, whose: &str| {
-            let current = used.copied().filter(|used| now - used.since < sponsor.period);
-            let Use { since, count } = current.unwrap_or(Use { since: now, count: 0 });
-            if count >= limit {
-                let wait = sponsor.period.saturating_sub(now - since).as_secs() + 1;
-                return Err(format!(
-                    "this {whose} has had its quota of {limit} proofs; try again in {wait} s"
-                ));
-            }
-            Ok(Use { since, count: count + 1 })
+        let one_more = |used: Option<&Tally>, limit: u32, whose: &str| {
+            Tally::one_more(used.copied(), limit, sponsor.period, now).map_err(|wait| {
+                let seconds = wait.as_secs() + 1;
+                format!("this {whose} has had its quota of {limit} proofs; try again in {seconds} s")
+            })
         };
         let by_client = one_more(self.clients.peek(&client), sponsor.per_client, "client")?;
-        if let Some(network) = address.map(network_of) {
+        // One subscriber of an IPv6 provider has a whole /64.
+        if let Some(network) = address.map(|address| ip::network(address, 32, 64)) {
             let by_network = one_more(self.networks.peek(&network), sponsor.per_address, "address")?;
             self.networks.put(network, by_network);
         }

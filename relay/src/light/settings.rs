@@ -23,6 +23,12 @@ pub struct LightClients {
     pub tls: Option<tls::Config>,
 }
 
+impl LightClients {
+    pub(crate) fn has_lightpush(&self) -> bool {
+        self.lightpush || self.sponsor.is_some()
+    }
+}
+
 pub(super) type Proving = BoxFuture<'static, Result<Vec<u8>, MeshError>>;
 
 /// Spends the operator's message ids on clients' messages.

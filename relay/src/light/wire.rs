@@ -52,6 +52,7 @@ impl From<RelayError> for Refusal {
     fn from(error: RelayError) -> Self {
         match error {
             RelayError::Refused(cause) => Status::InvalidMessage.because(cause),
+            RelayError::Malformed(_) => Status::BadRequest.because(error),
             RelayError::Topic(_) => Status::UnsupportedTopic.because(error),
             RelayError::NoPeers(_) => Status::NoPeers.because(error),
             RelayError::Setup(_) | RelayError::Busy => Status::Unavailable.because(error),

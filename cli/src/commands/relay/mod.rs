@@ -1,5 +1,6 @@
 //! `rlnx relay`.
 
+mod discovery;
 mod light;
 
 use std::num::NonZeroU16;
@@ -15,6 +16,7 @@ use rlnx_relay::{Gate, Relay, RelaySettings};
 use super::serve::{self, Server};
 use crate::Status;
 use crate::options::{Compute, GroupFlags};
+use discovery::DiscoveryFlags;
 use light::LightFlags;
 
 /// How many messages the gate hands over at once, for each thread.
@@ -26,7 +28,7 @@ pub struct Args {
     /// Where peers can connect, such as /ip4/0.0.0.0/tcp/60000 or /ip4/0.0.0.0/tcp/8000/ws. May be repeated [default: nowhere]
     #[arg(long, value_name = "MULTIADDR", env = "RLNX_P2P_LISTEN", value_delimiter = ',')]
     p2p_listen: Vec<Multiaddr>,
-    /// A peer to stay connected to. May be repeated. No other is ever dialled
+    /// A peer to stay connected to. May be repeated. Without --network or a flag of discovery, no other is dialled
     #[arg(long, value_name = "MULTIADDR", env = "RLNX_PEER", value_delimiter = ',')]
     peer: Vec<Multiaddr>,
     /// The network's number
@@ -44,6 +46,8 @@ pub struct Args {
     #[command(flatten)]
     daemon: serve::Args,
     #[command(flatten)]
+    discovery: DiscoveryFlags,
+    #[command(flatten)]
     light: LightFlags,
 }
 
@@ -56,6 +60,7 @@ impl Args {
             .with_context(|| format!("cannot use {}", key_file.display()))?;
         settings.listen = self.p2p_listen.clone();
         settings.peers = self.peer.clone();
+        settings.discovery = self.discovery.settings(self.daemon.group.flags.names_waku(), state)?;
         settings.shards = self.shard.clone();
         settings.cluster = Cluster { id: self.cluster, shard_count: self.shard_count };
         settings.max_inbound = self.max_peers;
@@ -76,6 +81,9 @@ pub fn run(args: &Args, compute: &Compute) -> Result<Status> {
     server.run(async |daemon, greeting| {
         let relay = args.start_relay(&daemon, &state, epoch).await?;
         greeting["p2p"] = relay.addresses().iter().map(Multiaddr::to_string).collect();
+        if let Some(record) = relay.record() {
+            greeting["enr"] = record.to_string().into();
+        }
         Ok(daemon.joined_to(relay))
     })
 }

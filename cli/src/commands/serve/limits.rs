@@ -20,7 +20,7 @@ pub struct LimitFlags {
     /// The records of one request [default: 16384]
     #[arg(long, value_name = "N", env = "RLNX_MAX_RECORDS")]
     max_records: Option<NonZeroUsize>,
-    /// Shed requests to prove or publish while this many wait [default: 256, or 4096 on a named GPU]
+    /// Shed requests to prove or publish while this many wait [default: 256, or four batches if that is more]
     #[arg(long, value_name = "N", env = "RLNX_MAX_WAITING_PROOFS")]
     max_waiting_proofs: Option<NonZeroUsize>,
     /// Shed requests to verify or validate while this many wait [default: 8192]

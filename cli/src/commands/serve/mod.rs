@@ -46,14 +46,14 @@ pub struct Args {
     /// Remove spammers from the member file. For a registry, giving a wallet turns this on
     #[arg(long, env = "RLNX_SLASH")]
     slash: bool,
-    /// Proofs to keep ready for each credential, while the daemon is idle. 0 turns it off
+    /// Proofs to keep ready for each credential, while the daemon is idle. 0 or off turns it off
     #[arg(long, value_name = "N", env = "RLNX_PRECOMPUTE", default_value_t = Precomputer::DEFAULT_PER_MEMBER as u16,
-          value_parser = clap::value_parser!(u16).range(..=1024))]
+          value_parser = proofs_to_keep)]
     precompute: u16,
     #[command(flatten)]
     state: StateFlags,
     #[command(flatten)]
-    group: PaidGroupFlags,
+    pub group: PaidGroupFlags,
     #[command(flatten)]
     senders: SenderFlags,
     #[command(flatten)]
@@ -62,6 +62,14 @@ pub struct Args {
     fleet: FleetFlags,
     #[command(flatten)]
     limits: LimitFlags,
+}
+
+/// The stand-in for zerokit takes `off` in the same variable.
+fn proofs_to_keep(text: &str) -> Result<u16, &'static str> {
+    if text == "off" {
+        return Ok(0);
+    }
+    text.parse().ok().filter(|count| *count <= 1024).ok_or("expected a number in 0..=1024, or off")
 }
 
 impl Args {

@@ -1,117 +1,15 @@
-//! Relays on loopback.
+//! What is forwarded, and who is penalised.
 
-#![allow(clippy::unwrap_used)]
-
-use std::sync::{Arc, LazyLock};
 use std::time::Duration;
 
 use libp2p::futures::future::join_all;
-use parking_lot::Mutex;
-use rlnx_protocol::waku::{Cluster, Gossip, RateLimitProof, Rules, Timestamp, WakuMessage};
-use rlnx_protocol::{Fr, Identity, MerkleTree};
-use rlnx_prover::{Draft, Ledger, Member, Prover};
-use rlnx_relay::{Gate, Relay, RelayError, RelaySettings};
-use rlnx_verifier::{Decision, Validator};
-use tokio::sync::broadcast::Receiver;
-use tokio::time::{sleep, timeout};
+use rlnx_protocol::Fr;
+use rlnx_protocol::waku::{Cluster, RateLimitProof, Timestamp, WakuMessage};
+use rlnx_relay::RelayError;
+use tokio::time::sleep;
 
-const TOPIC: &str = "/toychat/2/huilong/proto";
-const SHARD: &str = "/waku/2/rs/1/3";
-const NOW: u64 = 1000;
-const PATIENCE: Duration = Duration::from_secs(120);
+use crate::harness::{Checks, NOW, Node, SHARD, TCP, TOPIC, messages, next, settings, until};
 
-static MEMBER: LazyLock<Member> = LazyLock::new(|| Member {
-    identity: Identity::from_seed(b"member"),
-    limit: 9,
-    path: MerkleTree::new(20).unwrap().path(0).unwrap(),
-});
-
-/// Under the ids from 0 up.
-fn messages(time: u64, payloads: &[&[u8]]) -> Vec<Vec<u8>> {
-    let folder = tempfile::tempdir().unwrap();
-    let ledger = Ledger::open(&folder.path().join("ledger")).unwrap();
-    ledger.declare_unused(MEMBER.identity.commitment()).unwrap();
-    let drafts =
-        payloads.iter().map(|payload| Draft { member: &MEMBER, message: WakuMessage::new(TOPIC, *payload) });
-    let published = Prover::builtin().publish(
-        drafts.collect(),
-        &Rules::default(),
-        &ledger,
-        Timestamp::from_seconds(time),
-    );
-    published.into_iter().map(|published| published.unwrap().message).collect()
-}
-
-fn forged(message: &[u8], number: u64) -> Vec<u8> {
-    with_proof(message, |proof| proof.nullifier = Fr::from(number))
-}
-
-/// What a node's validator checks. One that checks nothing can be made to send anything.
-#[derive(Clone, Copy)]
-enum Checks {
-    All,
-    None,
-}
-
-struct Node {
-    relay: Relay,
-    decisions: Arc<Mutex<Vec<&'static str>>>,
-}
-
-fn settings(listen: &str, peer: Option<&Node>) -> RelaySettings {
-    let mut settings = RelaySettings::default();
-    settings.listen = vec![listen.parse().unwrap()];
-    settings.peers = peer.map(|peer| peer.relay.addresses()[0].clone()).into_iter().collect();
-    settings
-}
-
-async fn until(condition: impl Fn() -> bool) {
-    let wait = async {
-        while !condition() {
-            sleep(Duration::from_millis(20)).await;
-        }
-    };
-    timeout(PATIENCE, wait).await.unwrap();
-}
-
-impl Node {
-    async fn start(settings: RelaySettings, checks: Checks) -> Self {
-        let mut validator = Validator::builtin();
-        let roots = vec![MEMBER.path.root(MEMBER.identity.leaf(9))];
-        let decisions = Arc::new(Mutex::new(Vec::new()));
-        let seen = decisions.clone();
-        let validate = move |messages: &[&[u8]]| {
-            let decisions = match checks {
-                Checks::All => validator.validate_batch(messages, &roots, Timestamp::from_seconds(NOW))?,
-                Checks::None => vec![Decision::Accept; messages.len()],
-            };
-            seen.lock().extend(decisions.iter().map(Decision::name));
-            Ok(decisions)
-        };
-        Self { relay: Relay::start(settings, Gate::start(32, validate).unwrap()).await.unwrap(), decisions }
-    }
-
-    async fn joining(peer: &Node, listen: &str, checks: Checks) -> Self {
-        let before = peer.relay.mesh_size(SHARD);
-        let node = Self::start(settings(listen, Some(peer)), checks).await;
-        until(|| node.relay.mesh_size(SHARD) > 0 && peer.relay.mesh_size(SHARD) > before).await;
-        node
-    }
-
-    async fn send(&self, data: &[u8]) -> Result<(), RelayError> {
-        self.relay.publish(Gossip { pubsub_topic: self.relay.route(TOPIC)?, data: data.into() }).await
-    }
-
-    fn decisions(&self) -> Vec<&'static str> {
-        self.decisions.lock().clone()
-    }
-}
-
-async fn next(inbox: &mut Receiver<Arc<Gossip>>) -> Vec<u8> {
-    timeout(PATIENCE, inbox.recv()).await.unwrap().unwrap().data.clone()
-}
-
-const TCP: &str = "/ip4/127.0.0.1/tcp/0";
 const WEBSOCKET: &str = "/ip4/127.0.0.1/tcp/0/ws";
 
 #[tokio::test(flavor = "multi_thread")]
@@ -155,6 +53,10 @@ fn altered(message: &[u8], alter: impl FnOnce(&mut WakuMessage)) -> Vec<u8> {
 
 fn with_proof(message: &[u8], alter: impl FnOnce(&mut RateLimitProof)) -> Vec<u8> {
     altered(message, |message| alter(message.rate_limit_proof.as_mut().unwrap()))
+}
+
+fn forged(message: &[u8], number: u64) -> Vec<u8> {
+    with_proof(message, |proof| proof.nullifier = Fr::from(number))
 }
 
 fn stamped(message: &[u8], seconds: u64) -> Vec<u8> {

@@ -1,5 +1,7 @@
 //! A keystore with its password, and the choice of a credential in it.
 
+mod senders;
+
 use std::fmt;
 use std::path::PathBuf;
 
@@ -7,7 +9,7 @@ use rayon::prelude::*;
 use rlnx_keystore::{Credential, Entry, Keystore, KeystoreError, Password};
 use rlnx_protocol::{Fr, field};
 
-use crate::{Error, Sender};
+use crate::Error;
 
 /// A shorter choice that is all digits is a tree index.
 const SHORTEST_NUMERIC_HASH: usize = 11;
@@ -177,97 +179,6 @@ impl Keys {
             Ok([only]) => Ok((only.hash, only.credential?)),
             Err(several) => Err(Error::SeveralCredentials(several.iter().map(Unlocked::to_string).collect())),
         }
-    }
-
-    pub(crate) fn sender_from(&self, hash: &str, credential: &Credential) -> Result<Sender, Error> {
-        let identity = credential.identity()?.clone();
-        let limit = credential.user_message_limit().or(self.default_limit).ok_or(Error::NoLimit)?;
-        if let Some(given) = self.default_limit.filter(|given| *given != limit) {
-            tracing::warn!(
-                "the credential {} keeps its stored limit of {limit}, not {given}",
-                hash.escape_debug()
-            );
-        }
-        Ok(Sender::new(hash, identity, limit, credential.membership().tree_index))
-    }
-
-    fn usable(&self, Unlocked { hash, credential }: Unlocked) -> Result<Sender, Error> {
-        let sender = credential.map_err(Error::from).and_then(|it| self.sender_from(&hash, &it));
-        sender.map_err(|source| Error::Credential { hash, source: source.into() })
-    }
-
-    /// The one chosen credential, ready to publish.
-    ///
-    /// # Errors
-    /// If the file cannot be read, as [`Keys::one_in`], or if the credential cannot prove or has no limit.
-    pub fn sender(&self) -> Result<Sender, Error> {
-        self.sender_in(&Keystore::open(&self.path)?)
-    }
-
-    /// As [`Keys::sender`], from a keystore that has been read.
-    ///
-    /// # Errors
-    /// As [`Keys::sender`].
-    pub fn sender_in(&self, keystore: &Keystore) -> Result<Sender, Error> {
-        let (hash, credential) = self.one_in(keystore)?;
-        self.sender_from(&hash, &credential)
-    }
-
-    /// Every chosen credential of `keystore` that can publish. Each of the others gets a warning.
-    ///
-    /// # Errors
-    /// As [`Keys::chosen_in`], or if none can publish.
-    pub fn senders_in(&self, keystore: &Keystore) -> Result<Vec<Sender>, Error> {
-        let mut senders = Vec::new();
-        let mut problems = Vec::new();
-        for entry in self.chosen_in(keystore)? {
-            if let Some(doubt) = entry.credential.as_ref().ok().and_then(|it| self.other_contract(it)) {
-                tracing::warn!("{}: {doubt}", entry.hash.escape_debug());
-            }
-            match self.usable(entry) {
-                Ok(sender) => senders.push(sender),
-                Err(problem) => problems.push(problem),
-            }
-        }
-        if senders.is_empty() {
-            return Err(problems.swap_remove(0));
-        }
-        for problem in problems {
-            let cause = std::error::Error::source(&problem).expect("it names a credential and a cause");
-            tracing::warn!("{problem}: {cause}");
-        }
-        Ok(senders)
-    }
-
-    /// The senders that follow `held` now that the file may have changed, and the fault, if any, that
-    /// kept some of the old ones in use.
-    ///
-    /// A credential that has left the file always goes. One whose entry is still there but does not
-    /// open stays, as do all if the file cannot be read.
-    pub fn reload_senders(&self, held: &[Sender]) -> (Vec<Sender>, Option<Error>) {
-        let keystore = match Keystore::open(&self.path) {
-            // An editor may have cut the file short. One whose last entry was removed has its envelope.
-            Ok(keystore) if keystore.to_string().is_empty() => {
-                return (held.into(), Some(Error::NoCredential));
-            }
-            Ok(keystore) => keystore,
-            Err(error) => return (held.into(), Some(error.into())),
-        };
-        let (mut senders, mut fault) = match self.senders_in(&keystore) {
-            Ok(senders) => (senders, None),
-            Err(Error::NoCredential | Error::NoSuchCredential(_)) => (Vec::new(), None),
-            Err(error) => (Vec::new(), Some(error)),
-        };
-        for old in held {
-            let is_named = |name: &str| name.eq_ignore_ascii_case(&old.name);
-            let is_still_filed = keystore.entries().iter().any(|entry| is_named(entry.membership_hash()));
-            if is_still_filed && !senders.iter().any(|sender| is_named(&sender.name)) {
-                let source = Box::new(KeystoreError::WrongPassword.into());
-                fault.get_or_insert(Error::Credential { hash: old.name.clone(), source });
-                senders.push(old.clone());
-            }
-        }
-        (senders, fault)
     }
 
     /// Encrypts a credential into `keystore`.
