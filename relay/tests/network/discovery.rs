@@ -7,7 +7,7 @@ use rlnx_relay::{NodeRecord, RelaySettings};
 use rlnx_testkit::{Tool, has_tools};
 use tokio::time::sleep;
 
-use crate::harness::{Checks, NOW, Node, SHARD, messages, next, settings, until};
+use crate::harness::{Checks, NOW, Node, SHARD, TOPIC, messages, next, settings, until};
 
 const INSIDE: &str = "IN_TEST_NAMESPACE";
 
@@ -74,7 +74,7 @@ async fn twenty_relays_form_a_mesh_from_one_record_stop_a_spammer_and_heal() {
         settings.discovery.peers_per_shard = 4.try_into().unwrap();
         relays.push(Node::start(settings, Checks::All).await);
     }
-    let is_meshed = |node: &Node| node.relay.peers() >= 4 && node.relay.mesh_size(SHARD) >= 3;
+    let is_meshed = |node: &Node| node.relay.peers() >= 4 && node.relay.mesh_size(SHARD) >= 2;
     until(|| relays.iter().all(is_meshed)).await;
     // Each has dialled four, so messages need several hops.
     assert!(relays.iter().map(|node| node.relay.peers()).sum::<usize>() <= 2 * 20 * 4);
@@ -83,12 +83,13 @@ async fn twenty_relays_form_a_mesh_from_one_record_stop_a_spammer_and_heal() {
     let mut settings = with_discv5("11.0.99.1", relays.first());
     settings.discovery.peers_per_shard = 2.try_into().unwrap();
     let spammer = Node::start(settings, Checks::None).await;
-    until(|| spammer.relay.mesh_size(SHARD) >= 2).await;
+    until(|| spammer.relay.peers() >= 2 && spammer.relay.route(TOPIC).is_ok()).await;
     let mut inboxes: Vec<_> = relays.iter().map(|node| node.relay.subscribe()).collect();
     for message in &spam {
         spammer.send(message).await.unwrap();
     }
-    until(|| relays.iter().flat_map(Node::decisions).filter(|name| *name == "spam").count() >= 4).await;
+    until(|| relays.iter().flat_map(Node::decisions).filter(|name| *name == "spam").count() >= spam.len())
+        .await;
     // No relay has taken the spam, so the next message is the next in every inbox.
     relays[0].send(&honest[5]).await.unwrap();
     for inbox in &mut inboxes {

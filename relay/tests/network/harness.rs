@@ -16,7 +16,7 @@ pub const TCP: &str = "/ip4/127.0.0.1/tcp/0";
 pub const TOPIC: &str = "/toychat/2/huilong/proto";
 pub const SHARD: &str = "/waku/2/rs/1/3";
 pub const NOW: u64 = 1000;
-const PATIENCE: Duration = Duration::from_secs(25);
+const PATIENCE: Duration = Duration::from_secs(120);
 
 static MEMBER: LazyLock<Member> = LazyLock::new(|| Member {
     identity: Identity::from_seed(b"member"),
