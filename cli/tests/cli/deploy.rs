@@ -48,8 +48,10 @@ fn promtool_passes_the_metrics_the_alerts_and_the_dashboards_queries() {
     promtool(&["test", "rules", "alerts.test.yml"], "");
 
     let dashboard: Value = serde_json::from_str(&read("dashboard.json")).unwrap();
-    let rule = |panel: &Value| json!({"record": format!("panel:{}", panel["id"]), "expr": panel["targets"][0]["expr"]});
-    let rules: Vec<Value> = dashboard["panels"].as_array().unwrap().iter().map(rule).collect();
+    let panels = dashboard["panels"].as_array().unwrap().iter();
+    let queries = panels.flat_map(|panel| panel["targets"].as_array().unwrap());
+    let rule = |(number, query): (usize, &Value)| json!({"record": format!("query:{number}"), "expr": query["expr"]});
+    let rules: Vec<Value> = queries.enumerate().map(rule).collect();
     fs::write(home.path("panels"), json!({"groups": [{"name": "panels", "rules": rules}]}).to_string())
         .unwrap();
     promtool(&["check", "rules", "alerts.yml", home.path("panels").to_str().unwrap()], "");

@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use libp2p::identity::secp256k1;
 use rlnx::Mesh;
 use rlnx_relay::{NodeRecord, RelaySettings};
 use rlnx_testkit::{Tool, has_tools};
@@ -114,8 +115,14 @@ async fn a_private_address_that_a_stranger_names_is_contacted_only_with_leave() 
         settings.discovery.allow_private = allow_private;
         Node::start(settings, Checks::All).await
     };
-    let hub = start(with_discv5("11.0.0.1", None), true).await;
-    let hidden = start(with_discv5("10.0.0.1", Some(&hub)), true).await;
+    // The ids of these two keys differ in their first bit, so most lookups ask the one for the other.
+    let with_key = |mut settings: RelaySettings, byte| {
+        let secret = secp256k1::SecretKey::try_from_bytes([byte; 32]).unwrap();
+        settings.key = secp256k1::Keypair::from(secret).into();
+        settings
+    };
+    let hub = start(with_key(with_discv5("11.0.0.1", None), 1), true).await;
+    let hidden = start(with_key(with_discv5("10.0.0.1", Some(&hub)), 3), true).await;
     until(|| hub.relay.known_peers() == 1).await;
 
     // The hub goes on naming it, and a trap takes its ports.
