@@ -17,6 +17,7 @@ fn main() {
         ("neon", has_neon),
         // `testkit/arm/estimate.py` sets this one.
         ("probes", false),
+        ("relaxed_simd", has_simd128 && has_feature("relaxed-simd")),
         ("simd128", has_simd128),
         ("vector_lanes", architecture == "x86_64" || has_neon || has_simd128),
     ];

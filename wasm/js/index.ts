@@ -42,8 +42,17 @@ async function download(url: URL | string): Promise<Response> {
   return response;
 }
 
+/** A module whose one function takes a vector and applies `f64x2.relaxed_madd` to it. */
+const RELAXED_PROBE = "AGFzbQEAAAABBgFgAXsBewMCAQAKDQELACAAIAAgAP2HAgs=";
+
+function hasRelaxedSimd(): boolean {
+  return WebAssembly.validate(Uint8Array.from(atob(RELAXED_PROBE), (byte) => byte.charCodeAt(0)));
+}
+
 async function start(source?: InitInput): Promise<void> {
-  const url = new URL("./rlnx_bg.wasm", import.meta.url);
+  const url = hasRelaxedSimd()
+    ? new URL("./rlnx_relaxed.wasm", import.meta.url)
+    : new URL("./rlnx_bg.wasm", import.meta.url);
   const module = source ?? (url.protocol === "file:" ? await readFile(url) : await download(url));
   await instantiate({ module_or_path: module });
 }

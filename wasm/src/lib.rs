@@ -24,7 +24,7 @@ fn name_panics() {
     std::panic::set_hook(Box::new(|panic| wasm_bindgen::throw_str(&format!("a bug in rlnx: {panic}"))));
 }
 
-/// The arithmetic in use: `simd128`, or `portable` in a build without SIMD.
+/// The arithmetic in use: `relaxed-simd` where the engine has a fused multiply-add, or else `simd128`.
 #[wasm_bindgen]
 pub fn lanes() -> String {
     rlnx_kernels::Cpu::detect().lanes().into()

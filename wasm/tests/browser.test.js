@@ -15,12 +15,13 @@ async function open(path) {
   return page;
 }
 
-test("zerokit accepts our proofs, and we accept its", async () => {
+/** `module` is the file to load, or undefined for the package's own choice. */
+async function judgeByZerokit(module, lanes) {
   const page = await open("/");
-  const outcome = await page.evaluate(async () => {
+  const outcome = await page.evaluate(async (module) => {
     const rlnx = await import("/dist/index.js");
     const zerokit = await (await import("/tools/zerokit.js")).load();
-    await rlnx.init();
+    await rlnx.init(module);
     const [member, group] = [rlnx.Identity.fromSecret(12345n), new rlnx.MerkleTree()];
     group.append([1, 2, 3, 4, 5, member.leaf(100)]);
     const x = rlnx.hashToField("hello");
@@ -37,18 +38,35 @@ test("zerokit accepts our proofs, and we accept its", async () => {
     ours.push(prover.prove(member, { ...partial(2), x }), prover.precompute(member, partial(3)).finish(x));
     const theirs = zerokit.prove(12345n, { ...partial(0), x });
     const forged = { ...ours[0], y: "1" };
+    const verdicts = (batch) => new rlnx.Verifier().verifyBatch(batch).map(({ verdict }) => verdict);
     return {
       lanes: rlnx.lanes(),
       values: [ours[0], theirs].map(({ proof: _, ...values }) => values),
       byZerokit: [...ours, forged].map((proof) => zerokit.verification(proof, "hello")()),
-      byUs: new rlnx.Verifier().verifyBatch([theirs, { ...theirs, y: "1" }]).map(({ verdict }) => verdict),
+      byUs: verdicts([theirs, { ...theirs, y: "1" }]),
+      // A few proofs are verified outside the vector lanes.
+      inLanes: verdicts([
+        ...ours,
+        forged,
+        theirs,
+        ...ours,
+        { ...theirs, proof: ours[0].proof, x: "1" },
+        ...ours,
+      ]),
     };
-  });
-  assert.equal(outcome.lanes, "simd128");
+  }, module);
+  assert.equal(outcome.lanes, lanes);
   assert.deepEqual(outcome.values[0], outcome.values[1]);
   assert.deepEqual(outcome.byZerokit, [true, true, true, true, false]);
   assert.deepEqual(outcome.byUs, ["valid", "invalid"]);
-});
+  const expected = Array.from({ length: 15 }, (_, place) => ([4, 10].includes(place) ? "invalid" : "valid"));
+  assert.deepEqual(outcome.inLanes, expected);
+}
+
+test("zerokit accepts our proofs, and we accept its", () => judgeByZerokit(undefined, "relaxed-simd"));
+
+test("the same holds in the module for engines without relaxed SIMD", () =>
+  judgeByZerokit("/dist/rlnx_bg.wasm", "simd128"));
 
 test("verifying downloads no key, and a key that is not there is named", async () => {
   const page = await open("/");
@@ -61,7 +79,7 @@ test("verifying downloads no key, and a key that is not there is named", async (
   assert.equal(failure, "Error: cannot load /dist/other.zkey: the server answers 404");
   assert.deepEqual(
     server.requests.filter((path) => path.startsWith("/dist")),
-    ["index.js", "rlnx.js", "rlnx_bg.wasm", "other.zkey"].map((name) => `/dist/${name}`),
+    ["index.js", "rlnx.js", "rlnx_relaxed.wasm", "other.zkey"].map((name) => `/dist/${name}`),
   );
 });
 

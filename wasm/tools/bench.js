@@ -1,4 +1,5 @@
 // Times our package and `@waku/zerokit-rln-wasm` in turns, each in a Chromium of its own with nothing cached.
+// `node bench.js ROUNDS /dist/rlnx_bg.wasm` takes that module, in place of the one that the package would choose.
 
 import { gzipSync } from "node:zlib";
 
@@ -22,7 +23,7 @@ async function makeWorkload() {
   const proofs = Array.from({ length: BATCH }, (_, messageId) =>
     prover.prove(member, { ...witness, messageId }),
   );
-  return { secret, signal, witness, proofs };
+  return { secret, signal, witness, proofs, module: process.argv[3] };
 }
 
 const workload = await makeWorkload();

@@ -2,7 +2,7 @@
 
 /** @typedef {import("../dist/index.js").Proof} Proof */
 /** @typedef {import("../dist/index.js").Witness} Witness */
-/** @typedef {{secret: bigint, signal: string, witness: Witness, proofs: Proof[]}} Workload */
+/** @typedef {{secret: bigint, signal: string, witness: Witness, proofs: Proof[], module?: string}} Workload */
 
 /** @param {() => unknown} work */
 function time(work) {
@@ -32,9 +32,9 @@ export async function zerokit({ secret, signal, witness, proofs }) {
 }
 
 /** @param {Workload} workload */
-export async function rlnx({ secret, witness, proofs }) {
+export async function rlnx({ secret, witness, proofs, module }) {
   const { Identity, init, loadKey, Prover, Verifier } = await import("../dist/index.js");
-  const [key] = await Promise.all([loadKey(), init()]);
+  const [key] = await Promise.all([loadKey(), init(module)]);
   const prover = new Prover(key);
   const member = Identity.fromSecret(secret);
   const steps = proving((messageId) => prover.prove(member, { ...witness, messageId }));

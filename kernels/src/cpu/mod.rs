@@ -45,8 +45,8 @@ impl Cpu {
         Kind::supported().into_iter().map(|kind| Self { kind }).collect()
     }
 
-    /// The name of the lanes: `avx512-ifma`, `avx2`, `portable-adx`, `neon`, `portable-umulh`, `simd128` or
-    /// `portable`.
+    /// The name of the lanes: `avx512-ifma`, `avx2`, `portable-adx`, `neon`, `portable-umulh`,
+    /// `relaxed-simd`, `simd128` or `portable`.
     pub fn lanes(&self) -> &'static str {
         self.kind.name()
     }

@@ -17,6 +17,8 @@ pub(in crate::cpu) enum Kind {
     Neon,
     #[cfg(neon)]
     Umulh,
+    #[cfg(relaxed_simd)]
+    RelaxedSimd,
     #[cfg(simd128)]
     Simd128,
     Portable,
@@ -50,6 +52,11 @@ macro_rules! dispatch {
             #[cfg(neon)]
             lanes::Kind::Umulh => {
                 type $lanes = lanes::portable::Single<lanes::umulh::Umulh>;
+                $body
+            }
+            #[cfg(relaxed_simd)]
+            lanes::Kind::RelaxedSimd => {
+                type $lanes = lanes::float52::Float52<lanes::simd128::Simd128>;
                 $body
             }
             #[cfg(simd128)]
@@ -120,6 +127,8 @@ impl Kind {
         }
         #[cfg(neon)]
         kinds.extend([Self::Neon, Self::Umulh]);
+        #[cfg(relaxed_simd)]
+        kinds.extend(super::simd128::has_fused_multiply_add().then_some(Self::RelaxedSimd));
         #[cfg(simd128)]
         kinds.push(Self::Simd128);
         kinds.push(Self::Portable);
@@ -172,6 +181,8 @@ impl Kind {
             Self::Neon => "neon",
             #[cfg(neon)]
             Self::Umulh => "portable-umulh",
+            #[cfg(relaxed_simd)]
+            Self::RelaxedSimd => "relaxed-simd",
             #[cfg(simd128)]
             Self::Simd128 => "simd128",
             Self::Portable => "portable",
@@ -189,6 +200,8 @@ impl Kind {
             Self::Ifma | Self::Avx2 => Self::Adx,
             #[cfg(neon)]
             Self::Neon => Self::Umulh,
+            #[cfg(relaxed_simd)]
+            Self::RelaxedSimd => Self::Portable,
             #[cfg(simd128)]
             Self::Simd128 => Self::Portable,
             narrow => narrow,

@@ -446,34 +446,18 @@ impl<M: Modulus, R: Register> Prime for Elements<M, R> {
 
     #[inline(always)]
     fn gather<'a>(line: impl Fn(usize) -> &'a Line) -> (Self, Self) {
-        let (mut first, mut second) = ([[0; 4]; MOST_WORDS], [[0; 4]; MOST_WORDS]);
-        for lane in 0..R::WORDS {
-            [first[lane], second[lane]] = bytemuck::cast::<_, [Words; 2]>(line(lane).0);
-        }
+        let (first, second) = register::read_lines::<R>(line);
         (Self::unpack(&first), Self::unpack(&second))
     }
 
     #[inline(always)]
-    fn scatter(first: Self, second: Self, mut put: impl FnMut(usize, Line)) {
+    fn scatter(first: Self, second: Self, put: impl FnMut(usize, Line)) {
         Self::expect_reduced(&[&first, &second]);
-        let (first, second) = (first.pack(), second.pack());
-        for lane in 0..R::WORDS {
-            put(lane, Line(bytemuck::cast([first[lane], second[lane]])));
-        }
+        register::write_lines::<R>(first.pack(), second.pack(), put);
     }
 
     #[inline(always)]
     fn transpose(block: &mut [Self]) {
-        let block = &mut block[..R::WORDS];
-        for i in 0..5 {
-            let mut pairs = [R::ZERO; MOST_WORDS];
-            for lane in 0..R::WORDS {
-                pairs[lane] = block[lane].0[i];
-            }
-            let pairs = R::transpose(pairs);
-            for lane in 0..R::WORDS {
-                block[lane].0[i] = pairs[lane];
-            }
-        }
+        register::transpose_each(block, |element| &mut element.0);
     }
 }

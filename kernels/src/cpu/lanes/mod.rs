@@ -12,6 +12,8 @@ mod operators;
 pub(super) mod adx;
 #[cfg(all(test, vector_lanes))]
 mod bound_tests;
+#[cfg(any(relaxed_simd, all(test, vector_lanes)))]
+pub(super) mod float52;
 #[cfg(target_arch = "x86_64")]
 pub(super) mod ifma;
 mod invert;

@@ -80,3 +80,20 @@ pub(super) const fn shifted(words: Words, bits: u32, p: Words) -> Words {
     }
     shifted(if borrow < 0 { doubled } else { reduced }, bits - 1, p)
 }
+
+/// `words / 2^bits mod p`, for words below p.
+#[cfg(any(relaxed_simd, all(test, vector_lanes)))]
+pub(super) const fn halved(mut words: Words, mut bits: u32, p: Words) -> Words {
+    while bits > 0 {
+        let (is_odd, mut carried, mut i) = (words[0] & 1 == 1, 0, 0);
+        while i < 4 && is_odd {
+            carried += words[i] as u128 + p[i] as u128;
+            (words[i], carried) = (carried as u64, carried >> 64);
+            i += 1;
+        }
+        let [w0, w1, w2, w3] = words;
+        words = [w0 >> 1 | w1 << 63, w1 >> 1 | w2 << 63, w2 >> 1 | w3 << 63, w3 >> 1];
+        bits -= 1;
+    }
+    words
+}

@@ -1,11 +1,11 @@
-//! What `limbs29` needs of a vector instruction set: 64-bit words side by side, and products of their low halves.
+//! What `limbs29` and `float52` need of a vector instruction set: 64-bit words side by side, and products of their low halves.
 
 #![allow(unsafe_code)]
 
 use std::ops::{Add, BitAnd, BitOr, BitXor, Sub};
 
-use super::Mask;
 use super::portable::Carries;
+use super::{Line, Mask};
 
 /// The most words in a register.
 pub(super) const MOST_WORDS: usize = 4;
@@ -134,4 +134,44 @@ pub(super) fn to_lanes<R: Register>(registers: [R; 4]) -> [[u64; 4]; MOST_WORDS]
         }
     }
     lanes
+}
+
+/// The four words of each lane, of a line's first element and of its second.
+#[inline(always)]
+pub(super) fn read_lines<'a, R: Register>(
+    line: impl Fn(usize) -> &'a Line,
+) -> ([[u64; 4]; MOST_WORDS], [[u64; 4]; MOST_WORDS]) {
+    let (mut first, mut second) = ([[0; 4]; MOST_WORDS], [[0; 4]; MOST_WORDS]);
+    for lane in 0..R::WORDS {
+        [first[lane], second[lane]] = bytemuck::cast::<_, [[u64; 4]; 2]>(line(lane).0);
+    }
+    (first, second)
+}
+
+/// The reverse of [`read_lines`].
+#[inline(always)]
+pub(super) fn write_lines<R: Register>(
+    first: [[u64; 4]; MOST_WORDS],
+    second: [[u64; 4]; MOST_WORDS],
+    mut put: impl FnMut(usize, Line),
+) {
+    for lane in 0..R::WORDS {
+        put(lane, Line(bytemuck::cast([first[lane], second[lane]])));
+    }
+}
+
+/// Swaps lanes and positions in a block of elements that are five registers each.
+#[inline(always)]
+pub(super) fn transpose_each<R: Register, E>(block: &mut [E], registers: impl Fn(&mut E) -> &mut [R; 5]) {
+    let block = &mut block[..R::WORDS];
+    for i in 0..5 {
+        let mut column = [R::ZERO; MOST_WORDS];
+        for lane in 0..R::WORDS {
+            column[lane] = registers(&mut block[lane])[i];
+        }
+        let column = R::transpose(column);
+        for lane in 0..R::WORDS {
+            registers(&mut block[lane])[i] = column[lane];
+        }
+    }
 }

@@ -70,6 +70,35 @@ unsafe impl Register for Simd128 {
     }
 }
 
+#[cfg(relaxed_simd)]
+impl super::float52::Doubles for Simd128 {
+    #[inline(always)]
+    fn float_add(self, other: Self) -> Self {
+        Self(f64x2_add(self.0, other.0))
+    }
+
+    #[inline(always)]
+    fn float_sub(self, other: Self) -> Self {
+        Self(f64x2_sub(self.0, other.0))
+    }
+
+    /// It rounds once only where [`has_fused_multiply_add`] says so.
+    #[inline(always)]
+    fn fused(self, factor: Self, term: Self) -> Self {
+        Self(f64x2_relaxed_madd(self.0, factor.0, term.0))
+    }
+}
+
+/// An engine may round `relaxed_madd` once or twice, but must always do the same. The module for engines without
+/// relaxed SIMD has another instruction in its place, which fails this test too.
+#[cfg(relaxed_simd)]
+pub(super) fn has_fused_multiply_add() -> bool {
+    // The square is 2^60 + 2^31 + 1, whose last bit a rounded product loses.
+    let [factor, term] =
+        std::hint::black_box([(1 << 30) + 1, -(1_i64 << 60) - (1 << 31)].map(|n| f64x2_splat(n as f64)));
+    i64x2_all_true(f64x2_eq(f64x2_relaxed_madd(factor, factor, term), f64x2_splat(1.0)))
+}
+
 impl Default for Simd128 {
     #[inline(always)]
     fn default() -> Self {

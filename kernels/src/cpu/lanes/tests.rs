@@ -164,6 +164,61 @@ fn one_word_as_a_register_matches_arkworks() {
     check_prime::<limbs29::Limbs29<word::Word>, Base>();
 }
 
+#[cfg(vector_lanes)]
+mod doubles {
+    use super::super::float52::{Doubles, Float52};
+    use super::super::register::{splat, to_words};
+    use super::super::word::Word;
+    use super::*;
+
+    fn double(word: Word) -> f64 {
+        f64::from_bits(to_words(word)[0])
+    }
+
+    impl Doubles for Word {
+        fn float_add(self, other: Self) -> Self {
+            splat((double(self) + double(other)).to_bits())
+        }
+
+        fn float_sub(self, other: Self) -> Self {
+            splat((double(self) - double(other)).to_bits())
+        }
+
+        fn fused(self, factor: Self, term: Self) -> Self {
+            splat(double(self).mul_add(double(factor), double(term)).to_bits())
+        }
+    }
+
+    /// Values whose limbs are at the ends of their range, where a product's halves are at the ends of their binades.
+    fn with_extreme_limbs<M: Modulus>() -> Vec<M::Value> {
+        let power = |bits: u64| M::Value::from(2u64).pow([bits]);
+        let ends = [-(1_i64 << 51), (1 << 51) - 1, 0];
+        let value = |digits: u32| -> M::Value {
+            let limb = |place: u32| M::Value::from(ends[(digits / 3_u32.pow(place) % 3) as usize]);
+            (0..4).map(|place| limb(place) * power(52 * u64::from(place))).sum()
+        };
+        (0..81).map(|digits| value(digits) / power(260)).collect()
+    }
+
+    #[test]
+    fn limbs_that_are_doubles_match_arkworks() {
+        check_prime::<Float52<Word>, Base>();
+        check_prime::<Float52<Word>, Scalar>();
+        check_chain::<Fq2<Float52<Word>>>(2);
+
+        let extreme = with_extreme_limbs::<Base>();
+        check_edges::<Fq<Float52<Word>>>(&extreme);
+        for value in extreme {
+            let (element, mut line) = (Fq::<Float52<Word>>::splat(value), Line::default());
+            Prime::scatter(element, element.negate_where(1), |_, written| line = written);
+            let (first, second) = Fq::<Float52<Word>>::gather(|_| &line);
+            assert_lanes("eight products", Prime::dot([&first; 8], [&second; 8]), |_| {
+                -value.square() * ark_bn254::Fq::from(8)
+            });
+        }
+    }
+}
+
 #[test]
 fn a_wide_product_by_halves_is_the_processors() {
     let words = [0, 1, u64::from(u32::MAX), 1 << 32, u64::MAX << 32, u64::MAX, 0x9e37_79b9_7f4a_7c15];
