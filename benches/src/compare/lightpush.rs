@@ -21,6 +21,10 @@ const AT_ONCE: usize = 16;
 /// So long that no run meets an epoch's end.
 const RELAY: &str = "relay --epoch-seconds 4000000000";
 
+fn address_of(relay: &Daemon) -> Result<&str> {
+    relay.greeting["p2p"][0].as_str().context("the relay names no address")
+}
+
 /// It ends when its input does.
 struct Client {
     process: Child,
@@ -28,12 +32,18 @@ struct Client {
 }
 
 impl Client {
-    fn start(address: &str) -> Result<Self> {
+    /// `outcome` is `sent` or `refused`. The client fails if a message has the other.
+    fn start(relay: &Daemon, outcome: &str) -> Result<Self> {
         let mut command = Command::new("node");
-        command.args(["timer.js", address]).current_dir(rlnx_testkit::node_tools().join("light"));
+        command
+            .args(["timer.js", address_of(relay)?, outcome])
+            .current_dir(rlnx_testkit::node_tools().join("light"));
         let mut process = command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn()?;
         let answers = BufReader::new(process.stdout.take().context("no output")?).lines();
-        Ok(Self { process, answers })
+        let mut client = Self { process, answers };
+        // The first message warms both sides up.
+        client.push(1, 1)?;
+        Ok(client)
     }
 
     /// The seconds that each message has taken.
@@ -43,19 +53,35 @@ impl Client {
     }
 }
 
+impl Drop for Client {
+    fn drop(&mut self) {
+        // Waiting closes its input first.
+        self.process.wait().ok();
+    }
+}
+
 fn write_latencies(out: &mut impl Write, name: &str, mut seconds: Vec<f64>) -> Result<()> {
     seconds.sort_by(f64::total_cmp);
     let percentile = |percent: usize| readable(seconds[seconds.len() * percent / 100]);
-    Ok(writeln!(out, "{name}: p50 {}, p99 {}", percentile(50), percentile(99))?)
+    Ok(writeln!(out, "{name}: p50 {}, p90 {}", percentile(50), percentile(90))?)
 }
 
-fn measure_idle(out: &mut impl Write, rounds: u64, relay: &Daemon, client: &mut Client) -> Result<()> {
-    let mut seconds = Vec::new();
+/// `refused` is a client of a relay that proves nothing, so its time is that of js-waku and the wire.
+fn measure_idle(
+    out: &mut impl Write,
+    rounds: u64,
+    relay: &Daemon,
+    client: &mut Client,
+    refused: &mut Client,
+) -> Result<()> {
+    let (mut seconds, mut floor) = (Vec::new(), Vec::new());
     for _ in 0..rounds * IDLE_MESSAGES_A_ROUND {
         relay.wait_until_idle()?;
+        floor.extend(refused.push(1, 1)?);
         seconds.extend(client.push(1, 1)?);
     }
-    write_latencies(out, "Idle", seconds)
+    write_latencies(out, "Idle", seconds)?;
+    write_latencies(out, "Idle, and refused at once", floor)
 }
 
 fn measure_loaded(out: &mut impl Write, rounds: u64, relay: &Daemon, client: &mut Client) -> Result<()> {
@@ -82,14 +108,11 @@ pub fn run(out: &mut impl Write, rounds: u64, rlnx: &Path) -> Result<()> {
     let home = Home::new(rlnx, cpu, LIMIT)?;
     let listen = "--p2p-listen /ip4/127.0.0.1/tcp/0/ws";
     let relay = home.start(&format!("{RELAY} {MEMBER} {listen} --lightpush-quota {LIMIT}"))?;
-    let address = relay.greeting["p2p"][0].as_str().context("the relay names no address")?;
-    let _peer = home.start(&format!("{RELAY} --state peer --peer {address}"))?;
+    let peer =
+        home.start(&format!("{RELAY} --state peer {listen} --lightpush --peer {}", address_of(&relay)?))?;
 
-    let mut client = Client::start(address)?;
+    let (mut client, mut refused) = (Client::start(&relay, "sent")?, Client::start(&peer, "refused")?);
     writeln!(out, "Messages of 1 KiB, proved in {} lanes", cpu.lanes())?;
-    measure_idle(out, rounds, &relay, &mut client)?;
-    measure_loaded(out, rounds, &relay, &mut client)?;
-    drop(client.process.stdin.take());
-    client.process.wait()?;
-    Ok(())
+    measure_idle(out, rounds, &relay, &mut client, &mut refused)?;
+    measure_loaded(out, rounds, &relay, &mut client)
 }

@@ -1,4 +1,4 @@
-// `node timer.js ADDRESS` times lightpush for the benchmark. Each line that it reads is `COUNT AT_ONCE`.
+// `node timer.js ADDRESS sent|refused` times lightpush for the benchmark. Each line that it reads is `COUNT AT_ONCE`.
 // It pushes that many messages with no proof, and prints the seconds that each has taken.
 
 import { randomBytes } from "node:crypto";
@@ -19,7 +19,8 @@ const encoder = node.createEncoder({ contentTopic: "/bench/1/text/plain" });
 async function push() {
   const start = performance.now();
   const { successes, failures } = await node.lightPush.send(encoder, { payload: randomBytes(1024) }, { autoRetry: false });
-  if (successes.length === 0) throw new Error(`a message was refused: ${failures[0]?.error}`);
+  const outcome = successes.length > 0 ? "sent" : "refused";
+  if (outcome !== process.argv[3]) throw new Error(`a message was ${outcome}: ${failures[0]?.error}`);
   return (performance.now() - start) / 1000;
 }
 

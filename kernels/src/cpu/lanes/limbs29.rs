@@ -12,7 +12,7 @@ use std::marker::PhantomData;
 use super::invert::invert_all;
 use super::modulus::{Modulus, Words, shifted, split};
 use super::portable::Carries;
-use super::register::{self, MOST_WORDS, Register, splat};
+use super::register::{self, ConstantRow, MOST_WORDS, Register, splat};
 use super::{Field, Lanes, Line, Loose, MAX_WIDTH, Mask, Prime, in_lanes};
 
 const BITS: usize = 29;
@@ -45,12 +45,6 @@ pub(in crate::cpu) struct Elements<M, R>([R; 5], PhantomData<M>);
 
 field_operators!(Elements<M, R: Register>);
 
-const fn splat_limbs<R: Register>(limbs: [u64; 9]) -> Limbs<R> {
-    let mut row = [R::ZERO; 9];
-    each_limb!(I => row[I] = splat(limbs[I]));
-    row
-}
-
 /// Carries upwards, mod 2^261. No limb may be negative but the last.
 #[inline(always)]
 fn carry<R: Register>(mut limbs: Limbs<R>) -> Limbs<R> {
@@ -72,9 +66,9 @@ fn plus_multiple<R: Register, const K: i8>(sum: R, term: R) -> R {
 
 impl<M: Modulus, R: Register> Elements<M, R> {
     const P: [u64; 9] = split(M::P, BITS);
-    const P_ROW: Limbs<R> = splat_limbs(Self::P);
+    const P_ROW: &'static ConstantRow<R> = &ConstantRow::new(Self::P);
     /// 2^−29 mod p, which is (1 + m·p)/2^29 for Montgomery's m = −1/p.
-    const SHIFT_ROW: Limbs<R> = {
+    const SHIFT_ROW: &'static ConstantRow<R> = &{
         let mut limbs = [0; 9];
         let mut carried = (1 + (M::INV & LIMB) * Self::P[0]) >> BITS;
         let mut i = 1;
@@ -84,7 +78,7 @@ impl<M: Modulus, R: Register> Elements<M, R> {
             i += 1;
         }
         limbs[8] = carried;
-        splat_limbs(limbs)
+        ConstantRow::new(limbs)
     };
     const AT_P: Self = Self::constant(M::P);
     /// A product with the first leaves arkworks' form, and one with the last comes from it.
@@ -201,11 +195,12 @@ impl<M: Modulus, R: Register> Elements<M, R> {
         if ROUND < 7 {
             let [s0, s1, s2, s3, s4, s5, s6, s7, s8] = *sum;
             let lowest = s0 & splat(LIMB);
-            *sum = [s1 + s0.right(BITS), s2, s3, s4, s5, s6, s7, s8, lowest.times(Self::SHIFT_ROW[8])];
-            return R::add_row::<0, 8>(sum, lowest, &Self::SHIFT_ROW);
+            let shift = Self::SHIFT_ROW.registers();
+            *sum = [s1 + s0.right(BITS), s2, s3, s4, s5, s6, s7, s8, lowest.times(shift[8])];
+            return R::add_row::<0, 8>(sum, lowest, shift);
         }
         let multiple = sum[0].times(splat(M::INV & LIMB)) & splat(LIMB);
-        R::add_row::<0, 9>(sum, multiple, &Self::P_ROW);
+        R::add_row::<0, 9>(sum, multiple, Self::P_ROW.registers());
         let [s0, s1, s2, s3, s4, s5, s6, s7, s8] = *sum;
         *sum = [s1 + s0.right(BITS), s2, s3, s4, s5, s6, s7, s8, R::ZERO];
     }

@@ -2,6 +2,7 @@
 
 #![allow(unsafe_code)]
 
+use std::marker::PhantomData;
 use std::ops::{Add, BitAnd, BitOr, BitXor, Sub};
 
 use super::portable::Carries;
@@ -85,6 +86,32 @@ pub(super) const fn from_words<R: Register>(words: [u64; MOST_WORDS]) -> R {
 pub(super) const fn splat<R: Register>(word: u64) -> R {
     // For Apple's systems the compiler would turn `[word; 4]` into a call of `memset_pattern16`.
     from_words([word, word, word, word])
+}
+
+/// Nine constant registers that stay in the program's data.
+///
+/// An `[R; 9]` would be copied to the stack at each use, which doubles the time of a product: the compiler cannot know
+/// that no register has a cell inside.
+#[repr(C, align(32))]
+pub(super) struct ConstantRow<R>([u64; 9 * MOST_WORDS], PhantomData<R>);
+
+impl<R: Register> ConstantRow<R> {
+    /// Each limb goes to every lane.
+    pub const fn new(limbs: [u64; 9]) -> Self {
+        let (mut words, mut i) = ([0; 9 * MOST_WORDS], 0);
+        while i < 9 * R::WORDS {
+            words[i] = limbs[i / R::WORDS];
+            i += 1;
+        }
+        Self(words, PhantomData)
+    }
+
+    #[inline(always)]
+    pub fn registers(&self) -> &[R; 9] {
+        const { assert!(align_of::<R>() <= align_of::<Self>()) };
+        // SAFETY: a register is laid out as at most `MOST_WORDS` words, and any bits will do.
+        unsafe { &*std::ptr::from_ref(self).cast() }
+    }
 }
 
 /// The register's words, and then zeros.
