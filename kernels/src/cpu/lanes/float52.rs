@@ -284,7 +284,7 @@ impl<M: Modulus, R: Doubles> Elements<M, R> {
         each_limb!(I => {
             add_product(&mut sum, 2 * I, limbs[I], limbs[I]);
             let doubled = limbs[I].float_add(limbs[I]);
-            each_limb!(J => if J > I {
+            each_limb!(J => if (I + 1..5).contains(&J) {
                 add_product(&mut sum, I + J, doubled, limbs[J]);
             }; 0 1 2 3 4);
         }; 0 1 2 3 4);
