@@ -29,7 +29,9 @@ const libp2p = await createLibp2p({
   transports: [webSockets({ filter: all })],
   streamMuxers: [mplex()],
   connectionEncryption: [noise()],
-  connectionManager: { minConnections: 0 },
+  // A loaded machine can miss the defaults: 5 s for a dial, and 2 s for a ping.
+  connectionManager: { minConnections: 0, dialTimeout: 60_000 },
+  connectionMonitor: { pingTimeout: { minTimeout: 60_000 } },
   services: { identify: identify(), metadata: wakuMetadata([pubsubTopic]), pubsub: wakuGossipSub() },
 });
 const relay = wakuRelay([pubsubTopic])(libp2p);

@@ -145,7 +145,9 @@ fn it_holds_many_credentials_and_follows_the_group() {
     assert!(after["root"] != before["root"] && after["remaining"] == 5);
     assert_eq!(server.post("/v1/validate", &after.to_string()).verdicts(), ["accept"]);
     assert_eq!(publish(&hashes[0]).failure(), (409, "not_a_member".into()));
-    fs::write(home.path("members"), "not a leaf").unwrap();
+    // An empty file is a valid list, so the daemon must not see this one half written.
+    fs::write(home.path("draft"), "not a leaf").unwrap();
+    fs::rename(home.path("draft"), home.path("members")).unwrap();
     eventually(|| home.log().contains("last good").then_some(()));
     publish(&hashes[1]).json();
 }
@@ -163,7 +165,7 @@ fn overload_is_shed_without_an_id_and_sigterm_drains() {
     scope(|scope| {
         let long =
             scope.spawn(|| server.post("/v1/prove", &json_lines(&(0..100).map(witness).collect::<Vec<_>>())));
-        eventually(|| (server.metric("rlnx_waiting{queue=\"prove\"}") > 0.0).then_some(()));
+        eventually(|| (server.metric("rlnx_batch_size_count{queue=\"prove\"}") > 0.0).then_some(()));
         assert_eq!(
             server.post("/v1/verify", &replies.iter().find(|it| it.status == 200).unwrap().text).verdicts(),
             ["valid"]

@@ -2,6 +2,8 @@
 
 use std::collections::HashSet;
 use std::fs::{self, File};
+use std::io::{self, Write};
+use std::net::TcpStream;
 use std::process::Command;
 use std::thread::scope;
 
@@ -65,6 +67,14 @@ fn no_id_repeats_and_every_job_is_answered_when_a_host_is_killed_and_nats_restar
     let hosts = three_hosts(&home, port);
     assert!(home.run(local, "").exits(1).stdout.contains("moved to a fleet"));
 
+    // A host is ready before it asks for jobs.
+    let batches_of_third = || hosts[2].metric("rlnx_batch_size_count{queue=\"publish\"}");
+    eventually(|| {
+        hosts[0].publish("warm-up", "");
+        (batches_of_third() > 0.0).then_some(())
+    });
+    let after_warm_up = batches_of_third();
+
     // Jobs are accepted by the two hosts that live, and all three work on them.
     let mut wave = |name: &str, disturb: &mut dyn FnMut()| {
         scope(|scope| {
@@ -76,7 +86,7 @@ fn no_id_repeats_and_every_job_is_answered_when_a_host_is_killed_and_nats_restar
         });
     };
     wave("kill", &mut || {
-        eventually(|| (hosts[2].metric("rlnx_batch_size_count{queue=\"publish\"}") > 0.0).then_some(()));
+        eventually(|| (batches_of_third() > after_warm_up).then_some(()));
         hosts[2].signal("KILL");
     });
     let (mut nats, proofs) =
@@ -194,12 +204,26 @@ fn a_host_sheds_beyond_its_limit_and_answers_the_rest_after_sigterm() {
     home.join(100);
     let (_nats, port) = start_nats(&home, -1);
     let mut server = host(&home, port, "--keystore keys --state state --max-waiting-proofs 40 --threads 1");
-    let statuses = scope(|scope| {
-        let clients = [(); 60].map(|()| scope.spawn(|| server.try_publish("a", "").map(|it| it.status)));
-        eventually(|| clients.iter().any(|client| client.is_finished()).then_some(()));
-        eventually(|| (server.metric("rlnx_proofs_total") > 0.0).then_some(()));
-        server.signal("TERM");
-        clients.map(|client| client.join().unwrap().ok())
+
+    // All requests wait in their sockets before the host reads the first.
+    server.signal("STOP");
+    let body = r#"{"payload": "", "contentTopic": "t"}"#;
+    let head =
+        format!("POST /v1/publish HTTP/1.1\r\nAuthorization: Bearer {}\r\nConnection: close", server.token);
+    let clients = [(); 60].map(|()| {
+        let mut stream = TcpStream::connect(server.url.trim_start_matches("http://")).unwrap();
+        let request = format!("{head}\r\nContent-Length: {}\r\n\r\n{body}", body.len());
+        stream.write_all(request.as_bytes()).unwrap();
+        stream
+    });
+    server.signal("CONT");
+
+    let shed = r#"rlnx_requests_total{route="/v1/publish",status="503"}"#;
+    eventually(|| (server.metric(shed) > 0.0 && server.metric("rlnx_proofs_total") > 0.0).then_some(()));
+    server.signal("TERM");
+    let statuses = clients.map(|stream| {
+        let answer = io::read_to_string(stream).ok()?;
+        answer.split(' ').nth(1)?.parse::<u16>().ok()
     });
     let count = |status| statuses.iter().filter(|it| **it == Some(status)).count();
     assert!(count(200) >= 40 && count(503) > 0, "{statuses:?}");

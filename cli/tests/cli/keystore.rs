@@ -92,8 +92,9 @@ fn a_password_file_loses_one_line_end_only() {
 fn a_seeded_identity_is_zerokits_and_may_hide_its_index() {
     let home = Home::new();
     fs::write(home.path("seed"), "A seed phrase example\n").unwrap();
-    let mut join =
-        home.command("join --members m --keystore k --state s --limit 9 --seed-file seed --hardened-hash");
+    let mut join = home.command(
+        "join --members m --keystore k --state s --limit 9 --seed-file seed --hardened-hash --now 1000",
+    );
     let joined = feed(join.env("RLNX_MEMBERSHIP_PASSWORD", "other"), "").exits(0);
     let commitment = rlnx_protocol::Identity::from_seed(b"A seed phrase example").commitment();
     assert_eq!(joined.column("identityCommitment"), [commitment.to_string()]);
@@ -103,7 +104,7 @@ fn a_seeded_identity_is_zerokits_and_may_hide_its_index() {
     );
     feed(&mut join, "").fails_with("already a member");
     assert!(
-        home.run("publish --members m --keystore k --state s --topic t hi", "")
+        home.run("publish --members m --keystore k --state s --now 1000 --topic t hi", "")
             .exits(1)
             .stdout
             .contains("--unused")

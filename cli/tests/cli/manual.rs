@@ -15,6 +15,8 @@ fn the_examples_do_what_the_page_says() {
         .args(["-ec", &script])
         .current_dir(home.path(""))
         .env("PATH", path)
+        // So long that the two messages share an epoch.
+        .env("RLNX_EPOCH_SECONDS", "4000000000")
         .output()
         .unwrap();
     assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));

@@ -46,7 +46,7 @@ fn a_reload_drops_no_request() {
                 server.publish("a", "").json();
             }
         });
-        eventually(|| (server.metric("rlnx_waiting{queue=\"prove\"}") > 0.0).then_some(()));
+        eventually(|| (server.metric("rlnx_batch_size_count{queue=\"prove\"}") > 0.0).then_some(()));
         for _ in 0..3 {
             reload(&home, &server, "reloaded the credentials");
         }

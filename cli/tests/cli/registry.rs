@@ -18,7 +18,7 @@ use sha3::{Digest, Keccak256};
 use crate::evm::{Anvil, endpoint, forward, number};
 use crate::harness::Home;
 use crate::relay::{inbox, relay_after};
-use crate::server::eventually;
+use crate::server::{Server, eventually};
 
 const STAKE: u128 = 10u128.pow(18);
 const NOBODY: &str = "0x0000000000000000000000000000000000000000";
@@ -68,12 +68,19 @@ fn a_spammer_is_slashed_the_slasher_is_paid_and_every_relay_refuses_the_spammer(
     let flags = |i: usize| format!("{group} --now 1000 --keystore keys{i} --state state{i}");
     let first = relay_after(&home, None, &format!("{} --wallet-key-file slasher", flags(0)));
     let second = relay_after(&home, Some(&first), &flags(1));
-    let relays = [relay_after(&home, Some(&second), &flags(2)), second, first];
-    let mut received = inbox(&relays[2], "");
-    for relay in &relays {
+    let mut received = inbox(&first, "");
+    let mut reaches_first = |relay: &Server| {
         let sent = eventually(|| Some(relay.publish("a", "")).filter(|reply| reply.status != 503)).json();
         assert_eq!(received.next().unwrap()["message"], sent["message"]);
-    }
+    };
+    // The second must have the first in its mesh before it can pass the third's message on.
+    reaches_first(&second);
+    let relays = [relay_after(&home, Some(&second), &flags(2)), second, first];
+    reaches_first(&relays[0]);
+    reaches_first(&relays[2]);
+
+    // This is proved while its sender is still a member, and offered after the slashing.
+    let unsent = home.run(&format!("publish {} --topic t later", flags(2)), "").exits(0).stdout;
 
     // A second relay of the third member, with a blank ledger and a copy of the keystore, repeats its first id.
     fs::copy(home.path("keys2"), home.path("copied-keys")).unwrap();
@@ -84,7 +91,6 @@ fn a_spammer_is_slashed_the_slasher_is_paid_and_every_relay_refuses_the_spammer(
         &format!("{group} --now 1000 --keystore copied-keys --state rogue --unused"),
     );
     let later = eventually(|| Some(rogue.publish("spam", "")).filter(|reply| reply.status != 503)).json();
-    let unsent = home.run(&format!("publish {} --topic t later", flags(2)), "").exits(0).stdout;
     eventually(|| (anvil.balance(&contract) == 8 * STAKE).then_some(()));
     assert_eq!(anvil.balance(NOBODY) - burnt, 2 * STAKE);
     assert!((199 * STAKE / 100..2 * STAKE).contains(&(anvil.balance(&slasher) - before)));
@@ -468,9 +474,9 @@ fn a_registry_of_version_1_still_serves_and_its_short_delay_is_warned_of() {
 
     let joined = paying("join --keystore first --state state --limit 2");
     assert!(joined.stderr.contains("withdrawal delay is 0 s"), "{}", joined.stderr);
-    let message =
-        home.run(&format!("publish {group} --keystore first --state state --topic t hi"), "").exits(0);
-    home.run(&format!("validate {group}"), &message.stdout).exits(0);
+    let publish = format!("publish {group} --now 1000 --keystore first --state state --topic t hi");
+    let message = home.run(&publish, "").exits(0);
+    home.run(&format!("validate {group} --now 1000"), &message.stdout).exits(0);
     paying("registry leave --keystore first");
     paying("registry withdraw --keystore first");
     assert_eq!(anvil.balance(&contract), 0);

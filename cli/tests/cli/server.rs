@@ -71,7 +71,8 @@ pub fn eventually<T>(mut attempt: impl FnMut() -> Option<T>) -> T {
 
 pub fn agent() -> ureq::Agent {
     let config = ureq::Agent::config_builder().proxy(None).http_status_as_error(false);
-    config.timeout_global(Some(Duration::from_secs(150))).build().into()
+    // This covers the whole of a subscription, too.
+    config.timeout_global(Some(Duration::from_secs(400))).build().into()
 }
 
 impl Home {

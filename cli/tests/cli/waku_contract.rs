@@ -4,6 +4,7 @@ use std::collections::HashMap;
 use std::fs;
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
 
 use num_bigint::BigUint;
 use rlnx_group::Group;
@@ -15,6 +16,7 @@ use sha3::{Digest, Keccak256};
 
 use crate::evm::endpoint;
 use crate::harness::{Home, SECRET};
+use crate::server::eventually;
 
 const ADDRESS: &str = "0x5fc8d32690cc91d4c39d9d3abcbd16989f875707";
 
@@ -252,13 +254,20 @@ fn debug_shows_a_contract_without_its_endpoints_url() {
 
 #[test]
 fn unknown_roots_cause_one_refresh_and_slashing_only_keeps_the_evidence() {
-    let (playback, url) =
-        play(Playback { answers: [("0xebf0c717".into(), word(5))].into(), ..Default::default() });
-    let group = Contract::open(Rpc::new(&url), ADDRESS.parse().unwrap(), 0).unwrap().group(20, None).unwrap();
-    for root in [6, 7] {
-        playback.lock().unwrap().answers.insert("0xebf0c717".into(), word(root));
-        group.refresh();
-    }
+    let (playback, url) = play(Playback::default());
+    let set_root = |root| playback.lock().unwrap().answers.insert("0xebf0c717".into(), word(root));
+    let contract = Contract::open(Rpc::new(&url), ADDRESS.parse().unwrap(), 0).unwrap();
+    // A refresh has 2 s, and holds off the next for 2 s, so a slower try shows nothing.
+    let group = eventually(|| {
+        set_root(5);
+        let group = contract.group(20, None).unwrap();
+        let start = Instant::now();
+        for root in [6, 7] {
+            set_root(root);
+            group.refresh();
+        }
+        (start.elapsed() < Duration::from_secs(2)).then_some(group)
+    });
     assert_eq!([5, 6, 7].map(|root| group.is_recent(&Fr::from(root))), [true, true, false]);
 
     let (home, verdict) = (
@@ -416,6 +425,6 @@ fn another_contracts_credential_is_named_and_a_path_that_cannot_be_read_is_not_r
     let path_call = selector("getMerkleProof(uint40)") + &words(&[Fr::from(1)]);
     playback.lock().unwrap().answers.insert(path_call, "0x12".into());
     let server = home.start(&format!("serve {flags}"));
-    let reply = crate::server::eventually(|| Some(server.get("/readyz")).filter(|reply| reply.status == 503));
+    let reply = eventually(|| Some(server.get("/readyz")).filter(|reply| reply.status == 503));
     assert!(reply.text.contains("its path cannot be read"), "{}", reply.text);
 }

@@ -159,6 +159,8 @@ fn the_cpu_and_two_cards_share_a_batch_and_only_the_faulty_card_is_retired() {
     assert_eq!(cards.each_ref().map(StandIn::take_batch_sizes), [[8], [4]]);
     assert_eq!((prover.backend_status().fallbacks, prover.backend_status().redone_proofs), (1, 1));
 
+    // The first batch has left real times. With the CPU's set again, the cards get all of the next.
+    give_devices(&prover, &[]);
     assert_proves(&prover, &strangers(16));
     assert_eq!(cards.each_ref().map(|card| card.take_calls().len()), [1, 0]);
 }

@@ -99,7 +99,10 @@ async fn twenty_relays_form_a_mesh_from_one_record_stop_a_spammer_and_heal() {
 
     // The bootstrap node is among those that go.
     drop((spammer, relays.drain(..7)));
-    sleep(Duration::from_secs(1)).await;
+    // In steps, so that one stall cannot use up the time in which the others notice.
+    for _ in 0..20 {
+        sleep(Duration::from_millis(100)).await;
+    }
     let links = || relays.iter().map(|node| node.relay.peers()).sum::<usize>() / 2;
     // Two relays that dial each other at once make one link out of two dials.
     until(|| relays.iter().all(is_meshed) && links() >= 13 * 3).await;
@@ -127,8 +130,9 @@ async fn a_private_address_that_a_stranger_names_is_contacted_only_with_leave() 
 
     // The hub goes on naming it, and a trap takes its ports.
     drop(hidden);
-    sleep(Duration::from_millis(500)).await;
-    let udp = std::net::UdpSocket::bind("10.0.0.1:9000").unwrap();
+    let bind = || std::net::UdpSocket::bind("10.0.0.1:9000");
+    until(|| bind().is_ok()).await;
+    let udp = bind().unwrap();
     udp.set_nonblocking(true).unwrap();
     let is_asked_by = |ip: &str| {
         let sources = std::iter::from_fn(|| udp.recv_from(&mut [0; 1500]).ok());

@@ -1,6 +1,7 @@
 //! What is forwarded, and who is penalised.
 
-use std::time::Duration;
+use std::cell::Cell;
+use std::time::{Duration, Instant};
 
 use libp2p::futures::future::join_all;
 use rlnx_protocol::Fr;
@@ -212,12 +213,16 @@ async fn a_static_peer_is_redialled_and_another_cluster_is_dropped() {
     let mut foreign = settings(TCP, Some(&peer));
     foreign.cluster.id = 16;
     let stranger = Node::start(foreign, Checks::All).await;
-    let mut connected = 0;
-    for _ in 0..30 {
-        sleep(Duration::from_millis(100)).await;
-        connected += stranger.relay.peers();
-    }
-    assert!(connected < 15 && node.relay.peers() == 1);
+    // It is dropped each time, so its pauses between dials grow.
+    let last_connected = Cell::new(Instant::now());
+    until(|| {
+        if stranger.relay.peers() > 0 {
+            last_connected.set(Instant::now());
+        }
+        last_connected.get().elapsed() > Duration::from_secs(3)
+    })
+    .await;
+    until(|| node.relay.peers() == 1).await;
 }
 
 #[test]

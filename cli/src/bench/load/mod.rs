@@ -37,7 +37,8 @@ impl Schedule {
     fn wait_for_turn(&self) -> bool {
         let number = self.sent.fetch_add(1, Ordering::Relaxed);
         let due = Duration::from_secs_f64(number as f64 / self.requests_per_second);
-        if due.max(self.start.elapsed()) >= self.time {
+        // The first is sent however late its thread starts, or a round could have nothing to measure.
+        if number > 0 && due.max(self.start.elapsed()) >= self.time {
             return false;
         }
         thread::sleep(due.saturating_sub(self.start.elapsed()));
@@ -198,4 +199,20 @@ pub fn run(client: &Client, prover: &Prover, time: Duration) -> Result<LoadRepor
         vec![measure(&prove, client, time / 2, &progress)?, measure(&verify, client, time / 2, &progress)?];
     progress.finish_and_clear();
     Ok(LoadReport { hardware: Hardware::here(), routes })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_round_whose_time_is_up_still_sends_one_request() {
+        let schedule = Schedule {
+            start: Instant::now(),
+            time: Duration::ZERO,
+            requests_per_second: 1.0,
+            sent: 0.into(),
+        };
+        assert_eq!([schedule.wait_for_turn(), schedule.wait_for_turn()], [true, false]);
+    }
 }
