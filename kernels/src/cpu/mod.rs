@@ -12,6 +12,7 @@ mod multiply;
 mod ntt;
 pub(crate) mod one_lane;
 mod pairing;
+mod parallel;
 pub(crate) mod point_transform;
 pub(crate) mod poseidon;
 mod products;

@@ -3,12 +3,11 @@
 use ark_bn254::{Fr, G1Affine, G2Affine};
 use ark_ec::{AffineRepr, CurveGroup};
 use ark_ff::{BigInteger, PrimeField};
-use rayon::prelude::*;
 use zeroize::Zeroizing;
 
 use super::curve::{Affine, ArkAffine, G1, G2, Group, Jacobian};
 use super::lanes::{Field, Lanes, Mask, dispatch, in_lanes};
-use super::{Cpu, products};
+use super::{Cpu, parallel, products};
 use crate::Wiped;
 
 /// The digits below the top one, of four bits each.
@@ -29,8 +28,9 @@ impl Cpu {
 fn multiply<L: Lanes, G: Group>(points: &[ArkAffine<G>], scalars: &[Fr]) -> Vec<ArkAffine<G>> {
     let len = points.len().min(scalars.len());
     let mut results = points[..len].to_vec();
-    let vectors = results.par_chunks_mut(L::WIDTH).zip(scalars[..len].par_chunks(L::WIDTH));
-    vectors.for_each(|(points, scalars)| multiply_vector::<L, G>(points, scalars));
+    parallel::fill_chunks((&scalars[..len], L::WIDTH), (&mut results, L::WIDTH), |scalars, points| {
+        multiply_vector::<L, G>(points, scalars);
+    });
     results
 }
 

@@ -7,9 +7,9 @@
 
 use ark_bn254::Fr as Value;
 use ark_ff::Field as _;
-use rayon::prelude::*;
 
 use super::lanes::{Field, Fr, Lanes, Prime, in_lanes};
+use super::parallel;
 use crate::domain::{Domain, bit_reverse, check_whole, geometric};
 use crate::{BackendError, Transform, Wiped, meter};
 
@@ -48,7 +48,7 @@ const SHARED: usize = 2048;
 /// Runs `work` on each numbered chunk, and shares that out if there is enough of it.
 fn for_each_chunk<L: Lanes>(data: &mut [Fr<L>], len: usize, work: impl Fn(usize, &mut [Fr<L>]) + Sync) {
     if data.len() * L::WIDTH >= SHARED {
-        data.par_chunks_mut(len).enumerate().for_each(|(number, chunk)| work(number, chunk));
+        parallel::for_each_chunk(data, len, &work);
     } else {
         data.chunks_mut(len).enumerate().for_each(|(number, chunk)| work(number, chunk));
     }
@@ -231,7 +231,7 @@ pub(super) fn store<L: Lanes>(data: &[Fr<L>], values: &mut [Value]) {
 impl<L: Lanes> Transform for Plan<L> {
     fn forward(&self, values: &mut [Value]) -> Result<(), BackendError> {
         check_whole(self.domain.size, values)?;
-        values.par_chunks_mut(self.domain.size).for_each(|values| {
+        parallel::for_each_chunk(values, self.domain.size, &|_, values| {
             let mut data = Wiped::<Fr<L>>::new(values.len() / L::WIDTH);
             for (i, vector) in data.iter_mut().enumerate() {
                 *vector = Field::from_fn(|lane| values[self.degree(i, lane)]);
@@ -245,7 +245,7 @@ impl<L: Lanes> Transform for Plan<L> {
     fn inverse(&self, values: &mut [Value]) -> Result<(), BackendError> {
         check_whole(self.domain.size, values)?;
         let scale = Fr::<L>::splat(self.domain.size_inverse);
-        values.par_chunks_mut(self.domain.size).for_each(|values| {
+        parallel::for_each_chunk(values, self.domain.size, &|_, values| {
             let mut data = load::<L>(values);
             self.interpolate(&mut data);
             in_lanes!(L, {

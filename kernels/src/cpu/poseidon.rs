@@ -6,10 +6,9 @@ use std::sync::OnceLock;
 
 use ark_bn254::Fr as Value;
 use ark_ff::{AdditiveGroup, Field as _, Zero};
-use rayon::prelude::*;
 
-use super::Cpu;
 use super::lanes::{Field, Fr, Lanes, Prime, dispatch, in_lanes};
+use super::{Cpu, parallel};
 
 /// Hashes that one thread takes at a time.
 const CHUNK: usize = 512;
@@ -77,8 +76,7 @@ impl Poseidon {
         if out.len() <= CHUNK {
             return hashes.hash(inputs, out);
         }
-        let chunks = inputs.par_chunks(arity * CHUNK).zip(out.par_chunks_mut(CHUNK));
-        chunks.for_each(|(inputs, out)| hashes.hash(inputs, out));
+        parallel::fill_chunks((inputs, arity * CHUNK), (out, CHUNK), |inputs, out| hashes.hash(inputs, out));
     }
 }
 

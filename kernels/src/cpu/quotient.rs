@@ -1,12 +1,12 @@
 //! The H term: six transforms and one MSM.
 
 use ark_bn254::{G1Affine, G1Projective};
-use rayon::prelude::*;
 
 use super::curve::G1;
 use super::lanes::{Fr, Lanes, in_lanes};
 use super::msm::FixedBases;
 use super::ntt::{Plan, load, multiply, store};
+use super::parallel;
 use crate::backend::check_rows;
 use crate::domain::{Domain, geometric};
 use crate::{BackendError, Bases, Quotient, Rows, Wiped, meter};
@@ -28,15 +28,18 @@ impl<L: Lanes> CpuQuotient<L> {
     }
 
     fn scalars(&self, rows: &Rows<'_>) -> Wiped<ark_bn254::Fr> {
-        let (mut a, mut b) = (load::<L>(rows.a), load::<L>(rows.b));
+        let (a, b) = (load::<L>(rows.a), load::<L>(rows.b));
         meter::count(|| 5.0 * self.size as f64);
         let mut c = a.clone();
         multiply::<L>(&mut c, &b);
-        [&mut a, &mut b, &mut c].into_par_iter().for_each(|data| {
+        let mut all = [a, b, c];
+        parallel::for_each_chunk(&mut all, 1, &|_, one| {
+            let data = &mut one[0];
             self.plan.interpolate(data);
             multiply::<L>(data, &self.coset_factors);
             self.plan.evaluate(data);
         });
+        let [mut a, b, c] = all;
         in_lanes!(L, {
             for ((a, b), c) in a.iter_mut().zip(b.iter()).zip(c.iter()) {
                 *a = *a * *b - *c;
@@ -53,7 +56,7 @@ impl<L: Lanes> Quotient for CpuQuotient<L> {
         check_rows(self.size, batch)?;
         self.bases.expect(batch.len() * self.size);
         let commit = |rows| self.bases.sum(&meter::stage("NTT", || self.scalars(rows)), batch.len());
-        Ok(batch.par_iter().with_max_len(1).map(commit).collect())
+        Ok(parallel::map(batch.len(), &|item| commit(&batch[item])))
     }
 
     fn warm_up(&self) {

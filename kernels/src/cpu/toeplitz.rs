@@ -96,6 +96,16 @@ impl Toeplitz {
         columns: &[usize],
         entry: impl Fn(isize) -> Value,
     ) -> Result<Self, BackendError> {
+        Self::in_blocks(cpu, rows, columns, &entry)
+    }
+
+    /// It is not generic, so that the lanes are compiled here and not again for each caller.
+    fn in_blocks(
+        cpu: Cpu,
+        rows: &[usize],
+        columns: &[usize],
+        entry: &dyn Fn(isize) -> Value,
+    ) -> Result<Self, BackendError> {
         let cost = |len: &usize| {
             let [to, from] = [rows, columns].map(|places| Side::new(places, *len));
             let transforms = (to.starts.len() + from.starts.len()) * len * len.ilog2() as usize;
@@ -105,7 +115,7 @@ impl Toeplitz {
         let lengths = (0..22).map(|bits| SHORTEST_BLOCK << bits);
         let domain = Domain::new(2 * lengths.min_by_key(cost).expect("there are lengths"))?;
         let kind = cpu.kind.for_transform(domain.size);
-        Ok(Self(dispatch!(kind, L => Box::new(Blocks::<L>::new(domain, rows, columns, &entry)))))
+        Ok(Self(dispatch!(kind, L => Box::new(Blocks::<L>::new(domain, rows, columns, entry)))))
     }
 
     /// The product with one value for each column.

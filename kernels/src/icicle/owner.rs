@@ -3,6 +3,7 @@
 //! ICICLE's active device is set for each thread and defaults to the CPU, and its NTT domain is
 //! shared by all users of a device. So each device has one owner, for the life of the process.
 
+use std::any::Any;
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -17,6 +18,9 @@ use crate::device::{Words, words_of};
 
 type Work = Box<dyn FnOnce(&mut Context) + Send>;
 
+/// One type for all results, since a channel takes long to compile for each.
+type Answer = Result<Box<dyn Any + Send>, BackendError>;
+
 /// The libraries' folder, and the device's kind and number.
 pub(super) type Address = (PathBuf, String, u16);
 
@@ -30,20 +34,20 @@ fn thrown() -> BackendError {
 /// ICICLE throws C++ exceptions when CUDA fails for good. Rust runs destructors for them, but
 /// aborts the process where it would catch one. This guard reports the loss and then holds the
 /// thread, so that the exception never gets that far.
-struct ExceptionGuard<T>(Option<SyncSender<Result<T, BackendError>>>);
+struct ExceptionGuard(Option<SyncSender<Answer>>);
 
-impl<T> ExceptionGuard<T> {
-    fn answer_with(
-        reply: SyncSender<Result<T, BackendError>>,
+impl ExceptionGuard {
+    fn answer_with<T: Send + 'static>(
+        reply: SyncSender<Answer>,
         work: impl FnOnce() -> Result<T, BackendError>,
     ) {
         let mut guard = Self(Some(reply));
-        let result = work();
+        let result = work().map(|value| Box::new(value) as Box<dyn Any + Send>);
         guard.0.take().map(|reply| reply.send(result));
     }
 }
 
-impl<T> Drop for ExceptionGuard<T> {
+impl Drop for ExceptionGuard {
     fn drop(&mut self) {
         if let Some(reply) = self.0.take() {
             reply.send(Err(thrown())).ok();
@@ -78,7 +82,7 @@ impl Owner {
         };
         let thread = std::thread::Builder::new().name("icicle".into()).spawn(serve);
         thread.map_err(|error| BackendError::Failed(format!("cannot start a thread: {error}")))?;
-        started.recv().unwrap_or_else(|_| Err(thrown())).map(|()| Self(Mutex::new(Some(sender))))
+        started.recv().unwrap_or_else(|_| Err(thrown())).map(|_| Self(Mutex::new(Some(sender))))
     }
 
     /// Runs `work` on the owner's thread and waits for it.
@@ -99,7 +103,7 @@ impl Owner {
         if result.as_ref().is_err_and(|error| *error == thrown()) {
             *sender = None;
         }
-        result
+        Ok(*result?.downcast().expect("it is what the work returned"))
     }
 }
 

@@ -9,6 +9,14 @@ use super::invert::invert;
 use super::modulus::{Modulus, Words};
 use super::{Field, Lanes, Line, MAX_WIDTH, Mask, Prime};
 
+/// The body for each of the four words. A loop would be unrolled again at each of the thousands of places where it is
+/// inlined, which takes the compiler long.
+macro_rules! each_word {
+    ($i:ident => $body:expr) => {
+        each_limb!($i => $body; 0 1 2 3)
+    };
+}
+
 /// The low and the high word of `a · b + c + d`.
 #[inline(always)]
 fn multiply_add(a: u64, b: u64, c: u64, d: u64) -> (u64, u64) {
@@ -37,20 +45,17 @@ pub(in crate::cpu) trait Carries: Copy + Default + Send + Sync + 'static {
     #[inline(always)]
     fn add_row(mut sum: [u64; 5], factor: u64, words: &Words) -> [u64; 5] {
         let mut carry = 0;
-        for i in 0..4 {
-            (sum[i], carry) = multiply_add(factor, words[i], sum[i], carry);
-        }
+        each_word!(I => (sum[I], carry) = multiply_add(factor, words[I], sum[I], carry));
         sum[4] = sum[4].wrapping_add(carry);
         sum
     }
 
     /// `a + b`, which must fit.
     #[inline(always)]
+    #[expect(unused_assignments, reason = "the last carry is zero")]
     fn add(mut a: Words, b: Words) -> Words {
         let mut carry = false;
-        for i in 0..4 {
-            (a[i], carry) = a[i].carrying_add(b[i], carry);
-        }
+        each_word!(I => (a[I], carry) = a[I].carrying_add(b[I], carry));
         a
     }
 
@@ -58,9 +63,7 @@ pub(in crate::cpu) trait Carries: Copy + Default + Send + Sync + 'static {
     #[inline(always)]
     fn sub_mod(mut a: Words, b: Words, p: &Words) -> Words {
         let mut borrow = false;
-        for i in 0..4 {
-            (a[i], borrow) = a[i].borrowing_sub(b[i], borrow);
-        }
+        each_word!(I => (a[I], borrow) = a[I].borrowing_sub(b[I], borrow));
         let mask = u64::from(borrow).wrapping_neg();
         Self::add(a, [p[0] & mask, p[1] & mask, p[2] & mask, p[3] & mask])
     }

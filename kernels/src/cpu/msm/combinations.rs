@@ -9,14 +9,13 @@ use ark_bn254::{Fr, G1Affine, G1Projective};
 use ark_ec::scalar_mul::glv::GLVConfig;
 use ark_ec::{AffineRepr, CurveGroup};
 use ark_ff::{BigInt, BigInteger, PrimeField};
-use rayon::prelude::*;
 
 use super::groups::Groups;
 use super::small_digits::{BIAS, DIGIT_BITS, MULTIPLES, digits, fill_multiples};
 use super::sum::sum_groups;
 use crate::cpu::curve::{self, Affine, G1, Group, Jacobian, is_infinity, pack};
 use crate::cpu::lanes::{Field, Fq, Lanes, Mask, in_lanes};
-use crate::cpu::products;
+use crate::cpu::{parallel, products};
 use crate::{Wiped, meter};
 
 type Packed = <G1 as Group>::Packed;
@@ -65,7 +64,7 @@ fn table_of<L: Lanes>(points: &[G1Affine]) -> Wiped<Packed> {
 
     meter::count(|| plain.len() as f64);
     let cube_root = Fq::<L>::splat(G1Config::ENDO_COEFFS[0]);
-    turned.par_chunks_mut(L::WIDTH).zip(plain.par_chunks(L::WIDTH)).for_each(|(turned, plain)| {
+    parallel::fill_chunks((plain, L::WIDTH), (turned, L::WIDTH), |plain, turned| {
         let Affine { x, y } = curve::load::<L, G1>(plain);
         in_lanes!(L, G1::scatter::<L>(&Affine { x: x * cube_root, y }, plain.len(), turned, |lane| lane));
     });
@@ -140,7 +139,8 @@ fn sum_chunk<L: Lanes>(points: &[G1Affine], table: &[Packed], chunk: &[&[Term]],
 pub(in crate::cpu) fn combinations<L: Lanes>(points: &[G1Affine], all: &[&[Term]]) -> Wiped<G1Affine> {
     let table = table_of::<L>(points);
     let mut sums = Wiped::new(all.len());
-    let chunks = sums.par_chunks_mut(CHUNK).zip(all.par_chunks(CHUNK));
-    chunks.for_each(|(out, chunk)| sum_chunk::<L>(points, &table, chunk, out));
+    parallel::fill_chunks((all, CHUNK), (&mut sums, CHUNK), |chunk, out| {
+        sum_chunk::<L>(points, &table, chunk, out)
+    });
     sums
 }

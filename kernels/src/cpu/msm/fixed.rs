@@ -8,7 +8,6 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use ark_bn254::Fr;
 use ark_ec::AffineRepr;
 use ark_ff::Zero;
-use rayon::prelude::*;
 use zeroize::Zeroizing;
 
 use super::buckets::{msm_by_windows, msm_with_table};
@@ -17,6 +16,7 @@ use super::window_table::WindowTable;
 use crate::backend::check_lengths;
 use crate::cpu::curve::{ArkAffine, ArkProjective, Group, pack};
 use crate::cpu::lanes::Lanes;
+use crate::cpu::parallel;
 use crate::{BackendError, Bases, Wiped, meter};
 
 /// The table costs about what it saves in this many full MSMs. Building it then is at worst twice
@@ -92,7 +92,7 @@ impl<L: Lanes, G: Group> Bases<ArkProjective<G>> for FixedBases<L, G> {
         if self.table.get().is_none() {
             self.expect(batch.iter().map(|scalars| nonzero(scalars).min(self.points.len())).sum());
         }
-        Ok(batch.par_iter().with_max_len(1).map(|scalars| self.sum(scalars, batch.len())).collect())
+        Ok(parallel::map(batch.len(), &|item| self.sum(batch[item], batch.len())))
     }
 
     fn warm_up(&self) {

@@ -1,10 +1,9 @@
 //! Signed digits of four bits, and the table of a point's multiples that they pick from.
 
-use rayon::prelude::*;
-
 use super::groups::Entry;
 use crate::cpu::curve::{self, Group, Jacobian};
 use crate::cpu::lanes::{Field, Lanes, Mask, in_lanes};
+use crate::cpu::parallel;
 use crate::{Wiped, meter};
 
 pub(super) const DIGIT_BITS: usize = 4;
@@ -47,8 +46,7 @@ impl Pick {
 
 /// Fills `out` with the multiples of each point in turn. Those of infinity are not points at all.
 pub(super) fn fill_multiples<L: Lanes, G: Group>(points: &[G::Packed], out: &mut [G::Packed]) {
-    let strips = out.par_chunks_mut(STRIP * MULTIPLES).zip(points.par_chunks(STRIP));
-    strips.for_each(|(out, points)| fill_strip::<L, G>(points, out));
+    parallel::fill_chunks((points, STRIP), (out, STRIP * MULTIPLES), fill_strip::<L, G>);
 }
 
 fn fill_strip<L: Lanes, G: Group>(points: &[G::Packed], out: &mut [G::Packed]) {

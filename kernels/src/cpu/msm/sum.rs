@@ -38,11 +38,7 @@ pub(super) fn sum_groups<L: Lanes, G: Group>(
     add_segments::<L, G>(points, &groups.items, &segments.items, &mut sums);
 
     if !split.is_empty() {
-        let pieces = split.iter().enumerate().flat_map(|(i, (_, places))| {
-            let finite = places.clone().filter(|&place| !is_infinity::<G>(&sums[place]));
-            finite.map(move |place| (i, Entry::new(place, false)))
-        });
-        let totals = sum_groups::<L, G>(&sums, &Groups::sort(split.len(), pieces));
+        let totals = sum_groups::<L, G>(&sums, &group_pieces::<G>(&sums, &split));
         for ((group, _), total) in split.iter().zip(totals.iter()) {
             sums[*group] = *total;
         }
@@ -51,6 +47,15 @@ pub(super) fn sum_groups<L: Lanes, G: Group>(
 }
 
 type SplitGroups = Vec<(usize, std::ops::Range<usize>)>;
+
+/// For each group that was cut, the sums of its pieces that are not infinity.
+fn group_pieces<G: Group>(sums: &[G::Packed], split: &SplitGroups) -> Groups<Entry> {
+    let pieces = split.iter().enumerate().flat_map(|(i, (_, places))| {
+        let finite = places.clone().filter(|&place| !is_infinity::<G>(&sums[place]));
+        finite.map(move |place| (i, Entry::new(place, false)))
+    });
+    Groups::sort(split.len(), pieces)
+}
 
 /// The segments, longest first, and for each group that was cut the places of its pieces.
 fn cut(groups: &Groups<Entry>, longest: usize) -> (Groups<Segment>, SplitGroups) {
@@ -108,7 +113,7 @@ fn add_left_out<L: Lanes, G: Group>(
     mut left_out: Vec<(u32, Entry)>,
     sums: &mut [G::Packed],
 ) {
-    left_out.sort_unstable_by_key(|(place, _)| *place);
+    sort_by_place(&mut left_out);
     let by_place = || left_out.chunk_by(|a, b| a.0 == b.0);
     let point =
         |packed: &G::Packed| unpack::<L, G>(std::slice::from_ref(packed)).next().expect("there is one");
@@ -123,4 +128,9 @@ fn add_left_out<L: Lanes, G: Group>(
     for (run, total) in by_place().zip(pack::<L, G>(&totals)) {
         sums[run[0].0 as usize] = total;
     }
+}
+
+/// Apart from its caller, so that the sort is compiled once and not for each type of lanes.
+fn sort_by_place(left_out: &mut [(u32, Entry)]) {
+    left_out.sort_unstable_by_key(|(place, _)| *place);
 }

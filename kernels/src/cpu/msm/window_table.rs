@@ -5,14 +5,12 @@
 
 use std::marker::PhantomData;
 
-use rayon::prelude::*;
-
 use super::digits::{FULL_BITS, Windows};
 use super::pages::Pages;
 use crate::Wiped;
 use crate::cpu::curve::{self, Group, Jacobian};
 use crate::cpu::lanes::{Lanes, in_lanes};
-use crate::cpu::products;
+use crate::cpu::{parallel, products};
 
 /// Larger sets of bases go without a table.
 const MAX_BYTES: usize = 1 << 30;
@@ -48,8 +46,9 @@ impl<G: Group> WindowTable<G> {
     }
 
     pub(super) fn fill<L: Lanes>(bases: &[G::Packed], windows: Windows, out: &mut [G::Packed]) {
-        let vectors = out.par_chunks_mut(L::WIDTH * windows.count).zip(bases.par_chunks(L::WIDTH));
-        vectors.for_each(|(out, bases)| Self::fill_vector::<L>(bases, windows, out));
+        parallel::fill_chunks((bases, L::WIDTH), (out, L::WIDTH * windows.count), |bases, out| {
+            Self::fill_vector::<L>(bases, windows, out);
+        });
     }
 
     fn fill_vector<L: Lanes>(bases: &[G::Packed], windows: Windows, out: &mut [G::Packed]) {
