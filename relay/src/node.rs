@@ -118,7 +118,9 @@ impl Node {
         let Some(finder) = &mut self.finder else { return };
         finder.advance(&mut self.swarm, &subscriptions, &self.static_peers.ids());
         self.status.send_modify(|status| {
-            status.record = Some(finder.own_record.clone());
+            if status.record.as_ref() != Some(&finder.own_record) {
+                status.record = Some(finder.own_record.clone());
+            }
             status.known_peers = finder.known_peers();
         });
     }

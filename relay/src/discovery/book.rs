@@ -4,6 +4,7 @@
 //! one source brings never pushes out what another has brought.
 
 use std::collections::{BTreeSet, HashMap};
+use std::net::SocketAddr;
 use std::time::{Duration, Instant};
 
 use ipnet::IpNet;
@@ -34,6 +35,13 @@ pub(crate) enum Source {
     Exchange,
 }
 
+impl Source {
+    /// Whether peer exchange offers its nodes. Hearsay is not passed on, nor who our neighbours were.
+    fn is_passed_on(self) -> bool {
+        matches!(self, Self::Dns | Self::Discv5)
+    }
+}
+
 pub(super) struct Candidate {
     pub record: NodeRecord,
     pub source: Source,
@@ -41,21 +49,22 @@ pub(super) struct Candidate {
     pub shards: BTreeSet<u16>,
     pub failures: u32,
     /// Those that we may dial. There is at least one.
-    addresses: Vec<Multiaddr>,
+    addresses: Vec<SocketAddr>,
     retry_at: Option<Instant>,
-    /// Whether discv5 or the DNS has named it. Hearsay is not passed on, nor who our neighbours were.
+    /// Whether any source that is passed on has named it.
     is_offered: bool,
 }
 
 impl Candidate {
     /// After each failure it is the next one.
-    pub fn address(&self) -> &Multiaddr {
-        &self.addresses[self.failures as usize % self.addresses.len()]
+    pub fn address(&self) -> SocketAddr {
+        self.addresses[self.failures as usize % self.addresses.len()]
     }
 
     /// The addresses that count as one party's. Loopback has no such bound.
     pub fn subnet(&self) -> Option<IpNet> {
-        ip::of(self.address()).filter(|ip| !ip.is_loopback()).map(ip::party)
+        let ip = self.address().ip();
+        (!ip.is_loopback()).then(|| ip::party(ip))
     }
 }
 
@@ -63,9 +72,9 @@ impl Candidate {
 ///
 /// A name could resolve to anything. Over WebSocket the stranger would word our request, and could make us hold
 /// frames of any size before it has shown who it is.
-fn dialable(address: &Multiaddr, allow_private: bool) -> Option<Multiaddr> {
+fn dialable(address: &Multiaddr, allow_private: bool) -> Option<SocketAddr> {
     let socket = ip::plain_tcp(address)?;
-    (socket.port() != 0 && ip::is_allowed(socket.ip(), allow_private)).then(|| ip::tcp_address(socket))
+    (socket.port() != 0 && ip::is_allowed(socket.ip(), allow_private)).then_some(socket)
 }
 
 pub(super) struct Book {
@@ -103,39 +112,43 @@ impl Book {
 
     fn add_one(&mut self, record: NodeRecord, source: Source) {
         let peer = record.peer_id;
-        let is_offered = matches!(source, Source::Dns | Source::Discv5);
         let Some(known) = self.candidates.get_mut(&peer) else {
-            let candidate = self.candidate(record, source, is_offered);
-            return self.insert(candidate);
+            if let Some(candidate) = self.candidate(record, source) {
+                self.insert(candidate);
+            }
+            return;
         };
-        known.is_offered |= is_offered;
+        known.is_offered |= source.is_passed_on();
         if record.enr.seq() <= known.record.enr.seq() {
             return;
         }
         // The node has restarted or moved. A new number costs it nothing, so it still waits its turn.
-        let (first_source, is_offered, retry_at) = (known.source, known.is_offered, known.retry_at);
-        let renewed = self.candidate(record, source, is_offered);
-        if renewed.is_some() || first_source != Source::Bootstrap {
-            self.candidates.remove(&peer);
-            self.insert(renewed.map(|renewed| Candidate { source: first_source, retry_at, ..renewed }));
+        let Candidate { source: first_source, is_offered, retry_at, .. } = *known;
+        match self.candidate(record, source) {
+            Some(renewed) => {
+                self.candidates.remove(&peer);
+                self.insert(Candidate { source: first_source, is_offered, retry_at, ..renewed });
+            }
+            None if first_source == Source::Bootstrap => {}
+            None => _ = self.candidates.remove(&peer),
         }
     }
 
-    fn candidate(&self, record: NodeRecord, source: Source, is_offered: bool) -> Option<Candidate> {
+    fn candidate(&self, record: NodeRecord, source: Source) -> Option<Candidate> {
         let mut shards = record.relayed_shards(self.shards.cluster.id);
         shards.retain(|shard| self.shards.numbers.contains(shard));
         // The operator is no stranger.
         let allow_private = self.allow_private || source == Source::Bootstrap;
-        let addresses: Vec<Multiaddr> =
+        let addresses: Vec<SocketAddr> =
             record.addresses().iter().filter_map(|address| dialable(address, allow_private)).collect();
         if shards.is_empty() || addresses.is_empty() || record.peer_id == self.own_id {
             return None;
         }
+        let is_offered = source.is_passed_on();
         Some(Candidate { record, source, shards, failures: 0, addresses, retry_at: None, is_offered })
     }
 
-    fn insert(&mut self, candidate: Option<Candidate>) {
-        let Some(new) = candidate else { return };
+    fn insert(&mut self, new: Candidate) {
         if new.source != Source::Bootstrap {
             let subnet = new.subnet();
             if subnet.is_some() {

@@ -10,6 +10,7 @@ use libp2p::swarm::dial_opts::DialOpts;
 
 use super::NodeRecord;
 use super::book::{Book, Candidate, Source};
+use crate::ip;
 
 const MAX_IN_SUBNET: usize = 2;
 
@@ -172,7 +173,7 @@ impl Dialler {
         now: Instant,
     ) -> DialOpts {
         let options = DialOpts::peer_id(candidate.record.peer_id)
-            .addresses(vec![candidate.address().clone()])
+            .addresses(vec![ip::tcp_address(candidate.address())])
             .allocate_new_port()
             .build();
         let dial = Dial {

@@ -97,7 +97,7 @@ impl Finder {
             exchange_pace: settings.peer_exchange.then(|| Pace::in_seconds(1, 30, 600)),
             exchange_server: exchange::Server::new(),
             peer_file,
-            upkeep: Pace::in_seconds(60, 60, 60),
+            upkeep: Pace::every(60),
             is_short: true,
         })
     }
@@ -121,7 +121,7 @@ impl Finder {
             self.book.add(self.peer_file.records.clone(), Source::Remembered);
         }
         if let Some(record) = self.searches.collect(&mut self.book) {
-            self.note_own_record(record);
+            self.note_own_record(swarm, record);
         }
         self.searches.start_due(&self.book, self.is_short, now);
         self.ask_for_peers(swarm, static_peers, now);
@@ -160,9 +160,16 @@ impl Finder {
         }
     }
 
-    fn note_own_record(&mut self, record: NodeRecord) {
+    fn note_own_record(&mut self, swarm: &mut Swarm<Waku>, record: NodeRecord) {
         if record != self.own_record {
             tracing::info!("other nodes see this one at a new address, so its record is now {record}");
+            // Identify tells peers the same addresses as the record.
+            for old in self.own_record.addresses() {
+                swarm.remove_external_address(&old);
+            }
+            for new in record.addresses() {
+                swarm.add_external_address(new);
+            }
             self.own_record = record;
             self.searches.hurry();
         }

@@ -31,6 +31,11 @@ impl Pace {
         Self { first, longest_when_short, longest, last_start: None, pause: first }
     }
 
+    /// With a pause that never changes.
+    pub fn every(seconds: u32) -> Self {
+        Self::in_seconds(seconds, seconds, seconds)
+    }
+
     /// Whether a search is due. If so, it counts as started.
     pub fn take_turn(&mut self, is_short: bool, now: Instant) -> bool {
         let pause = if is_short { self.pause.min(self.longest_when_short) } else { self.pause };
@@ -59,17 +64,19 @@ struct Tree {
     reader: TreeReader<TokioResolver>,
     pace: Pace,
     /// A fault is logged once for as long as it lasts.
-    is_faulty: bool,
+    last_fault: Option<String>,
 }
 
 impl Tree {
     async fn walk(mut self: Box<Self>) -> Finished {
         let walk = self.reader.walk().await;
-        if let Some(fault) = walk.fault.as_ref().filter(|_| !self.is_faulty) {
+        if let Some(fault) = &walk.fault
+            && walk.fault != self.last_fault
+        {
             // The fault is escaped, since a name server may have worded it.
             tracing::warn!("cannot read all of {}: {fault:?}", self.reader.tree);
         }
-        self.is_faulty = walk.fault.is_some();
+        self.last_fault = walk.fault;
         Finished::Walk(self, walk.records)
     }
 }
@@ -98,7 +105,7 @@ impl Searches {
 
     pub fn add_tree(&mut self, resolver: TokioResolver, tree: DnsTree) {
         let reader = TreeReader::new(resolver, tree);
-        self.idle_trees.push(Tree { reader, pace: Pace::in_seconds(5, 120, 1800), is_faulty: false });
+        self.idle_trees.push(Tree { reader, pace: Pace::in_seconds(5, 120, 1800), last_fault: None });
     }
 
     pub fn hurry(&mut self) {

@@ -95,5 +95,5 @@ fn a_newer_record_replaces_an_older_one_under_the_rules_for_whoever_brings_it() 
     book.add(vec![record(3, "1.0.0.3"), record(1, "1.0.0.1"), record(4, "127.0.0.1")], Source::Exchange);
     let addresses: Vec<String> =
         book.due(0, Instant::now()).map(|known| known.address().to_string()).collect();
-    assert_eq!(addresses, ["/ip4/1.0.0.3/tcp/1"]);
+    assert_eq!(addresses, ["1.0.0.3:1"]);
 }
