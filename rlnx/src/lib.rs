@@ -39,6 +39,8 @@ mod network;
 mod publisher;
 mod sender;
 mod state;
+#[cfg(all(feature = "group", feature = "prover"))]
+mod tracked_member;
 #[cfg(feature = "group")]
 mod validator;
 
@@ -75,5 +77,7 @@ pub use rlnx_prover::{Prover, Published};
 pub use rlnx_verifier::{Decision, Validator, Verdict, Verifier};
 pub use sender::Sender;
 pub use state::State;
+#[cfg(all(feature = "group", feature = "prover"))]
+pub use tracked_member::TrackedMember;
 #[cfg(feature = "group")]
 pub use validator::GroupValidator;

@@ -7,14 +7,13 @@ use std::sync::mpsc::{self, RecvTimeoutError};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
-use parking_lot::Mutex;
-use rlnx_group::{Group, GroupError};
+use rlnx_group::Group;
 use rlnx_keystore::Keystore;
 use rlnx_protocol::Fr;
 use rlnx_protocol::waku::WakuMessage;
-use rlnx_prover::{Draft, Ledger, Member, Precomputer, Prover, PublishError, Published};
+use rlnx_prover::{Draft, Ledger, Precomputer, Prover, PublishError, Published};
 
-use crate::{Error, GroupSource, Keys, Network, Sender, State};
+use crate::{Error, GroupSource, Keys, Network, Sender, State, TrackedMember};
 
 /// How often the thread that works ahead looks for work.
 const TICK: Duration = Duration::from_millis(50);
@@ -36,30 +35,11 @@ struct Parts {
     group: Arc<dyn Group>,
     prover: Prover,
     ledger: Ledger,
-    sender: Sender,
-    leaf: Fr,
-    /// The member with its path, and the root that this was read under.
-    last_read: Mutex<Option<(Fr, Arc<Member>)>>,
+    member: TrackedMember,
     batches_under_way: AtomicUsize,
 }
 
 impl Parts {
-    /// A path may cost a call to a contract, so it is read once under each root.
-    fn member(&self) -> Result<Arc<Member>, GroupError> {
-        let root = self.group.root();
-        let last_read = self.last_read.lock().clone();
-        if let Some((read_under, member)) = last_read
-            && root == Some(read_under)
-        {
-            return Ok(member);
-        }
-        let path = self.group.path(self.leaf, self.sender.tree_index)?;
-        let member =
-            Arc::new(Member { identity: self.sender.identity.clone(), limit: self.sender.limit, path });
-        *self.last_read.lock() = root.map(|root| (root, member.clone()));
-        Ok(member)
-    }
-
     /// Whatever fails here fails for the next message too, which reports it.
     fn work_ahead(&self, proofs: usize, stop: &mpsc::Receiver<()>) {
         let mut precomputer = Precomputer::new(proofs);
@@ -72,7 +52,7 @@ impl Parts {
             if last_failure.is_some_and(|(under, time)| under == root && time.elapsed() < RETRY_PATH) {
                 return Vec::new();
             }
-            let member = self.member().ok();
+            let member = self.member.current(&*self.group).ok();
             last_failure = member.is_none().then(|| (root, Instant::now()));
             Vec::from_iter(member)
         };
@@ -120,15 +100,13 @@ impl Publisher {
     ) -> Self {
         // A circuit with no graph refuses every message, so its leaf does not matter.
         let shape = prover.circuit().shape().unwrap_or_default();
-        let leaf = shape.scheme.leaf(&sender.identity, sender.limit);
         let parts = Parts {
             network: network.clone(),
             group,
             prover,
             ledger,
-            sender,
-            leaf,
-            last_read: Mutex::default(),
+            // Each message asks anew for a missing member, since an endpoint that lags can miss a real one.
+            member: TrackedMember::new(sender, shape.scheme, Duration::ZERO),
             batches_under_way: 0.into(),
         };
         Self { parts: parts.into(), ahead: None }
@@ -167,8 +145,8 @@ impl Publisher {
     /// # Errors
     /// If the ledger cannot be written.
     pub fn assume_unused(&self) -> Result<(), Error> {
-        let Parts { network, ledger, sender, .. } = &*self.parts;
-        Ok(ledger.assume_unused(sender.identity.commitment(), &network.rules, network.clock.now())?)
+        let Parts { network, ledger, member, .. } = &*self.parts;
+        Ok(ledger.assume_unused(member.sender.identity.commitment(), &network.rules, network.clock.now())?)
     }
 
     /// Stamps a message with the time and proves it. Send [`Published::message`] at once: relays drop
@@ -191,7 +169,7 @@ impl Publisher {
     ) -> Result<Vec<Result<Published, PublishError>>, Error> {
         let Parts { network, group, prover, ledger, batches_under_way, .. } = &*self.parts;
         group.sync()?;
-        let member = self.parts.member()?;
+        let member = self.parts.member.current(&**group)?;
         let drafts = messages.into_iter().map(|message| Draft { member: &member, message }).collect();
         batches_under_way.fetch_add(1, Ordering::Relaxed);
         let results = prover.publish(drafts, &network.rules, ledger, network.clock.now());
@@ -208,6 +186,6 @@ impl Drop for Publisher {
 
 impl fmt::Debug for Publisher {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Publisher").field("sender", &self.parts.sender.name).finish_non_exhaustive()
+        f.debug_struct("Publisher").field("sender", &self.parts.member.sender.name).finish_non_exhaustive()
     }
 }

@@ -3,13 +3,12 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-use parking_lot::{Mutex, RwLock};
-use rlnx::Sender;
+use parking_lot::RwLock;
+use rlnx::{Sender, TrackedMember};
 use rlnx_circuits::Scheme;
 use rlnx_group::{Group, GroupError};
-use rlnx_protocol::Fr;
 use rlnx_prover::Member;
 use tokio::sync::watch;
 
@@ -21,19 +20,10 @@ const MISSING_FOR: Duration = Duration::from_secs(60);
 /// How many names an error lists.
 const MOST_LISTED: usize = 20;
 
-struct Held {
-    sender: Arc<Sender>,
-    leaf: Fr,
-    /// With the group's root when the path was read.
-    current: Mutex<Option<(Option<Fr>, Arc<Member>)>>,
-    /// The root under which its leaf was last found missing, and when.
-    missing: Mutex<Option<(Option<Fr>, Instant)>>,
-}
-
 pub(crate) struct Senders {
     group: Arc<dyn Group>,
     scheme: Scheme,
-    by_name: RwLock<BTreeMap<String, Arc<Held>>>,
+    by_name: RwLock<BTreeMap<String, Arc<TrackedMember>>>,
     /// Counts the changes of `by_name`.
     version: watch::Sender<u64>,
     turns: AtomicUsize,
@@ -69,15 +59,13 @@ impl Senders {
             let name = sender.name.clone();
             let is_unchanged = gone.get(&name).is_some_and(|held| is_same(&held.sender, &sender));
             let kept = if is_unchanged { gone.remove(&name) } else { None };
-            by_name.insert(name, kept.unwrap_or_else(|| self.hold(sender)));
+            by_name.insert(
+                name,
+                kept.unwrap_or_else(|| TrackedMember::new(sender, self.scheme, MISSING_FOR).into()),
+            );
         }
         self.version.send_modify(|version| *version += 1);
         gone.into_values().map(|held| held.sender.clone()).collect()
-    }
-
-    fn hold(&self, sender: Sender) -> Arc<Held> {
-        let leaf = self.scheme.leaf(&sender.identity, sender.limit);
-        Arc::new(Held { sender: sender.into(), leaf, current: Mutex::default(), missing: Mutex::default() })
     }
 
     pub fn scheme(&self) -> Scheme {
@@ -126,32 +114,10 @@ impl Senders {
 
     pub fn member(&self, name: &str) -> Result<Arc<Member>, Failure> {
         let held = self.by_name.read().get(name).cloned().ok_or_else(unknown)?;
-        let Held { sender, leaf, current, missing } = &*held;
-        let root = self.group.root();
-        let last_read = current.lock().clone();
-        if let Some((read_under, member)) = &last_read
-            && *read_under == root
-        {
-            return Ok(member.clone());
-        }
-        if missing.lock().is_some_and(|(under, since)| under == root && since.elapsed() < MISSING_FOR) {
-            return Err(Code::NotAMember.because(GroupError::NotAMember));
-        }
-        match (self.group.path(*leaf, sender.tree_index), last_read) {
-            (Ok(path), _) => {
-                let member =
-                    Arc::new(Member { identity: sender.identity.clone(), limit: sender.limit, path });
-                *current.lock() = Some((root, member.clone()));
-                Ok(member)
-            }
-            (Err(error @ GroupError::NotAMember), _) => {
-                *missing.lock() = Some((root, Instant::now()));
-                Err(Code::NotAMember.because(error))
-            }
-            // Through an outage, the last path serves for as long as its root is accepted.
-            (Err(_), Some((_, member))) if self.group.is_recent(&member.path.root(*leaf)) => Ok(member),
-            (Err(error), _) => Err(Code::GroupUnavailable.because(error)),
-        }
+        held.current(&*self.group).map_err(|error| match error {
+            GroupError::NotAMember => Code::NotAMember.because(error),
+            _ => Code::GroupUnavailable.because(error),
+        })
     }
 
     pub fn members<'a>(&self, names: impl Iterator<Item = &'a str>) -> Vec<Result<Arc<Member>, Failure>> {
@@ -159,52 +125,5 @@ impl Senders {
             self.group.refresh();
         }
         names.map(|name| self.member(name)).collect()
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
-
-    use rlnx_protocol::{Identity, MerklePath, Roots};
-
-    use super::*;
-
-    #[derive(Default)]
-    struct Empty {
-        root: AtomicU64,
-        lookups: AtomicU64,
-    }
-
-    impl Roots for Empty {
-        fn is_recent(&self, _: &Fr) -> bool {
-            false
-        }
-    }
-
-    impl Group for Empty {
-        fn sync(&self) -> Result<(), GroupError> {
-            Ok(())
-        }
-
-        fn root(&self) -> Option<Fr> {
-            Some(self.root.load(SeqCst).into())
-        }
-
-        fn path(&self, _: Fr, _: u64) -> Result<MerklePath, GroupError> {
-            self.lookups.fetch_add(1, SeqCst);
-            Err(GroupError::NotAMember)
-        }
-    }
-
-    #[test]
-    fn a_missing_member_is_looked_up_once_under_each_root() {
-        let (group, sender) = (Arc::new(Empty::default()), Sender::new("A", Identity::from_seed(b"a"), 1, 0));
-        let senders = Senders::new(vec![sender], group.clone(), Scheme::V2);
-        for (root, lookups) in [(1, 1), (1, 1), (2, 2), (2, 2)] {
-            group.root.store(root, SeqCst);
-            assert_eq!(senders.member("A").err().map(|failure| failure.code), Some(Code::NotAMember));
-            assert_eq!(group.lookups.load(SeqCst), lookups);
-        }
     }
 }
