@@ -98,6 +98,10 @@ impl Credentials {
 }
 
 fn deploy(args: &Terms) -> Result<Value> {
+    // Not an error, since the environment may name one for the other commands.
+    if args.chain.names_contract() {
+        tracing::warn!("this makes a new contract: the one that --contract or --network names is left alone");
+    }
     let mut terms = RegistryTerms::default();
     terms.stake_per_message = args.stake_per_message;
     terms.max_limit = args.max_limit;
