@@ -309,12 +309,23 @@ impl Daemon {
 
     /// Answers requests until `stop` ends, and then those that it has accepted.
     pub async fn serve(self, listener: Listener, stop: impl Future<Output = ()>) {
-        let Self { base, service, background } = self;
-        let stopping = async {
+        let service = self.service.clone();
+        let stopping = async move {
             stop.await;
             tracing::info!("stopping once the accepted requests are answered");
             service.stopping.cancel();
         };
+        tokio::join!(stopping, self.serving(listener));
+    }
+
+    /// A future is compiled in the crate that polls it. In a box it is compiled here, and not again by each user.
+    #[inline(never)]
+    fn serving(self, listener: Listener) -> BoxFuture<'static, ()> {
+        Box::pin(self.serve_until_stopped(listener))
+    }
+
+    async fn serve_until_stopped(self, listener: Listener) {
+        let Self { base, service, background } = self;
         let answering = async {
             http::serve(listener, service.clone()).await;
             // Until now those requests may have needed this host to take the fleet's jobs.
@@ -327,7 +338,7 @@ impl Daemon {
                 fleet::take_part(fleet, ids, service.publish.as_deref()).await;
             }
         };
-        tokio::join!(stopping, answering, taking_part);
+        tokio::join!(answering, taking_part);
 
         let wind_down = move || {
             background.stop();

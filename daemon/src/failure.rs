@@ -8,10 +8,9 @@ use axum::response::{IntoResponse, Response};
 use rlnx::MeshError;
 use rlnx_prover::{IdRefusal, PublishError};
 use serde::{Deserialize, Serialize};
-use utoipa::ToSchema;
 
 /// A name for a kind of failure that never changes.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub(crate) enum Code {
     BadRequest,
@@ -37,7 +36,7 @@ pub(crate) enum Code {
 }
 
 /// The body of every answer that is not a success.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub(crate) struct Failure {
     pub code: Code,

@@ -86,6 +86,12 @@ impl Identity {
         poseidon_many::<1>(&slopes, &mut nullifiers);
         nullifiers
     }
+
+    /// The nullifier of this member's one message in RLN-V1, which has no ids.
+    pub fn nullifier_v1(&self, external_nullifier: Fr) -> Fr {
+        let slope = Secret::new(poseidon([*self.secret.expose(), external_nullifier]));
+        poseidon([*slope.expose()])
+    }
 }
 
 /// The leaf of the member with this identity commitment and quota.

@@ -256,3 +256,10 @@ fn roots_and_paths_match_zerokit() {
     }
     assert_eq!(tree.root(), element(&vectors["static_group"]["root_from_integers"]));
 }
+
+#[test]
+fn the_nullifier_of_rln_v1_hashes_no_id() {
+    let (member, epoch) = (Identity::from_seed(b"a"), Fr::from(5));
+    let slope = plain_poseidon(&[*member.secret().expose(), epoch]);
+    assert_eq!(member.nullifier_v1(epoch), plain_poseidon(&[slope]));
+}

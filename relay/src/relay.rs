@@ -3,6 +3,7 @@
 use std::collections::HashSet;
 use std::fmt;
 use std::panic::{RefUnwindSafe, UnwindSafe};
+use std::pin::Pin;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
@@ -86,6 +87,24 @@ impl Relay {
     ///
     /// As [`Relay::start`].
     pub async fn start_serving(
+        settings: RelaySettings,
+        gate: Gate,
+        clients: LightClients,
+    ) -> Result<Self, RelayError> {
+        Self::starting(settings, gate, clients).await
+    }
+
+    /// A future is compiled in the crate that polls it. In a box it is compiled here, and not again by each user.
+    #[inline(never)]
+    fn starting(
+        settings: RelaySettings,
+        gate: Gate,
+        clients: LightClients,
+    ) -> Pin<Box<dyn Future<Output = Result<Self, RelayError>> + Send>> {
+        Box::pin(Self::bind_and_spawn(settings, gate, clients))
+    }
+
+    async fn bind_and_spawn(
         settings: RelaySettings,
         gate: Gate,
         clients: LightClients,

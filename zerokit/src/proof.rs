@@ -4,7 +4,8 @@ use ark_bn254::{G1Affine, G2Affine};
 use ark_serialize::{CanonicalDeserialize, CanonicalSerialize};
 use rlnx_kernels::shortcuts::has_b_in_g2;
 use rlnx_kernels::{Cpu, PointFault};
-use rlnx_protocol::{Proof, Signals, field};
+use rlnx_protocol::formats::ByteFormat;
+use rlnx_protocol::{AnyProof, Proof, RlnProof, Signals, field};
 use rlnx_verifier::Invalid;
 
 use crate::error::{Error, Result};
@@ -48,7 +49,6 @@ pub(crate) fn read_signals(bytes: &[u8; SIGNALS_BYTES]) -> Result<Signals> {
     })
 }
 
-pub(crate) fn write_signals(signals: &Signals) -> Vec<u8> {
-    let Signals { root, external_nullifier, x, y, nullifier } = *signals;
-    [root, external_nullifier, x, y, nullifier].map(field::to_le_bytes).concat()
+pub(crate) fn write(proof: RlnProof, format: ByteFormat) -> Vec<u8> {
+    AnyProof::from(proof).to_bytes(format).expect("it has five public inputs")
 }

@@ -2,7 +2,7 @@
 
 use ark_bn254::Fr;
 use ark_ff::Field;
-use rlnx_protocol::poseidon_parameters;
+use rlnx_protocol::PoseidonParameters;
 
 use super::builder::{Builder, Synthesis, Value};
 
@@ -22,9 +22,9 @@ impl Builder {
     /// Of one, two or three values.
     pub(super) fn poseidon(&mut self, inputs: &[&Value]) -> Synthesis<Value> {
         let width = inputs.len() + 1;
-        let parameters = poseidon_parameters(width as u8);
+        let parameters = PoseidonParameters::new(width);
         let mds = &parameters.mds;
-        let mut state = self.round_constants(&parameters.ark, width, 0);
+        let mut state = self.round_constants(&parameters.round_constants, width, 0);
         for (element, input) in state[1..].iter_mut().zip(inputs) {
             *element = self.combine(element, [(Fr::ONE, *input)]);
         }
@@ -37,7 +37,7 @@ impl Builder {
                 }
             }
             // The first element's S-box gives the next round's first element its own wire.
-            let mut next = self.round_constants(&parameters.ark, width, round + 1);
+            let mut next = self.round_constants(&parameters.round_constants, width, round + 1);
             let fourth = self.fourth_power(&state[0])?;
             let offset = self.combine(&next[0], mds[0][1..].iter().copied().zip(&state[1..]));
             [state[0], next[0]] = self.product_within(&fourth, &state[0], mds[0][0], &offset)?;

@@ -14,17 +14,15 @@ use rlnx_protocol::waku::{Gossip, WakuMessage};
 use serde::Serialize;
 use tokio::sync::broadcast::Receiver;
 use tokio::sync::broadcast::error::RecvError;
-use utoipa::ToSchema;
 
 use super::service::Service;
 use crate::failure::Failure;
 
-#[derive(Serialize, ToSchema)]
+#[derive(Serialize)]
 #[serde(rename_all = "camelCase")]
 struct Accepted {
     pubsub_topic: String,
     content_topic: String,
-    #[schema(format = Byte, content_encoding = "base64")]
     payload: String,
     /// Nanoseconds since 1970, in decimal.
     timestamp: String,
@@ -72,11 +70,6 @@ async fn next_line(accepted: &mut Receiver<Arc<Gossip>>, topics: &Topics) -> Opt
 
 /// Streams each message that the relay accepts from now on. A reader that falls 2,048 behind gets
 /// `{"missed": N}` in their place.
-#[utoipa::path(get, path = "/v1/messages", security(("token" = [])),
-    params(("contentTopic" = Option<String>, Query, description = "Only this topic. May be repeated"),
-           ("pubsubTopic" = Option<String>, Query, description = "Only this topic. May be repeated")),
-    responses((status = 200, description = "A line for each, without end", body = Accepted, content_type = "application/x-ndjson"),
-              (status = "default", description = "There is no stream", body = Failure)))]
 pub(super) async fn messages(
     State(service): State<Arc<Service>>,
     RawQuery(query): RawQuery,

@@ -8,7 +8,6 @@ mod messages;
 mod nwaku;
 mod publish;
 mod routes;
-mod schemas;
 mod service;
 mod tls;
 

@@ -8,12 +8,9 @@ use axum::http::header::{CONTENT_LENGTH, CONTENT_TYPE, HeaderValue};
 use axum::response::{IntoResponse, Response};
 use axum::routing::{MethodRouter, get, post};
 use axum::{Json, Router};
-use base64::Engine;
-use base64::engine::general_purpose::STANDARD;
-use prost::Message;
 use rlnx::{Mesh, MeshError};
-use rlnx_protocol::waku::{Gossip, WakuMessage};
-use serde_json::{Value, json};
+use rlnx_protocol::waku::{Gossip, message_to_rest};
+use serde_json::Value;
 
 use super::inboxes::{Inboxes, Topic};
 use super::service::Service;
@@ -46,29 +43,6 @@ impl IntoResponse for Plain {
         head.headers.insert(CONTENT_TYPE, HeaderValue::from_static("text/plain; charset=utf-8"));
         Response::from_parts(head, text.into())
     }
-}
-
-/// Of a message, only the bytes of its proof.
-#[derive(Message)]
-struct ProofField {
-    #[prost(bytes = "vec", tag = "21")]
-    bytes: Vec<u8>,
-}
-
-fn to_json(gossip: &Gossip) -> Option<Value> {
-    let message = WakuMessage::decode(&gossip.data).ok()?;
-    let mut object = json!({
-        "payload": STANDARD.encode(&message.payload),
-        "contentTopic": message.content_topic,
-        "version": message.version,
-        "timestamp": message.timestamp.0,
-        "ephemeral": message.ephemeral,
-        "proof": STANDARD.encode(ProofField::decode(&gossip.data[..]).ok()?.bytes),
-    });
-    if !message.meta.is_empty() {
-        object["meta"] = STANDARD.encode(&message.meta).into();
-    }
-    Some(object)
 }
 
 /// A shard cannot be added while the relay runs, so no message of another would ever come.
@@ -117,7 +91,7 @@ impl Api {
             .inboxes
             .take(topic)
             .ok_or_else(|| Code::NotFound.because("subscribe to this topic first"))?;
-        Ok(Json(messages.iter().filter_map(|gossip| to_json(gossip)).collect()))
+        Ok(Json(messages.iter().filter_map(|gossip| message_to_rest(&gossip.data).ok()).collect()))
     }
 
     async fn publish(self, in_path: Option<String>, body: Body) -> Result<&'static str, Plain> {

@@ -11,8 +11,8 @@ use rlnx_protocol::waku::{Gossip, WakuMessage, message_from_json};
 use rlnx_text::{InputError, Object, Records};
 use sha2::{Digest, Sha256};
 
+use super::body;
 use super::service::{Service, lacking};
-use super::{body, schemas};
 use crate::failure::{Code, Failure};
 use crate::publishing::{Order, Reply};
 
@@ -117,11 +117,6 @@ pub(crate) async fn prove_with_any(
 }
 
 /// Makes a Waku message under the next message id.
-#[utoipa::path(post, path = "/v1/publish", security(("token" = [])), request_body = schemas::Publication,
-    params(("Idempotency-Key" = Option<String>, Header, description = "For an hour, a retry gets the same message and spends no id")),
-    responses((status = 200, description = "The message", body = schemas::Published),
-              (status = 429, description = "No id is to be had before `Retry-After`", body = Failure),
-              (status = "default", description = "No message was made", body = Failure)))]
 pub(super) async fn publish(
     State(service): State<Arc<Service>>,
     headers: HeaderMap,

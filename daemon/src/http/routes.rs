@@ -1,4 +1,4 @@
-//! The routes, from which the OpenAPI document is made.
+//! The routes.
 
 use std::sync::Arc;
 use std::time::Instant;
@@ -8,46 +8,34 @@ use axum::extract::{MatchedPath, Request, State};
 use axum::http::{StatusCode, header};
 use axum::middleware::{self, Next};
 use axum::response::{IntoResponse, Response};
+use axum::routing::{get, post};
 use axum::{Json, Router};
 use rlnx_protocol::{AnyProof, AnyWitness, Incoming};
 use serde_json::json;
-use utoipa::openapi::security::{Http, HttpAuthScheme, SecurityScheme};
-use utoipa::openapi::{Info, OpenApi, Paths, RefOr, Required};
-use utoipa_axum::router::OpenApiRouter;
-use utoipa_axum::routes;
 
 use super::service::{Service, lacking};
-use super::{body, messages, nwaku, publish, schemas};
+use super::{body, messages, nwaku, publish};
 use crate::failure::{Code, Failure};
 
 type Shared = State<Arc<Service>>;
 
+/// A change to a route or a body goes in here too. A test holds it to real requests and answers.
+const OPENAPI: &str = include_str!("../../openapi.json");
+
 const JSON: [(header::HeaderName, &str); 1] = [(header::CONTENT_TYPE, "application/json")];
 
 /// Makes a proof for each witness.
-#[utoipa::path(post, path = "/v1/prove", security(("token" = [])),
-    request_body(content = schemas::Witness, content_type = "application/x-ndjson"),
-    responses((status = 200, description = "A line for each", body = schemas::ProofOrRefusal, content_type = "application/x-ndjson"),
-              (status = "default", description = "No line was answered", body = Failure)))]
 async fn prove(State(service): Shared, body: Body) -> Result<Response, Failure> {
     let queue = service.prove.as_ref().ok_or_else(|| lacking("a proving key"))?;
     body::answer_records(&service, queue, body, None, AnyWitness::from_json).await
 }
 
 /// Gives a verdict on each proof.
-#[utoipa::path(post, path = "/v1/verify", security(("token" = [])),
-    request_body(content = schemas::Proof, content_type = "application/x-ndjson"),
-    responses((status = 200, description = "A line for each", body = schemas::Verdict, content_type = "application/x-ndjson"),
-              (status = "default", description = "No line was answered", body = Failure)))]
 async fn verify(State(service): Shared, body: Body) -> Result<Response, Failure> {
     body::answer_records(&service, &service.verify, body, None, AnyProof::from_json).await
 }
 
 /// Decides on each Waku message, and catches spammers.
-#[utoipa::path(post, path = "/v1/validate", security(("token" = [])),
-    request_body(content = schemas::Message, content_type = "application/x-ndjson"),
-    responses((status = 200, description = "A line for each", body = schemas::Decision, content_type = "application/x-ndjson"),
-              (status = "default", description = "No line was answered", body = Failure)))]
 async fn validate(State(service): Shared, body: Body) -> Result<Response, Failure> {
     let queue = service.validate.as_ref().ok_or_else(|| lacking("a group"))?;
     // A relay does not wait for the fleet, so the proofs would be verified in vain.
@@ -58,14 +46,11 @@ async fn validate(State(service): Shared, body: Body) -> Result<Response, Failur
 }
 
 /// Answers once the daemon can serve.
-#[utoipa::path(get, path = "/healthz", responses((status = 200, description = "It is running")))]
 async fn health() -> Json<serde_json::Value> {
     Json(json!({"status": "ok"}))
 }
 
 /// As `/healthz`, but fails while something keeps it from its work. Lesser faults are `warnings`.
-#[utoipa::path(get, path = "/readyz", responses((status = 200, description = "It can do its work, as far as any `warnings` allow"),
-                                                (status = 503, description = "It cannot", body = Failure)))]
 async fn readiness(State(service): Shared) -> Response {
     let fleet = service.fleet.as_ref().map_or(Ok(()), |fleet| fleet.check_reachable());
     match fleet.and_then(|()| service.health.readiness()) {
@@ -76,7 +61,6 @@ async fn readiness(State(service): Shared) -> Response {
 }
 
 /// Counts and timings for Prometheus.
-#[utoipa::path(get, path = "/metrics", responses((status = 200, description = "Prometheus text", content_type = "text/plain")))]
 async fn metrics(State(service): Shared) -> impl IntoResponse {
     ([(header::CONTENT_TYPE, prometheus::TEXT_FORMAT)], service.render_metrics())
 }
@@ -100,43 +84,17 @@ async fn guard(State(service): Shared, request: Request, next: Next) -> Response
     response
 }
 
-/// A body of JSON Lines may have none, and then gets none. One record is plain JSON too.
-fn describe_json_lines(document: &mut OpenApi) {
-    let operations = document.paths.paths.values_mut().filter_map(|path| path.post.as_mut());
-    for body in operations.filter_map(|operation| operation.request_body.as_mut()) {
-        if let RefOr::T(body) = body
-            && let Some(record) = body.content.get("application/x-ndjson").cloned()
-        {
-            body.required = Some(Required::False);
-            body.content.insert("application/json".into(), record);
-        }
-    }
-}
-
 pub(super) fn router(service: Arc<Service>) -> Router {
-    let document = OpenApi::new(Info::new("rlnx", env!("CARGO_PKG_VERSION")), Paths::new());
-    let routes = [
-        routes!(prove),
-        routes!(verify),
-        routes!(validate),
-        routes!(publish::publish),
-        routes!(messages::messages),
-        routes!(health),
-        routes!(readiness),
-        routes!(metrics),
-    ];
-    let (router, mut document) = routes
-        .into_iter()
-        .fold(OpenApiRouter::with_openapi(document), OpenApiRouter::routes)
-        .split_for_parts();
-    document
-        .components
-        .get_or_insert_default()
-        .add_security_scheme("token", SecurityScheme::Http(Http::new(HttpAuthScheme::Bearer)));
-    describe_json_lines(&mut document);
-    let document = document.to_json().expect("the document has only text keys");
-    router
-        .route("/openapi.json", axum::routing::get(async move || (JSON, document)))
+    Router::new()
+        .route("/v1/prove", post(prove))
+        .route("/v1/verify", post(verify))
+        .route("/v1/validate", post(validate))
+        .route("/v1/publish", post(publish::publish))
+        .route("/v1/messages", get(messages::messages))
+        .route("/healthz", get(health))
+        .route("/readyz", get(readiness))
+        .route("/metrics", get(metrics))
+        .route("/openapi.json", get(async || (JSON, OPENAPI)))
         .merge(nwaku::router(service.clone()))
         .fallback(async || Code::NotFound.because("no such route; /openapi.json lists them"))
         .method_not_allowed_fallback(async || {
@@ -144,4 +102,22 @@ pub(super) fn router(service: Arc<Service>) -> Router {
         })
         .layer(middleware::from_fn_with_state(service.clone(), guard))
         .with_state(service)
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::Value;
+
+    use super::*;
+
+    #[test]
+    fn the_document_has_this_version_and_every_failure_code() {
+        let document: Value = serde_json::from_str(OPENAPI).unwrap();
+        assert_eq!(document["info"]["version"], env!("CARGO_PKG_VERSION"));
+
+        // Serde's complaint names the unknown code, and then all that there are, each in backticks.
+        let complaint = serde_json::from_value::<Code>("unknown".into()).unwrap_err().to_string();
+        let codes: Vec<&str> = complaint.split('`').skip(3).step_by(2).collect();
+        assert_eq!(document["components"]["schemas"]["Code"]["enum"], json!(codes));
+    }
 }

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use rayon::prelude::*;
 use rlnx::Sender;
 use rlnx_circuits::Scheme;
-use rlnx_protocol::{Fr, field, poseidon};
+use rlnx_protocol::{Fr, field};
 
 /// The ids of each member that are watched: all that the built-in circuit has.
 const MOST_IDS: u64 = 1 << 16;
@@ -37,7 +37,7 @@ impl OwnNullifiers {
 
     fn nullifiers(&self, sender: &Sender, ids: std::ops::Range<u32>) -> Vec<Fr> {
         if self.scheme == Scheme::V1 {
-            return vec![poseidon([poseidon([*sender.identity.secret().expose(), self.external_nullifier])])];
+            return vec![sender.identity.nullifier_v1(self.external_nullifier)];
         }
         sender.identity.nullifiers(self.external_nullifier, ids)
     }

@@ -13,6 +13,7 @@ mod pages;
 mod poseidon_code;
 mod registry;
 mod rpc;
+mod transaction;
 mod waku;
 mod waku_join;
 mod waku_window;

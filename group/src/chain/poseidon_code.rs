@@ -5,7 +5,7 @@
 use alloy_primitives::U256;
 use ark_ff::PrimeField;
 use rlnx_protocol::Fr;
-use rlnx_protocol::poseidon_parameters;
+use rlnx_protocol::PoseidonParameters;
 
 use super::abi::word;
 
@@ -81,7 +81,7 @@ fn round(constants: &[Fr], is_partial: bool) -> Code {
 
 /// The permutation of <https://eprint.iacr.org/2019/458> on the state (0, input), unrolled.
 fn runtime_code() -> Code {
-    let parameters = poseidon_parameters(2);
+    let parameters = PoseidonParameters::new(2);
     // The input follows the four bytes of the selector.
     let mut code = vec![PUSH1, 4, CALLDATALOAD];
     code.extend(store(STATE[1]));
@@ -93,7 +93,7 @@ fn runtime_code() -> Code {
     }
     let first_partial = parameters.full_rounds / 2;
     let partial_rounds = first_partial..first_partial + parameters.partial_rounds;
-    for (number, constants) in parameters.ark.chunks(2).enumerate() {
+    for (number, constants) in parameters.round_constants.chunks(2).enumerate() {
         code.extend(round(constants, partial_rounds.contains(&number)));
     }
     code.extend([PUSH1, 32, PUSH1, 32 * STATE[0], RETURN]);

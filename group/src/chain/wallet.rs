@@ -3,7 +3,6 @@
 use std::fmt;
 use std::time::Duration;
 
-use alloy_consensus::{SignableTransaction, TxEip1559};
 use alloy_primitives::{Address, B256, Bytes, TxKind, U64, U128, U256, keccak256};
 use k256::ecdsa::SigningKey;
 use serde::Deserialize;
@@ -11,6 +10,7 @@ use serde_json::json;
 use zeroize::Zeroizing;
 
 use super::rpc::wait_for;
+use super::transaction::Transaction;
 use super::{ChainError, Rpc};
 
 /// For as many processes as may use one wallet at once.
@@ -77,7 +77,7 @@ impl Wallet {
     }
 
     /// `None` if another transaction has taken its nonce. It can then never land.
-    fn send_once(&self, rpc: &Rpc, transaction: TxEip1559) -> Result<Option<Receipt>, ChainError> {
+    fn send_once(&self, rpc: &Rpc, transaction: Transaction) -> Result<Option<Receipt>, ChainError> {
         let nonce = transaction.nonce;
         let signed = self.sign(transaction)?;
         let hash = keccak256(&signed);
@@ -108,7 +108,7 @@ impl Wallet {
     }
 
     /// Fills in the gas, the fees and the nonce. Estimating the gas is the dry run.
-    fn prepare(&self, rpc: &Rpc, to: TxKind, value: U256, input: Bytes) -> Result<TxEip1559, ChainError> {
+    fn prepare(&self, rpc: &Rpc, to: TxKind, value: U256, input: Bytes) -> Result<Transaction, ChainError> {
         let from = self.address();
         let dry_run = json!({"from": from, "to": to.to(), "value": value, "data": input});
         let gas: U64 = rpc.request("eth_estimateGas", json!([dry_run]))?;
@@ -116,7 +116,7 @@ impl Wallet {
         let base_fee: u128 = rpc.head()?.base_fee_per_gas.unwrap_or(U128::ZERO).to();
         let chain_id = rpc.chain_id()?;
         let nonce: U64 = rpc.request("eth_getTransactionCount", json!([from, "pending"]))?;
-        Ok(TxEip1559 {
+        Ok(Transaction {
             chain_id,
             nonce: nonce.to(),
             // Others' registrations may make ours dearer before it lands.
@@ -126,17 +126,14 @@ impl Wallet {
             to,
             value,
             input,
-            ..Default::default()
         })
     }
 
     /// Returns the signed transaction as it is sent.
-    fn sign(&self, transaction: TxEip1559) -> Result<Bytes, ChainError> {
+    fn sign(&self, transaction: Transaction) -> Result<Bytes, ChainError> {
         let digest = transaction.signature_hash();
         let signature = self.0.sign_prehash_recoverable(digest.as_slice()).map_err(|_| ChainError::BadKey)?;
-        let mut raw = Vec::new();
-        transaction.into_signed(signature.into()).eip2718_encode(&mut raw);
-        Ok(raw.into())
+        Ok(transaction.signed(signature.into()).into())
     }
 }
 

@@ -132,6 +132,11 @@ fn decode<M: Message + Default>(bytes: &[u8]) -> Result<M, DecodeError> {
     M::decode(bytes).map_err(|error| DecodeError::Protobuf(error.to_string()))
 }
 
+/// The bytes of a message's proof, as they came.
+pub(super) fn proof_field_of(message: &[u8]) -> Result<Vec<u8>, DecodeError> {
+    Ok(decode::<WireMessage>(message)?.rate_limit_proof.unwrap_or_default())
+}
+
 impl RateLimitProof {
     fn decode(bytes: &[u8]) -> Result<Self, DecodeError> {
         Self::from_wire(&decode(bytes)?)

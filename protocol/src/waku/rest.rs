@@ -1,8 +1,12 @@
 //! A message as the JSON of nwaku's REST API.
 
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
 use rlnx_text::{InputError, Object};
+use serde_json::{Value, json};
 
-use super::{Timestamp, WakuMessage};
+use super::message::proof_field_of;
+use super::{DecodeError, Timestamp, WakuMessage};
 use crate::field;
 
 fn proof_field(object: &Object<'_>) -> Result<Vec<u8>, InputError> {
@@ -34,6 +38,26 @@ fn without_proof(object: &Object<'_>) -> Result<WakuMessage, InputError> {
 /// The bytes that were gossiped. The proof's field is left for the validator to judge.
 pub(crate) fn encode(object: &Object<'_>) -> Result<Vec<u8>, InputError> {
     Ok(without_proof(object)?.encode_with_proof_field(proof_field(object)?))
+}
+
+/// The bytes that were gossiped, as nwaku's REST API shows them. The proof's field is passed on as it came.
+///
+/// # Errors
+/// If they are not a Waku message.
+pub fn message_to_rest(bytes: &[u8]) -> Result<Value, DecodeError> {
+    let message = WakuMessage::decode(bytes)?;
+    let mut object = json!({
+        "payload": STANDARD.encode(&message.payload),
+        "contentTopic": message.content_topic,
+        "version": message.version,
+        "timestamp": message.timestamp.0,
+        "ephemeral": message.ephemeral,
+        "proof": STANDARD.encode(proof_field_of(bytes)?),
+    });
+    if !message.meta.is_empty() {
+        object["meta"] = STANDARD.encode(&message.meta).into();
+    }
+    Ok(object)
 }
 
 impl WakuMessage {

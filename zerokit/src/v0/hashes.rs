@@ -1,7 +1,7 @@
 //! Hashes and identities, in either byte order.
 
 use light_poseidon::PoseidonHasher;
-use rlnx_protocol::{Fr, Identity, field, hash_to_field, poseidon, poseidon_parameters};
+use rlnx_protocol::{Fr, Identity, PoseidonParameters, field, hash_to_field, poseidon};
 use zeroize::Zeroizing;
 
 use super::abi::{Buffer, answer, bytes};
@@ -36,7 +36,17 @@ fn poseidon_of_any(values: &[Fr]) -> Result<Fr> {
         [a, b, c] => Ok(poseidon([a, b, c])),
         // RLN hashes no more than three, so the others need not be quick.
         [_, ..] if values.len() <= MOST_POSEIDON_INPUTS => {
-            let parameters = poseidon_parameters(values.len() as u8 + 1);
+            let width = values.len() + 1;
+            let PoseidonParameters { full_rounds, partial_rounds, round_constants, mds } =
+                PoseidonParameters::new(width);
+            let parameters = light_poseidon::PoseidonParameters::new(
+                round_constants,
+                mds,
+                full_rounds,
+                partial_rounds,
+                width,
+                5,
+            );
             light_poseidon::Poseidon::new(parameters).hash(values).map_err(|_| bad_count())
         }
         _ => Err(bad_count()),

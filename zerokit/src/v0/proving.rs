@@ -1,11 +1,12 @@
 //! The host's context, proving and verifying.
 
+use rlnx_protocol::formats::ByteFormat;
 use rlnx_protocol::{Fr, MerkleTree, RlnProof};
 
 use super::abi::{Buffer, answer, bytes};
 use super::inputs::{Input, reduced};
 use crate::error::{Error, Result};
-use crate::proof::{read_signals, write_signals};
+use crate::proof::{read_signals, write};
 use crate::rln::Rln;
 
 /// nwaku copies this much out of a proof's 288 bytes.
@@ -51,8 +52,8 @@ fn context(context: Option<&Context>) -> Result<&Context> {
     context.ok_or(Error::Null("ctx"))
 }
 
-fn with_signals(RlnProof { proof, signals }: RlnProof) -> Buffer {
-    Buffer::leak_padded(&[&proof.0[..], &write_signals(&signals)].concat(), BYTES_READ_OF_A_PROOF)
+fn with_signals(proof: RlnProof) -> Buffer {
+    Buffer::leak_padded(&write(proof, ByteFormat::Zerokit288), BYTES_READ_OF_A_PROOF)
 }
 
 fn read_roots(bytes: &[u8]) -> Result<Vec<Fr>> {

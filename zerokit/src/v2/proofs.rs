@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use rlnx_protocol::formats::ByteFormat;
 use rlnx_protocol::{Fr, RlnProof, Signals};
 use rlnx_prover::MemberSums;
 
@@ -9,7 +10,7 @@ use super::abi::{CResult, CVec, Handle, Made, answer, handle, items, make};
 use super::elements::{Element, element, value};
 use crate::error::{Error, Result};
 use crate::partial_proof;
-use crate::proof::{POINTS_BYTES, SIGNALS_BYTES, read_points, read_signals, write_signals};
+use crate::proof::{POINTS_BYTES, SIGNALS_BYTES, read_points, read_signals, write};
 
 /// The first byte of whatever is for the circuit with one message id.
 const VERSION: u8 = 0;
@@ -63,10 +64,7 @@ extern "C" fn ffi_bytes_le_to_rln_proof(bytes: Option<&CVec<u8>>) -> Made<RlnPro
 
 #[unsafe(no_mangle)]
 extern "C" fn ffi_rln_proof_to_bytes_le(proof: Handle<'_, RlnProof>) -> CResult<CVec<u8>> {
-    answer(|| {
-        let RlnProof { proof, signals } = handle("proof", proof)?;
-        Ok([&[VERSION][..], &proof.0, &[VERSION], &write_signals(signals)].concat().into())
-    })
+    answer(|| Ok(write(*handle("proof", proof)?, ByteFormat::Zerokit290).into()))
 }
 
 #[unsafe(no_mangle)]
