@@ -159,7 +159,8 @@ impl Publisher {
         Ok(self.publish_batch(vec![message])?.swap_remove(0)?)
     }
 
-    /// One result for each message, in order.
+    /// One result for each message, in order. If only the newest path cannot be read, the last one serves for as long
+    /// as its root is accepted.
     ///
     /// # Errors
     /// If the group cannot be read, or the member is not in it. No id is spent then.

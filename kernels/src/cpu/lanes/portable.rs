@@ -9,8 +9,8 @@ use super::invert::invert;
 use super::modulus::{Modulus, Words};
 use super::{Field, Lanes, Line, MAX_WIDTH, Mask, Prime};
 
-/// The body for each of the four words. A loop would be unrolled again at each of the thousands of places where it is
-/// inlined, which takes the compiler long.
+/// The body for each of the four words. A loop would be unrolled again at each place where it is inlined,
+/// which takes the compiler long.
 macro_rules! each_word {
     ($i:ident => $body:expr) => {
         each_limb!($i => $body; 0 1 2 3)
